@@ -1,0 +1,134 @@
+// Applies the hooks to what a client asks of one collection.
+import { isDeepStrictEqual } from 'node:util';
+import type { FilterNode } from '../expressions/filter-expression.js';
+import { filters } from '../expressions/filters.js';
+import type { Pagination, Query, SortKey } from '../expressions/query.js';
+import { sorts } from '../expressions/sorts.js';
+import type { DeclaredOrder } from '../graph/model.js';
+import type { ResourceType } from '../graph/resource-type.js';
+import { isList } from '../support/objects.js';
+import { instancesOf } from './definitions.js';
+import { allOf, type Condition, keyOperands, type Operand, type Ordering } from './plan.js';
+import { operandsAt, resolveFilter, walk } from './resolve-filter.js';
+import type { Rules } from './rules.js';
+
+export interface PlannedOrdering extends Ordering {
+  /** The sort key that it comes from. The id at the end and a collection's own order have none. */
+  readonly key?: SortKey;
+  /** The resource whose field it is. */
+  readonly resource?: ResourceType;
+}
+
+export interface CollectionPlan {
+  readonly where: Condition | undefined;
+  readonly order: readonly PlannedOrdering[];
+  readonly page: Pagination | undefined;
+}
+
+/** The order that a collection has when nobody asks for one. */
+export interface NaturalOrder {
+  readonly declared?: readonly DeclaredOrder[];
+  readonly operand?: Operand;
+}
+
+const where = filters();
+
+async function withParameters(rules: Rules, resource: ResourceType, query: Query) {
+  let { filter, sort } = query;
+  if (!query.parameters?.size) return { filter, sort };
+  const { definitions } = rules.settings;
+  for (const definition of await instancesOf(
+    definitions.entries(resource, 'queryParameters'),
+    rules.context,
+  )) {
+    for (const [name, handler] of definitions.handlersOf(definition)) {
+      for (const value of query.parameters.get(name) ?? []) {
+        const result = await handler(value, rules.context);
+        if (isList(result)) sort = [...(sort ?? []), ...result];
+        else if (result) filter = where.and(filter, result);
+      }
+    }
+  }
+  return { filter, sort };
+}
+
+const termsOf = (node: FilterNode): readonly FilterNode[] =>
+  node.kind === 'and' ? node.terms.flatMap(termsOf) : [node];
+
+async function planFilter(
+  rules: Rules,
+  resource: ResourceType,
+  given: FilterNode | undefined,
+): Promise<Condition | undefined> {
+  const visibility = await rules.visibility(resource);
+  if (!given) return visibility;
+  const entries = rules.settings.definitions.entries(resource, 'onApplyFilter');
+  const node = await rules.apply<FilterNode | undefined>(
+    resource,
+    'onApplyFilter',
+    given,
+    (definition, existing) => definition.onApplyFilter(existing as undefined, rules.context),
+  );
+  // A hook usually repeats its rule around the client's filter. Once is enough.
+  const rule = entries.length > 0 ? (await rules.ownFilters(entries)).flatMap(termsOf) : [];
+  const terms = (node ? termsOf(node) : []).filter(
+    (term) => !rule.some((own) => isDeepStrictEqual(own, term)),
+  );
+  return allOf(
+    visibility,
+    terms.length > 0
+      ? await resolveFilter(where.and(...terms), { model: resource.model, resource }, rules)
+      : undefined,
+  );
+}
+
+const isOwnKey = ({ operand }: Ordering) => operand.kind === 'key' && operand.via.length === 0;
+
+async function planOrder(
+  rules: Rules,
+  resource: ResourceType,
+  given: readonly SortKey[] | undefined,
+  natural: NaturalOrder,
+) {
+  const { model } = resource;
+  const chosen = await rules.apply(resource, 'onApplySort', given, (definition, existing) =>
+    definition.onApplySort(existing, rules.context),
+  );
+  const declared = natural.operand ? [] : natural.declared?.length ? natural.declared : model.order;
+  const keys = chosen?.length
+    ? chosen
+    : declared.map(({ path, descending }) => sorts()[descending ? 'descending' : 'ascending'](path));
+
+  const order: PlannedOrdering[] = [];
+  for (const key of keys) {
+    const end = await walk({ model, resource }, key.by.path, key.fromClient, rules);
+    order.push(
+      ...operandsAt(end, key.by).map((operand) => ({
+        operand,
+        descending: key.descending,
+        key,
+        resource: end.resource,
+      })),
+    );
+  }
+  if (keys.length === 0 && natural.operand) order.push({ operand: natural.operand, descending: false });
+  if (!order.some(isOwnKey))
+    order.push(...keyOperands(model).map((operand) => ({ operand, descending: false })));
+  return order;
+}
+
+export async function planCollection(
+  rules: Rules,
+  resource: ResourceType,
+  query: Query,
+  natural: NaturalOrder = {},
+): Promise<CollectionPlan> {
+  const { filter, sort } = await withParameters(rules, resource, query);
+  return {
+    where: await planFilter(rules, resource, filter),
+    order: await planOrder(rules, resource, sort, natural),
+    page: await rules.apply(resource, 'onApplyPagination', query.page, (definition, existing) =>
+      definition.onApplyPagination(existing, rules.context),
+    ),
+  };
+}

@@ -1,0 +1,80 @@
+import {
+  type EntityManager,
+  type EntityMetadata,
+  type EntityProperty,
+  Reference,
+  ReferenceKind,
+} from '@mikro-orm/core';
+import { isList, present, readMember, writeMember } from '../../support/objects.js';
+import { joinId, keyText, keyValue, splitId } from '../ids.js';
+import { isInitialized, type Key } from '../model.js';
+import type { ValueType } from '../values/value-type.js';
+import { columnValueType } from './value-types.js';
+
+/** The scalar properties that a key property comes down to, through any relations. */
+function leavesOf(prop: EntityProperty): EntityProperty[] {
+  return prop.kind === ReferenceKind.SCALAR
+    ? [prop]
+    : present(prop.targetMeta).getPrimaryProps().flatMap(leavesOf);
+}
+
+function leafValues(prop: EntityProperty, value: unknown): unknown[] {
+  if (prop.kind === ReferenceKind.SCALAR) return [value];
+  if (isList(value)) return value.flat(Infinity);
+  if (typeof value !== 'object' || value === null) return [value];
+  const target = Reference.unwrapReference(value);
+  return present(prop.targetMeta)
+    .getPrimaryProps()
+    .flatMap((inner) => leafValues(inner, readMember(target, inner.name)));
+}
+
+/** The key of an entity: its primary key, or the unique property that the user chose as its id. */
+export function ormKey(
+  meta: EntityMetadata,
+  em: EntityManager,
+  create: () => object,
+  idProperty?: string,
+): Key {
+  const platform = em.getPlatform();
+  const chosen = idProperty === undefined ? undefined : meta.properties[idProperty];
+  const props = chosen ? [chosen] : meta.getPrimaryProps();
+  const leaves = props.flatMap(leavesOf);
+  // An id is the column's value, whatever a custom type makes of it in code.
+  const parts = leaves.map((leaf): ValueType => {
+    const runtime = leaf.customType && leaf.runtimeType !== 'Date' ? 'string' : leaf.runtimeType;
+    return leaf.items
+      ? { kind: 'enum', values: leaf.items }
+      : columnValueType(leaf.columnTypes[0] ?? 'text', runtime, platform);
+  });
+
+  const key: Key = {
+    properties: props.map(({ name }) => name),
+    parts,
+    generated: props.every(
+      (prop) =>
+        !!prop.autoincrement || !!prop.defaultRaw || !!prop.onCreate || isInitialized(create, prop.name),
+    ),
+    read(entity) {
+      const values = props.flatMap((prop) => leafValues(prop, readMember(entity, prop.name)));
+      if (values.length !== parts.length || values.some((value) => value === undefined || value === null))
+        return undefined;
+      const stored = values.map(
+        (value, index): unknown =>
+          leaves[index]?.customType?.convertToDatabaseValue(value, platform) ?? value,
+      );
+      return joinId(parts.map((type, index) => keyText(type, stored[index])));
+    },
+    write(entity, id) {
+      const values = splitId(key, id).map((text, index): unknown => {
+        const stored = keyValue(present(parts[index]), text);
+        return leaves[index]?.customType?.convertToJSValue(stored, platform) ?? stored;
+      });
+      for (const prop of props) {
+        // A part that is a link is set as a link, so that the rules of links hold for it.
+        const [value] = values.splice(0, leavesOf(prop).length);
+        if (prop.kind === ReferenceKind.SCALAR) writeMember(entity, prop.name, value);
+      }
+    },
+  };
+  return key;
+}

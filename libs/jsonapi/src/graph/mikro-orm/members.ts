@@ -1,0 +1,144 @@
+// One MikroORM property as a `Property` or a `Relation` of a model.
+import {
+  Collection,
+  type EntityProperty,
+  Reference,
+  ReferenceKind,
+  ScalarReference,
+  wrap,
+} from '@mikro-orm/core';
+import { defineMember, isRecord, present, readMember, writeMember } from '../../support/objects.js';
+import { idOfTarget } from '../ids.js';
+import { type DeclaredOrder, isInitialized, type Model, type Property, type Relation } from '../model.js';
+import type { ValueType } from '../values/value-type.js';
+
+export function declaredOrder(orderBy: unknown, prefix = ''): DeclaredOrder[] {
+  return [orderBy ?? []]
+    .flat()
+    .flatMap((terms: unknown) =>
+      Object.entries(isRecord(terms) ? terms : {}).flatMap(([name, direction]) =>
+        typeof direction === 'object'
+          ? declaredOrder(direction, `${prefix}${name}.`)
+          : [{ path: prefix + name, descending: /^(desc|-1)/i.test(`${direction as string | number}`) }],
+      ),
+    );
+}
+
+const hasDefault = (model: Model, prop: EntityProperty) =>
+  (prop.defaultRaw !== undefined && prop.defaultRaw !== 'null') ||
+  prop.default !== undefined ||
+  !!prop.onCreate ||
+  !!prop.autoincrement ||
+  isInitialized(() => model.create(), prop.name);
+
+function sourceOf(prop: EntityProperty): Property['source'] {
+  if (prop.formula ?? prop.generated ?? prop.version) return 'derived';
+  return prop.persist === false && !prop.embedded ? 'computed' : 'stored';
+}
+
+/** A new embeddable replaces the old one, but a client cannot send the members that it never sees. */
+function keepHiddenMembers(prop: EntityProperty, from: unknown, to: unknown): void {
+  if (!isRecord(from) || !isRecord(to)) return;
+  for (const member of prop.targetMeta?.props ?? []) {
+    if (member.hidden && from[member.name] !== undefined) to[member.name] = from[member.name];
+    else if (member.kind === ReferenceKind.EMBEDDED)
+      keepHiddenMembers(member, from[member.name], to[member.name]);
+  }
+}
+
+/** `path` leads from the entity to the value: one name, or several for a member of an embeddable. */
+export function ormProperty(
+  model: Model,
+  prop: EntityProperty,
+  path: readonly string[],
+  type: ValueType,
+): Property {
+  const { name, getterName } = prop;
+  const source = sourceOf(prop);
+  function get(entity: object): unknown {
+    if (getterName) return (readMember(entity, String(getterName)) as () => unknown).call(entity);
+    if (prop.embedded)
+      return path.reduce<unknown>((held, step) => (isRecord(held) ? held[step] : null), entity);
+    const value = readMember(entity, name);
+    return prop.ref && value instanceof ScalarReference ? value.unwrap() : value;
+  }
+  return {
+    name: path.join('.'),
+    type,
+    typeNames: [prop.runtimeType, prop.type, prop.customType?.constructor.name ?? ''],
+    nullable: prop.nullable ?? source !== 'stored',
+    hasDefault: source !== 'stored' || (!prop.embedded && hasDefault(model, prop)),
+    source,
+    isVersion: prop.version ?? false,
+    hidden: prop.hidden ?? false,
+    get,
+    set(entity, value) {
+      const held = readMember(entity, name);
+      if (prop.kind === ReferenceKind.EMBEDDED) keepHiddenMembers(prop, held, value);
+      if (held instanceof ScalarReference) held.set(value);
+      else writeMember(entity, name, prop.ref ? new ScalarReference(value, true) : value);
+    },
+  };
+}
+
+function holderOf({ kind, owner }: EntityProperty): Relation['heldBy'] {
+  if (kind === ReferenceKind.MANY_TO_MANY) return 'pivot';
+  return kind === ReferenceKind.MANY_TO_ONE || (kind === ReferenceKind.ONE_TO_ONE && owner)
+    ? 'self'
+    : 'target';
+}
+
+export function ormRelation(model: Model, prop: EntityProperty, target: Model): Relation {
+  const { name } = prop;
+  const heldBy = holderOf(prop);
+  const toMany = prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
+  const inverseName = (prop.mappedBy as string | undefined) ?? (prop.inversedBy as string | undefined);
+
+  function toOneValue([one]: readonly object[]): unknown {
+    if (one === undefined) return null;
+    if (!prop.mapToPk) return prop.ref ? Reference.create(one) : one;
+    if (prop.targetKey) return readMember(one, prop.targetKey);
+    const wrapped = wrap(one, true);
+    return present(prop.targetMeta).compositePK ? wrapped.getPrimaryKeys() : wrapped.getPrimaryKey();
+  }
+
+  return {
+    name,
+    model,
+    target,
+    toMany,
+    heldBy,
+    owns: heldBy === 'self' || (heldBy === 'pivot' && prop.owner),
+    get inverse() {
+      return inverseName === undefined ? undefined : target.relations.get(inverseName);
+    },
+    joinable: true,
+    foreignKey: undefined,
+    required: heldBy === 'self' && !prop.nullable,
+    hasDefault: heldBy === 'self' && hasDefault(model, prop),
+    exclusive: prop.kind === ReferenceKind.ONE_TO_ONE,
+    hidden: prop.hidden ?? false,
+    positioned: heldBy === 'pivot' && !!prop.fixedOrder,
+    order: declaredOrder(prop.orderBy),
+    heldIds(entity) {
+      const held = readMember(entity, name);
+      const id = idOfTarget(target.key, Reference.isReference(held) ? held.unwrap() : held);
+      return id === undefined ? [] : [id];
+    },
+    set(entity, targets) {
+      if (toMany) (readMember(entity, name) as Collection<object>).set(targets);
+      else writeMember(entity, name, toOneValue(targets));
+    },
+    show(entity, targets) {
+      if (!toMany) {
+        defineMember(entity, name, toOneValue(targets));
+        return;
+      }
+      // The constructor fills a collection without touching the other end.
+      const collection = new Collection(entity, [...targets]);
+      collection.property = prop;
+      if (!prop.owner) collection.takeSnapshot();
+      defineMember(entity, name, collection);
+    },
+  };
+}

@@ -1,0 +1,102 @@
+// Reads MikroORM's metadata into models. Nothing else in `graph/` knows the ORM.
+import { type EntityMetadata, type EntityProperty, type MikroORM, ReferenceKind } from '@mikro-orm/core';
+import type { Class } from '../../support/objects.js';
+import { linkSubtype, type OpenModel } from '../model.js';
+import type { Naming } from '../naming.js';
+import { ormKey } from './keys.js';
+import { declaredOrder, ormProperty, ormRelation } from './members.js';
+import { valueTypeOf } from './value-types.js';
+
+const isEntity = (meta: EntityMetadata) =>
+  !meta.embeddable &&
+  !meta.virtual &&
+  meta.primaryKeys.length > 0 &&
+  (!meta.abstract || !!meta.root.inheritanceType);
+
+/** The entity that `meta` extends within one hierarchy of tables. A mapped superclass is none. */
+function baseOf(meta: EntityMetadata, orm: MikroORM): EntityMetadata | undefined {
+  if (!meta.root.inheritanceType || meta.root.class === meta.class || !meta.extends) return undefined;
+  return orm.getMetadata().find(meta.extends) ?? meta.root;
+}
+
+/** The names that lead from an entity to a property, through the embeddables that hold it. */
+export function pathOf(meta: EntityMetadata, prop: EntityProperty): string[] | undefined {
+  if (!prop.embedded) return [prop.name];
+  const holder = meta.properties[prop.embedded[0]];
+  const above = holder && !holder.array ? pathOf(meta, holder) : undefined;
+  return above && [...above, prop.embedded[1]];
+}
+
+/** A link that plain join columns describe. Polymorphic, `through` and formula links have none. */
+const isFollowable = (prop: EntityProperty) =>
+  !prop.polymorphic && !prop.through && !prop.formula && !prop.embedded;
+
+export interface OrmSource {
+  readonly name: string;
+  readonly orm: MikroORM;
+}
+
+/** A model for each entity of one ORM, exposed or not. `idPropertyOf` tells which have an id of the user's choice. */
+export function readOrmModels(
+  { name, orm }: OrmSource,
+  naming: Naming,
+  idPropertyOf: (root: Class) => string | undefined,
+): Map<Class, OpenModel> {
+  const em = orm.em.fork();
+  const models = new Map<Class, OpenModel>();
+  const read: [EntityMetadata, OpenModel][] = [];
+
+  function modelFor(meta: EntityMetadata): OpenModel {
+    const known = models.get(meta.class as Class);
+    if (known) return known;
+    const baseMeta = baseOf(meta, orm);
+    const base = baseMeta && modelFor(baseMeta);
+    const create = () =>
+      em
+        .getEntityFactory()
+        .create(meta.class, {}, { newEntity: true, processOnCreateHooksEarly: false }) as object;
+    const model: OpenModel = {
+      name: meta.className,
+      class: meta.class as Class,
+      orm: name,
+      abstract: meta.abstract,
+      base: undefined,
+      subtypes: [],
+      key: base?.key ?? ormKey(meta, em, create, idPropertyOf(meta.class as Class)),
+      properties: new Map(),
+      relations: new Map(),
+      order: declaredOrder(meta.orderBy),
+      create,
+    };
+    if (base) linkSubtype(model, base);
+    models.set(model.class, model);
+    read.push([meta, model]);
+    return model;
+  }
+
+  for (const meta of orm.getMetadata().getAll().values()) if (isEntity(meta)) modelFor(meta);
+
+  for (const [meta, model] of read) {
+    for (const [key, property] of model.base?.properties ?? []) model.properties.set(key, property);
+    for (const [key, relation] of model.base?.relations ?? []) model.relations.set(key, relation);
+    // The root of a single table also lists its subtypes' properties, marked as `inherited`.
+    for (const prop of meta.props.filter(({ inherited }) => !inherited)) {
+      const path = pathOf(meta, prop);
+      const isInternal = prop.userDefined === false && !prop.embedded;
+      if (!path || isInternal || model.properties.has(path.join('.')) || model.relations.has(prop.name))
+        continue;
+      if (prop.kind === ReferenceKind.SCALAR || prop.kind === ReferenceKind.EMBEDDED) {
+        const property = ormProperty(model, prop, path, valueTypeOf(prop, em.getPlatform(), naming));
+        const isDiscriminator = prop.name === meta.root.discriminatorColumn;
+        model.properties.set(
+          property.name,
+          isDiscriminator ? { ...property, source: 'derived', hasDefault: true } : property,
+        );
+      } else {
+        const target = models.get(prop.targetMeta?.class as Class);
+        if (target && isFollowable(prop)) model.relations.set(prop.name, ormRelation(model, prop, target));
+      }
+    }
+  }
+  return models;
+}

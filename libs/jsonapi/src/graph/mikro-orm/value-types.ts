@@ -1,0 +1,128 @@
+// The value type of a MikroORM property, from its column type.
+import { type EntityProperty, type Platform, ReferenceKind, Type, types } from '@mikro-orm/core';
+import { isRecord, present } from '../../support/objects.js';
+import type { Naming } from '../naming.js';
+import { fromJson, storableJson } from '../values/from-json.js';
+import { toJson } from '../values/to-json.js';
+import { type CustomValueType, ValueError, type ValueType } from '../values/value-type.js';
+
+const BUILT_IN: readonly unknown[] = Object.values(types);
+const PRIMITIVES = ['string', 'number', 'boolean'];
+
+function intervalType(platform: Platform): ValueType {
+  const toIso = (value: unknown): string => {
+    if (typeof value === 'string' && value.startsWith('P')) return value;
+    const parsed = typeof value === 'string' ? platform.convertIntervalToJSValue(value) : value;
+    return (parsed as { toISOStringShort(): string }).toISOStringShort();
+  };
+  return { kind: 'interval', toIso };
+}
+
+/** `runtime` is the type of the values in code. A column type that is not known here is read as text. */
+export function columnValueType(columnType: string, runtime: string, platform: Platform): ValueType {
+  const sql = columnType.toLowerCase().replace(/\s+generated\s.*$/s, '');
+  if (sql.endsWith('[]')) {
+    return { kind: 'array', element: columnValueType(sql.slice(0, -2), runtime.replace('[]', ''), platform) };
+  }
+  const [first, second] = (/\(([\d\s,]+)\)/.exec(sql)?.[1]?.split(',') ?? []).map(Number);
+  const name = sql.replace(/\(.*?\)/, '').trim();
+  const dateAs = runtime === 'Date' ? 'Date' : 'string';
+  if (/^(smallint|int2|smallserial)$/.test(name)) return { kind: 'integer', bits: 16 };
+  if (/^(int|int4|integer|serial)$/.test(name)) return { kind: 'integer', bits: 32 };
+  if (/^(bigint|int8|bigserial)$/.test(name)) {
+    return { kind: 'bigint', heldAs: runtime === 'number' || runtime === 'bigint' ? runtime : 'string' };
+  }
+  if (/^(numeric|decimal)$/.test(name)) {
+    const scale = first === undefined ? undefined : (second ?? 0);
+    return { kind: 'decimal', precision: first, scale, heldAs: runtime === 'number' ? 'number' : 'string' };
+  }
+  if (/^(real|float4)$/.test(name)) return { kind: 'float', bits: 32 };
+  if (/^(double precision|float8|float)$/.test(name)) return { kind: 'float', bits: 64 };
+  if (/^bool(ean)?$/.test(name)) return { kind: 'boolean' };
+  if (name.startsWith('timestamp')) return { kind: 'timestamp', precision: first ?? 6, heldAs: dateAs };
+  if (name === 'date') return { kind: 'date', heldAs: dateAs };
+  if (/^time(tz| with.*)?$/.test(name))
+    return { kind: 'time', precision: first ?? 6, zoned: /tz|with /.test(name) };
+  if (/^interval\b/.test(name)) return intervalType(platform);
+  if (/^jsonb?$/.test(name)) return { kind: 'json' };
+  if (name === 'uuid') return { kind: 'uuid' };
+  if (name === 'bytea') return { kind: 'binary' };
+  return {
+    kind: 'text',
+    length: /^(varchar|char|bpchar|character( varying)?)$/.test(name) ? first : undefined,
+  };
+}
+
+function customValueType(
+  custom: Type<unknown, unknown>,
+  prop: EntityProperty,
+  platform: Platform,
+): CustomValueType {
+  const column = columnValueType(prop.columnTypes[0] ?? 'text', 'string', platform);
+  const toColumn = (value: unknown) => custom.convertToDatabaseValue(value, platform);
+  const hasOwnJson = custom.toJSON !== Type.prototype.toJSON;
+  const isPrimitive = PRIMITIVES.includes(prop.runtimeType);
+
+  function read(json: unknown): unknown {
+    if (custom.fromJSON) return custom.fromJSON(json, platform);
+    if (!isPrimitive) return typeof json === 'object' ? json : custom.convertToJSValue(json, platform);
+    // MikroORM reports `string` for any type that does not say what it holds.
+    const isKnown = custom.compareAsType() !== 'any' || prop.runtimeType !== 'string';
+    if (isKnown && typeof json !== prop.runtimeType) throw new ValueError(`must be a ${prop.runtimeType}`);
+    return json;
+  }
+
+  return {
+    kind: 'custom',
+    column,
+    toColumn,
+    toJson: (value) => (hasOwnJson ? custom.toJSON(value, platform) : toJson({ kind: 'json' }, value)),
+    fromJson(json) {
+      try {
+        const value = read(storableJson(json));
+        const stored = toColumn(value);
+        const isChecked =
+          !prop.hasConvertToDatabaseValueSQL && column.kind !== 'json' && column.kind !== 'array';
+        if (isChecked && stored !== null)
+          fromJson(column, typeof stored === 'object' ? toJson(column, stored) : stored);
+        return value;
+      } catch (error) {
+        throw error instanceof ValueError ? error : new ValueError('cannot be read as this type');
+      }
+    },
+  };
+}
+
+function embeddableType(prop: EntityProperty, platform: Platform, naming: Naming): ValueType {
+  const meta = present(prop.targetMeta, 'The embeddable');
+  if (meta.polymorphs ?? meta.root.discriminatorColumn) return { kind: 'json' };
+  const own = meta.props.filter((member) => !member.embedded && !member.hidden && member.persist !== false);
+  const object: ValueType = {
+    kind: 'object',
+    members: own.map((member) => ({
+      name: naming.field(member.name),
+      property: member.name,
+      type: valueTypeOf(member, platform, naming),
+      nullable: member.nullable ?? false,
+    })),
+    create: () =>
+      (meta.class.length === 0
+        ? new (meta.class as new () => object)()
+        : Object.create(meta.prototype as object)) as object,
+  };
+  return prop.array ? { kind: 'array', element: object } : object;
+}
+
+/** Whether a type of the user's, not one of MikroORM's own, converts the property. */
+export function hasUserType({ customType }: EntityProperty): boolean {
+  return isRecord(customType) && !BUILT_IN.includes(customType.constructor);
+}
+
+export function valueTypeOf(prop: EntityProperty, platform: Platform, naming: Naming): ValueType {
+  if (prop.kind === ReferenceKind.EMBEDDED) return embeddableType(prop, platform, naming);
+  if (prop.customType && hasUserType(prop)) return customValueType(prop.customType, prop, platform);
+  const column = columnValueType(prop.columnTypes?.[0] ?? 'json', prop.runtimeType, platform);
+  if (!prop.items?.length) return column;
+  const choice: ValueType = { kind: 'enum', values: prop.items };
+  return column.kind === 'array' ? { kind: 'array', element: choice } : choice;
+}

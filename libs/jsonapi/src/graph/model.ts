@@ -1,0 +1,128 @@
+// The stored shape of things, exposed or not. `resource-type.ts` describes what clients see of it.
+import type { Class } from '../support/objects.js';
+import type { ValueType } from './values/value-type.js';
+
+/** An entity of the ORM, or a class with no ORM behind it. */
+export interface Model {
+  readonly name: string;
+  readonly class: Class;
+  /** The name of the MikroORM context that stores it, if one does. */
+  readonly orm: string | undefined;
+  readonly abstract: boolean;
+  readonly base: Model | undefined;
+  /** Every model that extends this one, directly or not. */
+  readonly subtypes: readonly Model[];
+  readonly key: Key;
+  /** Members of embeddables have dotted names. A subtype shares the objects of its base. */
+  readonly properties: ReadonlyMap<string, Property>;
+  readonly relations: ReadonlyMap<string, Relation>;
+  /** The order that the model itself declares. */
+  readonly order: readonly DeclaredOrder[];
+  /** A new instance that is not stored yet. */
+  create(): object;
+}
+
+/** What identifies a row. In code an id is text: the parts of the key, joined. */
+export interface Key {
+  /** The properties that make the key. One that is a relation brings all parts of its target's key. */
+  readonly properties: readonly string[];
+  readonly parts: readonly ValueType[];
+  /** Whether a new row gets a key without the client's help. */
+  readonly generated: boolean;
+  read(entity: object): string | undefined;
+  write(entity: object, id: string): void;
+}
+
+export interface Property {
+  readonly name: string;
+  readonly type: ValueType;
+  /** The names of the classes that its values and its ORM type have. */
+  readonly typeNames: readonly string[];
+  readonly nullable: boolean;
+  /** Whether a new row may leave it out. */
+  readonly hasDefault: boolean;
+  /** `stored`: a column or a plain value. `derived`: the database makes it. `computed`: only an instance has it. */
+  readonly source: 'stored' | 'derived' | 'computed';
+  readonly isVersion: boolean;
+  /** Marked by the ORM as not for output. Conventions leave it out. */
+  readonly hidden: boolean;
+  get(entity: object): unknown;
+  set(entity: object, value: unknown): void;
+}
+
+export interface Relation {
+  readonly name: string;
+  readonly model: Model;
+  readonly target: Model;
+  readonly toMany: boolean;
+  /** Who holds the link: this row, the target's row, or a table between them. */
+  readonly heldBy: 'self' | 'target' | 'pivot';
+  /** The end that owns a link is the one that a change of it writes. */
+  readonly owns: boolean;
+  readonly inverse: Relation | undefined;
+  /** Whether both ends are tables of one database, so that SQL can follow the link. */
+  readonly joinable: boolean;
+  /** The plain property that holds the target's id, where the ORM does not map the link. */
+  readonly foreignKey: Property | undefined;
+  readonly required: boolean;
+  readonly hasDefault: boolean;
+  /** No two rows may hold the same target. */
+  readonly exclusive: boolean;
+  readonly hidden: boolean;
+  /** The members keep the order in which they were given. */
+  readonly positioned: boolean;
+  readonly order: readonly DeclaredOrder[];
+  /** The ids that `entity` holds. Only for a link held by `self`. */
+  heldIds(entity: object): string[];
+  /** Changes the link on the instance. A to-one takes one target or none. */
+  set(entity: object, targets: readonly object[]): void;
+  /** Lets code read `targets` from the instance, without changing a link. */
+  show(entity: object, targets: readonly object[]): void;
+}
+
+export interface DeclaredOrder {
+  readonly path: string;
+  readonly descending: boolean;
+}
+
+/** A model while the graph is being built. */
+export interface OpenModel extends Omit<Model, 'base' | 'key'> {
+  base: Model | undefined;
+  key: Key;
+  readonly subtypes: Model[];
+  readonly properties: Map<string, Property>;
+  readonly relations: Map<string, Relation>;
+}
+
+export function rootOf(model: Model): Model {
+  return model.base ? rootOf(model.base) : model;
+}
+
+/** Whether every row of `model` is also a row of `base`. */
+export function isKindOf(model: Model, base: Model): boolean {
+  return model === base || (model.base !== undefined && isKindOf(model.base, base));
+}
+
+/** The most specific model, from `model` down, that `entity` is an instance of. */
+export function modelOf(model: Model, entity: object): Model {
+  return model.subtypes.reduce(
+    (best, subtype) => (entity instanceof subtype.class && isKindOf(subtype, best) ? subtype : best),
+    model,
+  );
+}
+
+/** Whether a new instance has a value for `name` from a field initializer or its constructor. */
+export function isInitialized(create: () => object, name: string): boolean {
+  try {
+    return (create() as Record<string, unknown>)[name] !== undefined;
+  } catch {
+    return false; // A constructor that needs arguments tells nothing about defaults.
+  }
+}
+
+/** Records `base` as the base of `model`, and `model` as a subtype of it and of all above it. */
+export function linkSubtype(model: OpenModel, base: OpenModel): void {
+  model.base = base;
+  for (let above: Model | undefined = base; above; above = above.base)
+    (above as OpenModel).subtypes.push(model);
+}

@@ -1,0 +1,35 @@
+import type { ResourceRef } from './resource-options.js';
+import { classOf, identityOf, isView } from './resource-ref.js';
+import type { ResourceType } from './resource-type.js';
+
+/** Every resource of one app. It is built once at start-up, never changes, and can be injected. */
+export class ResourceGraph {
+  private readonly byType = new Map<string, ResourceType>();
+  private readonly byRef = new Map<object, ResourceType>();
+
+  constructor(readonly resources: readonly ResourceType[]) {
+    for (const resource of resources) {
+      const owner = classOf(resource.ref);
+      this.byType.set(resource.type, resource);
+      this.byRef.set(identityOf(resource.ref), resource);
+      if (!isView(resource.ref) || !this.byRef.has(owner)) this.byRef.set(owner, resource);
+    }
+    Object.freeze(resources);
+    Object.freeze(this);
+  }
+
+  /** By its type on the wire, or by reference. A class that only has views stands for the first of them. */
+  find(ref: ResourceRef | string): ResourceType | undefined {
+    return typeof ref === 'string' ? this.byType.get(ref) : this.byRef.get(identityOf(ref));
+  }
+
+  /** As `find`, but throws if this app does not serve it. */
+  get(ref: ResourceRef | string): ResourceType {
+    const resource = this.find(ref);
+    if (resource) return resource;
+    const name = typeof ref === 'string' ? `'${ref}'` : classOf(ref).name;
+    throw new Error(
+      `${name} is not a resource of this app. Mark it with @Resource() or list it in 'resources'.`,
+    );
+  }
+}

@@ -1,0 +1,142 @@
+import { ExactNumber } from '../../document/decimal.js';
+import { isList, isRecord, readMember, writeMember } from '../../support/objects.js';
+import { quoted } from '../../support/suggest.js';
+import { unreachable } from '../../support/unreachable.js';
+import { numberFromText, readBigint, readDecimal, readFloat, readInteger } from './numbers.js';
+import { durationInSeconds, parseDate, parseTime, parseTimestamp, preciseIso } from './time.js';
+import { ValueError, type ValueType } from './value-type.js';
+
+const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
+const UNSTORABLE = /[\0\p{Surrogate}]/u;
+const SURROGATE_PAIRS = /[\u{10000}-\u{10ffff}]/gu;
+
+function text(json: unknown, length?: number): string {
+  if (typeof json !== 'string') throw new ValueError('must be text');
+  if (UNSTORABLE.test(json)) throw new ValueError('holds a NUL or half a surrogate pair');
+  // PostgreSQL counts code points, and JavaScript counts a pair as two.
+  const isTooLong = (most: number) => json.length > most && json.replace(SURROGATE_PAIRS, '.').length > most;
+  if (length !== undefined && isTooLong(length)) throw new ValueError(`is longer than ${length} characters`);
+  return json;
+}
+
+/** Any JSON that PostgreSQL can hold and that comes back the same. */
+export function storableJson(json: unknown): unknown {
+  if (json instanceof ExactNumber) throw new ValueError('holds a number with more digits than can be kept');
+  if (typeof json === 'string') text(json);
+  else if (isList(json)) json.forEach(storableJson);
+  else if (isRecord(json)) {
+    if (Object.hasOwn(json, '__proto__')) throw new ValueError("holds a member named '__proto__'");
+    Object.entries(json).forEach(storableJson);
+  }
+  return json;
+}
+
+function within<R>(place: string, read: () => R): R {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof ValueError ? new ValueError(`at ${place} ${error.message}`) : error;
+  }
+}
+
+function embeddable({ members, create }: ValueType & { kind: 'object' }, json: unknown): object {
+  if (!isRecord(json) || json instanceof ExactNumber) throw new ValueError('must be an object');
+  const stranger = Object.keys(json).find((name) => !members.some((member) => member.name === name));
+  if (stranger !== undefined) throw new ValueError(`has the unknown member ${quoted(stranger)}`);
+  const object = create();
+  for (const { name, property, type, nullable } of members) {
+    const sent = Object.hasOwn(json, name);
+    if (!sent && readMember(object, property) !== undefined) continue;
+    const given = sent ? json[name] : null;
+    if (given === null && !nullable) throw new ValueError(`needs the member '${name}'`);
+    writeMember(object, property, given === null ? null : within(`'${name}'`, () => fromJson(type, given)));
+  }
+  return object;
+}
+
+/** The value that a property holds for some JSON other than null. Throws a `ValueError` if it does not fit. */
+export function fromJson(type: ValueType, json: unknown): unknown {
+  switch (type.kind) {
+    case 'text':
+      return text(json, type.length);
+    case 'uuid':
+      if (!UUID.test(text(json))) throw new ValueError('must be a UUID');
+      return text(json).toLowerCase();
+    case 'boolean':
+      if (typeof json !== 'boolean') throw new ValueError('must be true or false');
+      return json;
+    case 'integer':
+      return readInteger(type, json);
+    case 'float':
+      return readFloat(type, json);
+    case 'bigint':
+      return readBigint(type, json);
+    case 'decimal':
+      return readDecimal(type, json);
+    case 'timestamp': {
+      const date = parseTimestamp(text(json), type.precision);
+      return type.heldAs === 'Date' ? date : preciseIso(date);
+    }
+    case 'date': {
+      const date = parseDate(text(json));
+      return type.heldAs === 'Date' ? date : json;
+    }
+    case 'time':
+      return parseTime(text(json), type.precision, type.zoned);
+    case 'interval':
+      durationInSeconds(text(json));
+      return json;
+    case 'enum':
+      if (type.values.some((value) => value === json)) return json;
+      throw new ValueError(`must be one of ${type.values.map((value) => JSON.stringify(value)).join(', ')}`);
+    case 'binary':
+      if (!BASE64.test(text(json)) || text(json).length % 4 !== 0) throw new ValueError('must be base64');
+      return Buffer.from(text(json), 'base64');
+    case 'json':
+      return storableJson(json);
+    case 'array':
+      if (!isList(json)) throw new ValueError('must be an array');
+      return json.map((item, index) => within(`index ${index}`, () => fromJson(type.element, item)));
+    case 'object':
+      return embeddable(type, json);
+    case 'custom':
+      return type.fromJson(json);
+    default:
+      return unreachable(type);
+  }
+}
+
+/** What JSON would have given for text from a URL. */
+export function textToJson(type: ValueType, given: string): unknown {
+  switch (type.kind) {
+    case 'integer':
+    case 'float':
+      return numberFromText(given);
+    case 'boolean':
+      return given === 'true' || given === 'false' ? given === 'true' : given;
+    case 'enum':
+      return type.values.find((value) => String(value) === given) ?? given;
+    case 'custom':
+      return textToJson(type.column, given);
+    default:
+      return given;
+  }
+}
+
+/** The type without its column's limits: a value to compare with need not fit the column. */
+export function unbounded(type: ValueType): ValueType {
+  switch (type.kind) {
+    case 'text':
+      return { kind: 'text' };
+    case 'integer':
+      return { kind: 'integer', bits: 64 };
+    case 'decimal':
+      return { kind: 'decimal', heldAs: 'string' };
+    case 'timestamp':
+    case 'time':
+      return { ...type, precision: 6 };
+    default:
+      return type;
+  }
+}

@@ -1,0 +1,51 @@
+import { formatDecimal, parseDecimal } from '../../document/decimal.js';
+import { isList, readMember } from '../../support/objects.js';
+import { parseTimestamp } from './time.js';
+import { ValueError, type ValueType } from './value-type.js';
+
+function timestamp(value: unknown): string | null {
+  if (value instanceof Date) return Number.isNaN(value.getTime()) ? null : value.toISOString();
+  try {
+    return parseTimestamp(String(value), Infinity).toISOString();
+  } catch (error) {
+    if (error instanceof ValueError) return String(value); // Such as 'infinity'.
+    throw error;
+  }
+}
+
+function decimal(value: unknown, scale: number | undefined): string {
+  const parsed = typeof value === 'string' ? undefined : parseDecimal(String(value));
+  return parsed ? formatDecimal(parsed, scale) : String(value);
+}
+
+/** What a property's value looks like on the wire. */
+export function toJson(type: ValueType, value: unknown): unknown {
+  if (value === null || value === undefined) return null;
+  switch (type.kind) {
+    case 'bigint':
+      return (value as bigint | number | string).toString();
+    case 'decimal':
+      return decimal(value, type.scale);
+    case 'integer':
+    case 'float':
+      return Number(value);
+    case 'timestamp':
+      return timestamp(value);
+    case 'date':
+      return value instanceof Date ? (timestamp(value)?.slice(0, 10) ?? null) : value;
+    case 'interval':
+      return type.toIso(value);
+    case 'binary':
+      return Buffer.from(value as Uint8Array).toString('base64');
+    case 'array':
+      return isList(value) ? value.map((item) => toJson(type.element, item)) : value;
+    case 'object':
+      return Object.fromEntries(
+        type.members.map((member) => [member.name, toJson(member.type, readMember(value, member.property))]),
+      );
+    case 'custom':
+      return type.toJson(value);
+    default:
+      return typeof value === 'bigint' ? String(value) : value;
+  }
+}

@@ -1,0 +1,59 @@
+/** What a column or a plain property holds, with the facts that a value must fit. */
+export type ValueType =
+  | Readonly<{ kind: 'text'; length?: number }>
+  | Readonly<{ kind: 'uuid' | 'boolean' | 'json' | 'binary' }>
+  | Readonly<{ kind: 'integer' | 'float'; bits: 16 | 32 | 64 }>
+  | Readonly<{ kind: 'bigint'; heldAs: 'bigint' | 'string' | 'number' }>
+  | Readonly<{ kind: 'decimal'; precision?: number; scale?: number; heldAs: 'string' | 'number' }>
+  | Readonly<{ kind: 'timestamp'; precision: number; heldAs: 'Date' | 'string' }>
+  | Readonly<{ kind: 'date'; heldAs: 'Date' | 'string' }>
+  | Readonly<{ kind: 'time'; precision: number; zoned?: boolean }>
+  | Readonly<{ kind: 'interval'; toIso: (value: unknown) => string }>
+  | Readonly<{ kind: 'enum'; values: readonly (string | number)[] }>
+  | Readonly<{ kind: 'array'; element: ValueType }>
+  | Readonly<{ kind: 'object'; members: readonly Member[]; create: () => object }>
+  | CustomValueType;
+
+/** A MikroORM custom type. It does its own conversion; `column` is what it is stored as. */
+export interface CustomValueType {
+  readonly kind: 'custom';
+  readonly column: ValueType;
+  readonly fromJson: (json: unknown) => unknown;
+  readonly toJson: (value: unknown) => unknown;
+  readonly toColumn: (value: unknown) => unknown;
+}
+
+/** One property of an embeddable. */
+export interface Member {
+  /** The name on the wire. */
+  readonly name: string;
+  readonly property: string;
+  readonly type: ValueType;
+  readonly nullable: boolean;
+}
+
+export type ValueKind = ValueType['kind'];
+
+/** A value that does not fit. The message completes the sentence "The value ...". */
+export class ValueError extends Error {
+  override readonly name = 'ValueError';
+}
+
+const FAMILIES: Partial<Record<ValueKind, string>> = {
+  integer: 'number',
+  bigint: 'number',
+  float: 'number',
+  decimal: 'number',
+  date: 'timestamp',
+};
+
+/** Whether values of this type have an order, so that they can be compared and sorted. */
+export function isOrdered(type: ValueType): boolean {
+  if (type.kind === 'custom') return isOrdered(type.column);
+  return type.kind !== 'json' && type.kind !== 'array' && type.kind !== 'object';
+}
+
+export function areComparable(left: ValueType, right: ValueType): boolean {
+  const family = (type: ValueType) => FAMILIES[type.kind] ?? type.kind;
+  return isOrdered(left) && family(left) === family(right);
+}

@@ -1,0 +1,76 @@
+// Ids and attribute values between the wire and code, through their converters.
+import { isList, isRecord } from '../support/objects.js';
+import { canonicalId } from './ids.js';
+import type { Converter, JsonTypeName } from './resource-options.js';
+import type { Attribute, ResourceType } from './resource-type.js';
+import { fromJson, storableJson, textToJson, unbounded } from './values/from-json.js';
+import { numberFromText } from './values/numbers.js';
+import { toJson } from './values/to-json.js';
+import { ValueError } from './values/value-type.js';
+
+const IS_JSON_TYPE: Record<JsonTypeName, (json: unknown) => boolean> = {
+  string: (json) => typeof json === 'string',
+  number: (json) => typeof json === 'number',
+  integer: Number.isInteger,
+  boolean: (json) => typeof json === 'boolean',
+  object: isRecord,
+  array: isList,
+};
+
+export function encodeId({ idConverter }: ResourceType, id: string): string {
+  return idConverter ? idConverter.encode(id) : id;
+}
+
+/** The id in code for one from a client, or nothing if no resource could have it. */
+export function decodeId({ idConverter, model }: ResourceType, sent: string): string | undefined {
+  if (!idConverter) return canonicalId(model.key, sent);
+  try {
+    const key = idConverter.decode(sent);
+    const id = key === undefined ? undefined : canonicalId(model.key, key);
+    return id !== undefined && idConverter.encode(id) === sent ? id : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function convert(converter: Converter, json: unknown): unknown {
+  const { type = 'string' } = converter;
+  if (!IS_JSON_TYPE[type](storableJson(json))) throw new ValueError(`must be of the JSON type ${type}`);
+  try {
+    return converter.decode(json);
+  } catch (error) {
+    throw new ValueError(
+      `is refused: ${error instanceof Error ? error.message.replace(/\.$/, '') : 'no reason'}`,
+    );
+  }
+}
+
+export function encodeValue({ converter, property }: Attribute, value: unknown): unknown {
+  if (!converter) return toJson(property.type, value);
+  return value === null || value === undefined ? null : converter.encode(value);
+}
+
+/** The value to store for JSON from a body. Throws a `ValueError` if it does not fit the column. */
+export function decodeValue({ converter, property: { type } }: Attribute, json: unknown): unknown {
+  if (json === null) return null;
+  if (!converter) return fromJson(type, json);
+  const value = convert(converter, json);
+  if (value === null || value === undefined) return null;
+  if (type.kind !== 'custom' && type.kind !== 'json') fromJson(type, toJson(type, value));
+  return value;
+}
+
+/** The value to compare with for text from a filter or a cursor. Throws a `ValueError` if it is of another type. */
+export function decodeText({ converter, property }: Attribute, text: string): unknown {
+  if (!converter) return fromJson(unbounded(property.type), textToJson(property.type, text));
+  if (converter.type === 'number' || converter.type === 'integer')
+    return convert(converter, numberFromText(text));
+  if (converter.type === undefined || converter.type === 'string') return convert(converter, text);
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch {
+    throw new ValueError(`must be of the JSON type ${converter.type}`);
+  }
+  return convert(converter, json);
+}

@@ -1,0 +1,69 @@
+import { quoted } from '../support/suggest.js';
+import { type Place, refuse } from './place.js';
+
+const WORD = /[^\s(),']+/y;
+const SPACE = /\s*/y;
+
+/** Reads the tokens of a filter expression, and skips the space between them. */
+export class FilterScanner {
+  private at = 0;
+
+  constructor(
+    private readonly text: string,
+    private readonly origin: Place,
+  ) {
+    this.moveTo(0);
+  }
+
+  get place(): Place {
+    return { ...this.origin, offset: this.at };
+  }
+
+  sees(token: string): boolean {
+    return this.text.startsWith(token, this.at);
+  }
+
+  /** Takes `token` if it comes next. */
+  takes(token: string): boolean {
+    const found = this.sees(token);
+    if (found) this.moveTo(this.at + token.length);
+    return found;
+  }
+
+  expect(token: string): void {
+    if (!this.takes(token)) this.missing(`'${token}'`);
+  }
+
+  expectEnd(): void {
+    if (this.at < this.text.length) this.missing('the end of the filter');
+  }
+
+  word(what: string): string {
+    WORD.lastIndex = this.at;
+    const [word] = WORD.exec(this.text) ?? this.missing(what);
+    this.moveTo(this.at + word.length);
+    return word;
+  }
+
+  /** A value in single quotes, in which two quotes stand for one. */
+  quoted(): string {
+    if (!this.sees("'")) this.missing('a value in single quotes');
+    let end = this.text.indexOf("'", this.at + 1);
+    while (end >= 0 && this.text[end + 1] === "'") end = this.text.indexOf("'", end + 2);
+    if (end < 0) refuse(this.place, 'This quote is never closed.');
+    const value = this.text.slice(this.at + 1, end).replaceAll("''", "'");
+    this.moveTo(end + 1);
+    return value;
+  }
+
+  private moveTo(offset: number): void {
+    SPACE.lastIndex = offset;
+    SPACE.test(this.text);
+    this.at = SPACE.lastIndex;
+  }
+
+  private missing(what: string): never {
+    const rest = this.text.slice(this.at, this.at + 20);
+    return refuse(this.place, `Expected ${what}, but found ${rest === '' ? 'the end' : quoted(rest)}.`);
+  }
+}

@@ -1,0 +1,165 @@
+import { JsonApiError } from '../errors/json-api-error.js';
+import { asClients } from '../expressions/filter-expression.js';
+import { filters } from '../expressions/filters.js';
+import type { Query } from '../expressions/query.js';
+import type { QueryKind } from '../graph/resource-options.js';
+import type { Relationship, ResourceType } from '../graph/resource-type.js';
+import { getOrCreate } from '../support/objects.js';
+import { quoted, suggest } from '../support/suggest.js';
+import { parseFields } from './fields-parser.js';
+import { parseFilter, startsWithFunction } from './filter-parser.js';
+import {
+  anyAlternative,
+  closeIncludes,
+  includedAt,
+  type OpenCollection,
+  openCollection,
+  parseInclude,
+  requireIncluded,
+} from './include-parser.js';
+import { collectPage, type PageRequest, type PageSizes, toPagination } from './page-parser.js';
+import { type Place, type QuerySettings, refuse } from './place.js';
+import { type Parameter, splitName } from './query-string.js';
+import { parseShortFilters, resourceAt, type ShortFilter } from './short-filter.js';
+import { parseSort } from './sort-parser.js';
+
+export const QUERY_KINDS: readonly QueryKind[] = ['filter', 'sort', 'page', 'include', 'fields'];
+
+/** What an endpoint lets a client ask. */
+export interface QueryTarget extends PageSizes {
+  /** The type of the primary data. */
+  readonly resource: ResourceType;
+  readonly isCollection: boolean;
+  readonly kinds: readonly QueryKind[];
+  /** Parameters that a definition handles. */
+  readonly custom: ReadonlySet<string>;
+  /** Whether the handler reads a parameter itself. */
+  readonly isHandlers?: (name: string) => boolean;
+  /** At a relationship URL, includes start at the parent. */
+  readonly linkage?: { readonly parent: ResourceType; readonly relationship: Relationship };
+}
+
+interface OpenQuery {
+  readonly target: QueryTarget;
+  readonly primary: OpenCollection;
+  readonly includeRoot: OpenCollection;
+  readonly short: ShortFilter[];
+  readonly pages: Map<string, PageRequest>;
+  readonly fields: Map<string, Set<string>>;
+}
+
+function requireCollection({ target, primary }: OpenQuery, place: Place): OpenCollection {
+  return target.isCollection
+    ? primary
+    : refuse(place, `${quoted(place.parameter)} applies to collections, and this is none.`);
+}
+
+/** `filter[tracks]=<expression>` filters included tracks, and `filter[tracks]=1` is the short form. */
+function isScopedFilter({ includeRoot }: OpenQuery, path: string, value: string, place: Place): boolean {
+  if (includedAt(includeRoot, path).length > 0) return /^\s*\w+\s*\(/.test(value);
+  return startsWithFunction(value, place) && resourceAt(includeRoot.resource, path.split('.')) !== undefined;
+}
+
+function readFilter(query: OpenQuery, keys: readonly string[], value: string, place: Place): void {
+  const path = keys.join('.');
+  if (keys.length > 0 && !isScopedFilter(query, path, value, place)) {
+    requireCollection(query, place);
+    query.short.push({ keys, value, place });
+    return;
+  }
+  for (const collection of keys.length > 0
+    ? requireIncluded(query.includeRoot, path, place)
+    : [requireCollection(query, place)]) {
+    collection.alternatives.push(asClients(parseFilter(value, collection.resource, place), place.parameter));
+  }
+}
+
+const READERS: Record<
+  QueryKind,
+  (query: OpenQuery, keys: readonly string[], value: string, place: Place) => void
+> = {
+  filter: readFilter,
+  sort(query, keys, value, place) {
+    const collections =
+      keys.length > 0
+        ? requireIncluded(query.includeRoot, keys.join('.'), place)
+        : [requireCollection(query, place)];
+    for (const { sort, resource } of collections) sort.push(...parseSort(value, resource, place));
+  },
+  page(query, keys, value, place) {
+    collectPage(keys, value, place, query.pages);
+  },
+  include({ includeRoot, target: { linkage } }, keys, value, place) {
+    if (keys.length > 0) refuse(place, "The parameter 'include' takes no brackets.");
+    parseInclude(value, includeRoot, place);
+    if (linkage && includeRoot.children.some(({ relationship }) => relationship !== linkage.relationship)) {
+      refuse(place, `At this relationship URL each include path starts with '${linkage.relationship.name}'.`);
+    }
+  },
+  fields({ fields }, [type, ...more], value, place) {
+    if (type === undefined || more.length > 0) return refuse(place, 'Name one type, as in fields[type].');
+    const known = getOrCreate(fields, type, () => new Set());
+    for (const key of parseFields(type, value, place)) known.add(key);
+  },
+};
+
+function readPages(query: OpenQuery): void {
+  for (const [path, request] of query.pages) {
+    for (const { place } of [...request.values()].slice(0, 1)) {
+      if (path === '') requireCollection(query, place);
+      else
+        for (const included of requireIncluded(query.includeRoot, path, place))
+          included.page = toPagination(request, included.resource);
+    }
+  }
+  if (query.target.isCollection) query.primary.page = toPagination(query.pages.get(''), query.target);
+}
+
+/** At a relationship URL the one include is the primary data itself, which the unscoped parameters shape. */
+function refuseScopedLinkage({ target, includeRoot }: OpenQuery): void {
+  const [own] = target.linkage ? includeRoot.children : [];
+  if (!own || (own.alternatives.length === 0 && own.sort.length === 0 && !own.page)) return;
+  const detail = `At this relationship URL, filter, sort and page '${own.relationship.name}' without naming it.`;
+  throw new JsonApiError('invalid-query', { detail, source: { parameter: 'include' } });
+}
+
+function unknownParameter(name: string, { custom }: QueryTarget): JsonApiError {
+  const detail = `There is no parameter ${quoted(name)}.${suggest(name, [...QUERY_KINDS, ...custom])}`;
+  return new JsonApiError('unknown-parameter', { detail, source: { parameter: name } });
+}
+
+/** Reads a request's parameters into frozen nodes with property names, or throws a 400 that names the mistake. */
+export function parseQuery(given: readonly Parameter[], target: QueryTarget, settings: QuerySettings): Query {
+  const primary = openCollection(target.resource);
+  const includeRoot = target.linkage ? openCollection(target.linkage.parent) : primary;
+  const query: OpenQuery = { target, primary, includeRoot, short: [], pages: new Map(), fields: new Map() };
+  const parameters = new Map<string, string[]>();
+
+  // Scoped parameters refer to the include tree, so that is read first.
+  const includes = given.filter(([name]) => name === 'include');
+  for (const [name, value] of [...includes, ...given.filter(([other]) => other !== 'include')]) {
+    const { family, keys = [] } = splitName(name) ?? {};
+    const kind = QUERY_KINDS.find((known) => known === family);
+    const place = { settings, parameter: name };
+    if (target.custom.has(name)) {
+      requireCollection(query, place);
+      getOrCreate(parameters, name, () => []).push(value);
+    } else if (kind && target.kinds.includes(kind)) READERS[kind](query, keys, value, place);
+    else if (target.isHandlers?.(name)) continue;
+    else if (kind) refuse(place, `This endpoint takes no '${kind}' parameter.`);
+    else if (!settings.ignoreUnknownParameters) throw unknownParameter(name, target);
+  }
+  readPages(query);
+  refuseScopedLinkage(query);
+
+  const terms = [anyAlternative(primary), ...parseShortFilters(query.short, target.resource)];
+  const include = includes.length > 0 ? closeIncludes(includeRoot) : undefined;
+  return Object.freeze({
+    filter: terms.some(Boolean) ? filters().and(...terms) : undefined,
+    sort: primary.sort.length > 0 ? Object.freeze(primary.sort) : undefined,
+    page: primary.page && Object.freeze(primary.page),
+    include,
+    fields: query.fields,
+    parameters,
+  });
+}

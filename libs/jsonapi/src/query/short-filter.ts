@@ -1,0 +1,124 @@
+// The short form of filters: `filter[album.title]=Facelift`, `filter[milliseconds][gt]=300000`.
+import { asClients, type Comparison, type FilterNode, ID } from '../expressions/filter-expression.js';
+import type { ResourceType } from '../graph/resource-type.js';
+import { getOrCreate } from '../support/objects.js';
+import { type FieldPath, resolvePath, valueFor } from './field-path.js';
+import { anyOf, comparison, textTest } from './field-tests.js';
+import { type Place, refuse } from './place.js';
+
+export interface ShortFilter {
+  readonly keys: readonly string[];
+  readonly value: string;
+  readonly place: Place;
+}
+
+const ORDERINGS: Readonly<Record<string, Comparison>> = {
+  lt: 'lessThan',
+  le: 'lessOrEqual',
+  lte: 'lessOrEqual',
+  gt: 'greaterThan',
+  ge: 'greaterOrEqual',
+  gte: 'greaterOrEqual',
+};
+const OPERATORS = new Set([
+  'eq',
+  'ne',
+  'in',
+  'nin',
+  'like',
+  'ilike',
+  'isnull',
+  'isnotnull',
+  ...Object.keys(ORDERINGS),
+]);
+
+interface Test {
+  readonly field: FieldPath;
+  readonly operator: string;
+  readonly text: string;
+  /** Sent as `key[]` or `key[0]`, so it is one item whatever commas it has. */
+  readonly isItem: boolean;
+  readonly place: Place;
+}
+
+/** The resource at the end of a path of relationships, if it is one. */
+export function resourceAt(start: ResourceType, names: readonly string[]): ResourceType | undefined {
+  return names.reduce<ResourceType | undefined>((at, name) => {
+    const field = at?.fields.get(name);
+    return field?.kind === 'relationship' ? field.target : undefined;
+  }, start);
+}
+
+function readTest({ keys, value, place }: ShortFilter, resource: ResourceType): Test {
+  const isItem = keys.length > 1 && /^\d*$/.test(keys.at(-1) ?? '');
+  const steps = (isItem ? keys.slice(0, -1) : keys).flatMap((key) => key.split('.'));
+  const last = steps.at(-1) ?? '';
+  const holder = steps.length > 1 ? resourceAt(resource, steps.slice(0, -1)) : undefined;
+  const inBrackets = steps.length > 1 && OPERATORS.has(last) && !holder?.fields.has(last);
+  if (inBrackets) steps.pop();
+  // `playlists.id` says no more than `playlists` does, and may cross a to-many.
+  if (steps.length > 1 && steps.at(-1) === 'id') {
+    const related = resolvePath(resource, steps.slice(0, -1).join('.'), 'filter', place);
+    if (related.kind === 'toMany') steps.pop();
+  }
+  const field = resolvePath(resource, steps.join('.'), 'filter', place);
+
+  const prefix = value.slice(0, Math.max(value.indexOf(':'), 0));
+  const inFront = !inBrackets && OPERATORS.has(prefix);
+  const offset = inFront ? prefix.length + 1 : 0;
+  return {
+    field,
+    operator: inBrackets ? last : inFront ? prefix : 'eq',
+    text: value.slice(offset),
+    isItem,
+    place: { ...place, offset },
+  };
+}
+
+const not = (operand: FilterNode): FilterNode => ({ kind: 'not', operand });
+
+function listOf({ field, operator, text, isItem, place }: Test): unknown[] {
+  const isText = field.kind === 'attribute' && field.attribute.property.type.kind === 'text';
+  const splits = !isText || (!isItem && operator.endsWith('in'));
+  return (splits && !isItem ? text.split(',') : [text]).map((item) => valueFor(field, item, place));
+}
+
+function oneOf(field: FieldPath, values: readonly unknown[]): FilterNode {
+  if (field.kind === 'toMany')
+    return { kind: 'has', path: field.path, filter: { kind: 'any', path: ID, values } };
+  return values.length === 1 ? comparison('equals', field, values[0]) : anyOf(field, values);
+}
+
+function singleTest({ field, operator, text, place }: Test): FilterNode {
+  const ordering = ORDERINGS[operator];
+  if (ordering) return comparison(ordering, field, valueFor(field, text, place));
+  if (operator.endsWith('like'))
+    return textTest(operator === 'like' ? 'contains' : 'containsIgnoreCase', field, text);
+  if (!/^(|true|false|1|0)$/.test(text))
+    refuse(place, `The operator ${operator} takes true, false or nothing.`);
+  const isNull =
+    field.kind === 'toMany' ? not({ kind: 'has', path: field.path }) : comparison('equals', field, null);
+  return (operator === 'isnull') === /^(|true|1)$/.test(text) ? isNull : not(isNull);
+}
+
+/** The terms to join with AND. Values that one field must, or must not, equal make one list. */
+export function parseShortFilters(given: readonly ShortFilter[], resource: ResourceType): FilterNode[] {
+  const terms: FilterNode[] = [];
+  const lists = new Map<string, { first: Test; excludes: boolean; values: unknown[] }>();
+  for (const test of given.map((one) => readTest(one, resource))) {
+    const excludes = test.operator === 'ne' || test.operator === 'nin';
+    if (excludes || test.operator === 'eq' || test.operator === 'in') {
+      const list = getOrCreate(lists, `${test.operator} ${test.field.path}`, () => ({
+        first: test,
+        excludes,
+        values: [],
+      }));
+      list.values.push(...listOf(test));
+    } else terms.push(asClients(singleTest(test), test.place.parameter));
+  }
+  for (const { first, excludes, values } of lists.values()) {
+    const node = oneOf(first.field, values);
+    terms.push(asClients(excludes ? not(node) : node, first.place.parameter));
+  }
+  return terms;
+}

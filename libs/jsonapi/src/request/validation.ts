@@ -1,0 +1,126 @@
+// Checks an entity that has the changes applied: column facts, decorators, a schema, and rules across fields.
+import type { Relation } from '../graph/model.js';
+import type { Field, ResourceType } from '../graph/resource-type.js';
+import { defineMember, readMember } from '../support/objects.js';
+import { type DecoratedRules, messagesOf } from './class-validator.js';
+import type { ModelState } from './model-state.js';
+
+export interface Candidate {
+  readonly resource: ResourceType;
+  readonly entity: object;
+  /** The properties that the write sets. */
+  readonly sent: ReadonlySet<string>;
+  /** Whether fields that were not sent are checked too. */
+  readonly isWhole: boolean;
+  /** Fields that this caller cannot send, and so cannot be asked for. */
+  readonly hidden: ReadonlySet<string>;
+  /** The targets that each changed relationship will have. The entity itself may not show them yet. */
+  readonly links: ReadonlyMap<Relation, readonly object[]>;
+}
+
+/** Whether anything but column facts has a say about a field. */
+export function hasRulesFor(resource: ResourceType, field: string, decorated: DecoratedRules): boolean {
+  return (
+    !!resource.schema ||
+    decorated.propertiesOf(resource.model.class).has(field) ||
+    resource.rules.some(({ fields }) => fields.includes(field))
+  );
+}
+
+const canSend = (field: Field) => (field.kind === 'attribute' ? field.can.create : field.can.set);
+
+function isMissing(field: Field, { entity, sent, links, isWhole }: Candidate): boolean {
+  if (field.kind === 'attribute') {
+    const { property } = field;
+    if (property.nullable || (property.hasDefault && !sent.has(field.key))) return false;
+    return (property.get(entity) ?? null) === null;
+  }
+  const { relation } = field;
+  const targets = links.get(relation);
+  if (!relation.required || (!targets && (relation.hasDefault || !isWhole))) return false;
+  return (targets ?? relation.heldIds(entity)).length === 0;
+}
+
+/** The entity as rules see it: with the links that it will have. */
+function withLinks({ entity, links }: Candidate): object {
+  const pending = [...links].filter(([relation]) => relation.heldBy !== 'self' || relation.toMany);
+  if (pending.length === 0) return entity;
+  const view = Object.create(entity) as object;
+  for (const [relation, targets] of pending) relation.show(view, targets);
+  return view;
+}
+
+/** A field as decorators and schemas see it: a to-many is an array, and nothing is wrapped. */
+function plainValue(field: Field, { entity, links, isWhole }: Candidate): unknown {
+  if (field.kind === 'attribute') return field.property.get(entity);
+  const targets = links.get(field.relation);
+  if (field.toMany) return targets ?? (isWhole ? [] : undefined);
+  return targets ? (targets[0] ?? null) : readMember(entity, field.key);
+}
+
+/** Getters are left out: they are read-only, and may need relationships that are not loaded. */
+function plainValues(candidate: Candidate): [string, unknown][] {
+  const fields = [...candidate.resource.fieldsByProperty.values()];
+  const held = fields.filter(
+    (field) => field.kind === 'relationship' || field.property.source !== 'computed' || canSend(field),
+  );
+  return held.map((field) => [field.key, plainValue(field, candidate)]);
+}
+
+async function checkDecorators(
+  candidate: Candidate,
+  due: ReadonlyMap<string, Field>,
+  decorated: DecoratedRules,
+  state: ModelState,
+) {
+  const ruled = decorated.propertiesOf(candidate.resource.model.class);
+  if (![...due.keys()].some((key) => ruled.has(key))) return;
+  const view = Object.create(candidate.entity) as object;
+  for (const [key, value] of plainValues(candidate)) defineMember(view, key, value);
+  for (const error of await decorated.validate(view)) {
+    const field = due.get(error.property);
+    if (field)
+      for (const message of messagesOf(error, field.kind === 'attribute')) state.add(field.key, message);
+  }
+}
+
+async function checkSchema(candidate: Candidate, due: ReadonlyMap<string, Field>, state: ModelState) {
+  const { resource, isWhole } = candidate;
+  const value = Object.fromEntries(plainValues(candidate).filter(([, held]) => held !== undefined));
+  const { issues = [] } = (await resource.schema?.['~standard'].validate(value)) ?? {};
+  for (const { message, path: [step] = [] } of issues) {
+    const key = step === undefined ? undefined : String(typeof step === 'object' ? step.key : step);
+    if (key === undefined ? isWhole : due.has(key))
+      state.report({ field: key, code: 'validation-failed', message });
+  }
+}
+
+/** Adds every failure to `state`. A field that has failed already is not checked again. */
+export async function validate(
+  candidate: Candidate,
+  decorated: DecoratedRules,
+  state: ModelState,
+): Promise<void> {
+  const { resource, sent, isWhole, hidden } = candidate;
+  const due = new Map<string, Field>();
+  for (const [key, field] of resource.fieldsByProperty) {
+    if (!(sent.has(key) || (isWhole && canSend(field) && !hidden.has(key))) || state.has(key)) continue;
+    if (isMissing(field, candidate))
+      state.report({
+        field: key,
+        code: 'required-field',
+        message: `The ${field.kind} '${field.name}' is required.`,
+      });
+    else due.set(key, field);
+  }
+  await checkDecorators(candidate, due, decorated, state);
+  if (resource.schema) await checkSchema(candidate, due, state);
+
+  const rules = resource.rules.filter(
+    ({ fields }) => fields.some((key) => sent.has(key)) && !fields.some((key) => state.has(key)),
+  );
+  for (const rule of rules) {
+    const message = await rule.check(withLinks(candidate) as Record<string, unknown>);
+    if (message) state.add(rule.fields.find((key) => sent.has(key)) ?? '', message);
+  }
+}

@@ -1,0 +1,51 @@
+// The contract between the services and storage. A repository gets plans with the access rules worked in.
+import type { JsonApiContext } from '../context/json-api-context.js';
+import type { ReadPlan } from '../definitions/plan.js';
+import type { Model, Relation } from '../graph/model.js';
+
+export interface Identity {
+  /** The row's own subtype. */
+  readonly model: Model;
+  readonly id: string;
+}
+
+export interface Row<T = object> extends Identity {
+  /** An instance, or a plain object where the plan selects only some properties. */
+  readonly values: T;
+  /** The target of each selected to-one, by property name. */
+  readonly links: Record<string, Identity | null>;
+  /** One for each of the plan's orderings, where it asks for them. */
+  readonly sortValues?: readonly unknown[];
+}
+
+export interface Found<T = object> {
+  readonly rows: readonly Row<T>[];
+  readonly total?: number;
+}
+
+export interface Parents {
+  readonly relation: Relation;
+  readonly ids: readonly string[];
+  /** The most distinct rows worth reading. */
+  readonly most: number;
+}
+
+/** The ids at the owning end and at the other end of a many-to-many link. */
+export type LinkPair = readonly [ownerId: string, targetId: string];
+
+/**
+ * Storage for one resource. For an entity of the ORM, a repository of yours may have only some of these
+ * methods, and the built-in one does the rest. For a resource with no ORM, extend `ObjectRepository`.
+ */
+export interface IResourceRepository<T = object> {
+  /** A plan never leads out of its store: the library follows such links itself, in batches. */
+  find(plan: ReadPlan, context: JsonApiContext): Promise<Found<T>>;
+  /** The targets of a relation by parent id. The plan's offset, limit and total hold for each parent. */
+  findMembers?(plan: ReadPlan, parents: Parents, context: JsonApiContext): Promise<Map<string, Found<T>>>;
+  /** Stores new or changed entities. A new one has its id afterwards. */
+  save(entities: readonly T[], context: JsonApiContext): Promise<void>;
+  remove(entity: T, context: JsonApiContext): Promise<void>;
+  /** Adds rows to the table of a many-to-many that this resource owns, in order. One that is there is no error. */
+  link?(relation: Relation, pairs: readonly LinkPair[], context: JsonApiContext): Promise<void>;
+  unlink?(relation: Relation, pairs: readonly LinkPair[], context: JsonApiContext): Promise<void>;
+}
