@@ -121,8 +121,6 @@ export interface Rule<T> {
   check(entity: T): MaybePromise<string | undefined>;
 }
 
-export type NestDecorator = ClassDecorator | MethodDecorator;
-
 /** Nest decorators for some of a resource's endpoints. */
 export interface EndpointDecorators {
   readonly endpoints: Endpoints;
@@ -176,8 +174,8 @@ export interface ResourceOptions<T = object> extends ResourceDefaults {
   readonly rules?: readonly Rule<T>[];
   /** Checks the merged value, by property names. On PATCH only its failures in sent fields count. */
   readonly schema?: StandardSchemaV1;
-  /** Nest decorators, such as `UseGuards(...)`, for all endpoints or for some. */
-  readonly decorators?: readonly (NestDecorator | EndpointDecorators)[];
+  /** Nest decorators, such as `UseGuards(...)`, for the controller, or for the handlers of some endpoints. */
+  readonly decorators?: readonly (ClassDecorator | EndpointDecorators)[];
 }
 
 export interface RelationshipConfiguration extends HasOneOptions, HasManyOptions {

@@ -28,6 +28,8 @@ export interface Sent {
   readonly resource: ResourceType;
   /** The properties whose values are the client's. Capabilities and endpoint flags bind only these. */
   readonly fields: ReadonlySet<string>;
+  /** The properties that `onDeserialize` set. They are the server's, so they may be hidden from the caller. */
+  readonly trusted?: ReadonlySet<string>;
   /** One place in the body for every failure, where the body has no member for each field. */
   readonly pointer?: string;
 }

@@ -31,6 +31,9 @@ const distinct = (rows: readonly Row[]) => [...new Map(rows.map((row) => [row.id
 const having = (relation: Relation, rows: readonly Row[]) =>
   rows.filter((row) => isKindOf(row.model, relation.model));
 
+const canJoin = ({ joinable, heldBy }: Relation, parents: readonly Row[]) =>
+  joinable && !(heldBy === 'self' && parents.some(({ isLoose }) => isLoose));
+
 export function tooManyResources(most: number): JsonApiError {
   return new JsonApiError('answer-too-large', {
     detail: `This takes more than ${most} resources. Ask for smaller pages, fewer includes or a narrower filter.`,
@@ -89,7 +92,7 @@ export class Reader {
     if (owners.length === 0) return new Map();
     const [own, foreignLinks] = this.withoutForeignLinks(plan);
     const members =
-      relation.joinable && isLocal(own)
+      canJoin(relation, owners) && isLocal(own)
         ? await this.joined(relation, owners, own)
         : await this.gathered(relation, owners, own);
     if (foreignLinks.length > 0)
@@ -188,7 +191,7 @@ export class Reader {
     const hold = (parentId: string, id: string) => getOrCreate(holders, id, () => []).push(parentId);
     let rows: readonly Row[];
 
-    if (relation.joinable) {
+    if (canJoin(relation, parents)) {
       const [pushed, rest] = this.split(whole);
       const joined = await this.joined(relation, parents, pushed);
       ({ rows } = await this.among(distinct([...joined.values()].flatMap((found) => found.rows)), rest));

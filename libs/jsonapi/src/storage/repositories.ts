@@ -1,15 +1,26 @@
+import type { JsonApiContext } from '../context/json-api-context.js';
 import type { OperationContext } from '../context/operation-context.js';
 import type { Provided } from '../context/provided.js';
 import type { Store } from '../context/transaction.js';
-import { withIds } from '../definitions/plan.js';
+import { IDENTITIES, withIds } from '../definitions/plan.js';
 import { type Model, rootOf } from '../graph/model.js';
 import { getOrCreate, type MaybePromise } from '../support/objects.js';
+import { idsIn, withRows } from './members.js';
 import { MemoryRepository } from './memory/memory-repository.js';
 import type { IResourceRepository } from './repository.js';
+
+/** Runs SQL with `$n` placeholders, and gives each row as a list of values. */
+export type Statements = (text: string, values: readonly unknown[]) => Promise<(readonly unknown[])[]>;
 
 /** An ORM, as the services see it. */
 export interface Database extends Store {
   readonly repository: Required<IResourceRepository>;
+  /** A `JsonApiError` for an error of this store that has a meaning for the client; else the error itself. */
+  explain(error: unknown, context: JsonApiContext): unknown;
+  /** Whether the ORM loaded or wrote this object, as opposed to code having made it up. */
+  isStored(entity: object): boolean;
+  /** For the library's own table. */
+  statements(context: JsonApiContext): Promise<Statements>;
 }
 
 type Custom = Partial<IResourceRepository>;
@@ -20,22 +31,15 @@ function membersThrough(
   builtIn: Required<IResourceRepository>,
 ): IResourceRepository['findMembers'] {
   return async (plan, parents, context) => {
+    const { model, select, use } = plan;
     const members = await builtIn.findMembers(
-      { ...plan, select: { properties: [], links: [] } },
+      { ...plan, select: IDENTITIES, use: undefined },
       parents,
       context,
     );
-    const ids = new Set([...members.values()].flatMap(({ rows }) => rows.map(({ id }) => id)));
-    const { rows } = await find(
-      { model: plan.model, select: plan.select, use: plan.use, where: withIds([...ids]) },
-      context,
-    );
-    const byId = new Map(rows.map((row) => [row.id, row]));
-    return new Map(
-      [...members].map(([parent, found]) => [
-        parent,
-        { ...found, rows: found.rows.flatMap(({ id }) => byId.get(id) ?? []) },
-      ]),
+    return withRows(
+      members,
+      (await find({ model, select, use, where: withIds(idsIn(members)) }, context)).rows,
     );
   };
 }
@@ -70,6 +74,12 @@ export class Repositories {
     return model?.orm === undefined ? [...this.databases.values()][0] : this.databases.get(model.orm);
   }
 
+  /** What a store's error means for the client, if anything; else the error itself. */
+  explain(error: unknown, context: JsonApiContext): unknown {
+    const store = this.storeOf(context.resource?.model);
+    return store ? store.explain(error, context) : error;
+  }
+
   /** Says whether the place was still free. */
   replace(model: Model, repository: Provided<Custom>): boolean {
     return !this.custom.has(rootOf(model)) && !!this.custom.set(rootOf(model), repository);
@@ -77,6 +87,11 @@ export class Repositories {
 
   isReplaced(model: Model): boolean {
     return this.custom.has(rootOf(model));
+  }
+
+  /** Off for a class with no ORM and no repository: its own services may keep its objects anywhere. */
+  hasStorage(model: Model): boolean {
+    return model.orm !== undefined || this.isReplaced(model);
   }
 
   builtIn(model: Model): IResourceRepository {

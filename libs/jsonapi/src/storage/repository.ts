@@ -16,6 +16,8 @@ export interface Row<T = object> extends Identity {
   readonly links: Record<string, Identity | null>;
   /** One for each of the plan's orderings, where it asks for them. */
   readonly sortValues?: readonly unknown[];
+  /** Made from an object that code gave, so its to-ones are read from it and not from storage. */
+  readonly isLoose?: boolean;
 }
 
 export interface Found<T = object> {

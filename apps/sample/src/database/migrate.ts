@@ -1,0 +1,24 @@
+import type { MigrationsOptions, MikroORM } from '@mikro-orm/core';
+import type { EntityManager } from '@mikro-orm/postgresql';
+import { ChinookTables } from './migrations/1-chinook-tables.js';
+import { StoreTables } from './migrations/2-store-tables.js';
+import { DemoCatalogue } from './migrations/3-demo-catalogue.js';
+
+export const migrations: MigrationsOptions = {
+  migrationsList: [
+    { name: '1-chinook-tables', class: ChinookTables },
+    { name: '2-store-tables', class: StoreTables },
+    { name: '3-demo-catalogue', class: DemoCatalogue },
+  ],
+  snapshot: false,
+  silent: true,
+};
+
+/** Instances that share a database may start at the same moment, so they take turns. */
+export async function migrate(orm: MikroORM, { isShared }: { isShared: boolean }): Promise<void> {
+  if (!isShared) return void (await orm.migrator.up());
+  await (orm.em.fork() as EntityManager).transactional(async (em) => {
+    await em.execute("select pg_advisory_xact_lock(hashtext('music store migrations'))");
+    await orm.migrator.up();
+  });
+}

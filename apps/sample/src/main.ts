@@ -1,0 +1,17 @@
+import { MikroORM } from '@mikro-orm/core';
+import { NestFactory } from '@nestjs/core';
+import { JwtService } from '@nestjs/jwt';
+import { AppModule } from './app.module.js';
+import { migrate } from './database/migrate.js';
+import { welcome } from './welcome.js';
+
+const { PORT = '3000', HOST = '127.0.0.1', DATABASE_URL } = process.env;
+
+const databaseUrl =
+  DATABASE_URL || (await (await import('./database/embedded.js')).startEmbedded('.data/sample'));
+const app = await NestFactory.create(AppModule.on(databaseUrl), { logger: ['error', 'warn'] });
+await migrate(app.get(MikroORM), { isShared: !!DATABASE_URL });
+await app.enableShutdownHooks().listen(PORT, HOST);
+
+app.useLogger(['error', 'warn', 'log']);
+console.log(welcome(await app.getUrl(), app.get(JwtService)));

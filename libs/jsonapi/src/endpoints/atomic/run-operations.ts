@@ -1,0 +1,138 @@
+// Each operation goes through the same guards, flags, validation, services and hooks as a request of its own.
+import type { AtomicOperation } from '../../document/types.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
+import type { ResourceType } from '../../graph/resource-type.js';
+import { encodeId } from '../../graph/wire.js';
+import { Accepted } from '../../services/accepted.js';
+import { adopt } from '../../services/reading/adopt.js';
+import { beginCreate } from '../../services/writing/begin.js';
+import { store } from '../../services/writing/store.js';
+import type { Write } from '../../services/writing/write.js';
+import { renderIdentifier } from '../../response/resource-renderer.js';
+import { isRecord, present } from '../../support/objects.js';
+import { type Exchange, openExchange } from '../exchange.js';
+import { Presenter } from '../presenter.js';
+import { identityOf, presentWritten } from '../write-answer.js';
+import { admit, type Admitted, callService, readIntent } from '../write.js';
+import { batchAt } from './batches.js';
+import { LocalIds } from './local-ids.js';
+import { operationTarget } from './operation-target.js';
+
+interface Opened {
+  readonly exchange: Exchange;
+  readonly admitted: Admitted;
+  readonly lid: string | undefined;
+}
+
+/** The JSON of a result's `data` with its name, or nothing. */
+type Result = string | undefined;
+
+function pointingAt(index: number, error: unknown): unknown {
+  if (!(error instanceof JsonApiError)) return error;
+  const errors = error.errors.map((one) => ({
+    ...one,
+    status: String(one.status),
+    source: { ...one.source, pointer: `/atomic:operations/${index}${one.source?.pointer ?? ''}` },
+  }));
+  return new JsonApiError(errors, { headers: error.headers, cause: error.cause });
+}
+
+export class AtomicRun {
+  private readonly localIds: LocalIds;
+
+  /** `whole` is the exchange of the request itself, inside its transaction. */
+  constructor(private readonly whole: Exchange) {
+    this.localIds = new LocalIds(whole.api.engine.graph);
+  }
+
+  async all(operations: readonly AtomicOperation[]): Promise<Result[]> {
+    const { api, scope } = this.whole;
+    const transaction = present(scope.context.openTransaction);
+    const results: Result[] = [];
+    while (results.length < operations.length) {
+      const { resource, size } = batchAt(api, operations, results.length);
+      const batch = operations.slice(results.length, results.length + size);
+      const database = resource && size > 1 ? api.engine.repositories.storeOf(resource.model) : undefined;
+      const addTogether = async () => void results.push(...(await this.together(present(resource), batch)));
+      // If the batch fails, its operations run again one by one, to find the one at fault.
+      if (!database || !(await transaction.attempt(database, addTogether)))
+        for (const operation of batch) results.push(await this.one(operation, results.length));
+      transaction.forget();
+    }
+    return results;
+  }
+
+  private async open(operation: AtomicOperation): Promise<Opened> {
+    const { api, request, scope, parameters, mediaType } = this.whole;
+    request.cancellation.throwIfCancelled();
+    const settings = { ignoreUnknownFields: api.ignoreUnknownFields, localId: this.localIds.find };
+    const target = operationTarget(api.engine.graph, request, operation, settings);
+    const caller = await request.authorize(target);
+    const document = { data: operation.data, ...(operation.meta && { meta: operation.meta }) };
+    const intent = readIntent(target, document, settings);
+    const named = target.operation === 'create' && isRecord(operation.data) ? operation.data.lid : undefined;
+    const lid = typeof named === 'string' ? named : undefined;
+    if (lid !== undefined) this.localIds.assertFree(target.resource.type, lid);
+
+    const { context } = scope;
+    const opening = {
+      ...target,
+      parameters,
+      query: context.query,
+      mediaType,
+      document,
+      caller,
+      parent: context,
+    };
+    const exchange = await openExchange(api, request, opening);
+    return { exchange, lid, admitted: await admit(exchange, intent) };
+  }
+
+  private remember({ admitted: { resource, changes }, lid }: Opened, entity: unknown): void {
+    if (lid === undefined) return;
+    const id =
+      isRecord(entity) && !(entity instanceof Accepted) ? identityOf(resource, entity).id : changes?.id;
+    this.localIds.set(resource.type, lid, id === undefined ? undefined : encodeId(resource, id));
+  }
+
+  private async one(operation: AtomicOperation, index: number): Promise<Result> {
+    const { api, scope } = this.whole;
+    try {
+      const opened = await this.open(operation);
+      const { exchange, admitted } = opened;
+      const { target, resource } = admitted;
+      const entity = await callService(exchange, admitted, (service) => service());
+      this.remember(opened, entity);
+      const isNew = target.operation === 'create';
+      if (!(isNew || target.operation === 'update') || !isRecord(entity) || entity instanceof Accepted)
+        return undefined;
+      const { identity, content } = await presentWritten(exchange, resource, entity, false);
+      return content?.slice(1) ?? (isNew ? `"data":${renderIdentifier(resource, identity)}` : undefined);
+    } catch (error) {
+      throw pointingAt(index, api.translate(api.engine.repositories.explain(error, scope.context)));
+    }
+  }
+
+  private async together(resource: ResourceType, operations: readonly AtomicOperation[]): Promise<Result[]> {
+    const opened: Opened[] = [];
+    const writes: Write[] = [];
+    for (const operation of operations) {
+      const one = await this.open(operation);
+      opened.push(one);
+      writes.push(await beginCreate(one.exchange.scope, present(one.admitted.changes)));
+    }
+    await store(writes);
+
+    const { exchange } = present(opened[0]);
+    const presenter = new Presenter(exchange, exchange.scope, resource, { defaultInclude: false });
+    const entities = writes.map(({ entity }) => entity);
+    const rows = await adopt(exchange.scope, resource, entities, await presenter.plan());
+    const rendered = await presenter.renderEach(rows);
+    const byId = new Map(rows.map(({ id }, index) => [id, rendered[index]]));
+    return entities.map((entity, index) => {
+      this.remember(present(opened[index]), entity);
+      const identity = identityOf(resource, entity);
+      return `"data":${byId.get(identity.id) ?? renderIdentifier(resource, identity)}`;
+    });
+  }
+}

@@ -1,0 +1,64 @@
+// The Atomic Operations extension: https://jsonapi.org/ext/atomic/
+import { ATOMIC_EXTENSION, type AtomicOperation } from '../../document/types.js';
+import { at, JsonApiError } from '../../errors/json-api-error.js';
+import { parseQuery } from '../../query/parse-query.js';
+import { parseQueryString } from '../../query/query-string.js';
+import { assertShape } from '../../request/draft.js';
+import { isList, isRecord } from '../../support/objects.js';
+import { documentAnswer, noContent, recipientOf } from '../answers.js';
+import type { Answer, Api, ApiRequest } from '../api.js';
+import { negotiate, openExchange } from '../exchange.js';
+import { runRequest } from '../lifecycle.js';
+import { pathNotFound } from '../routes.js';
+import { AtomicRun } from './run-operations.js';
+
+function operationsIn(document: unknown, most: number): readonly AtomicOperation[] {
+  const operations = isRecord(document) ? document['atomic:operations'] : undefined;
+  if (isList(operations) && operations.length > most) {
+    const detail = `A request may have at most ${most} operations.`;
+    throw new JsonApiError('too-many-operations', { detail, ...at('/atomic:operations') });
+  }
+  assertShape(document, 'atomic');
+  return operations as AtomicOperation[];
+}
+
+export async function serveOperations(api: Api, request: ApiRequest): Promise<Answer> {
+  const { graph, limits, repositories } = api.engine;
+  // The request belongs to no type. This one only says which database its transaction starts in.
+  const resource =
+    graph.resources.find(({ model }) => repositories.storeOf(model) === repositories.storeOf(undefined)) ??
+    graph.resources[0];
+  if (!resource) throw pathNotFound('This API has no resources.');
+  const extensions = [ATOMIC_EXTENSION, ...api.offer.extensions];
+  const mediaType = negotiate(
+    request,
+    { ...api.offer, extensions, requiredExtension: ATOMIC_EXTENSION, offersHal: false },
+    true,
+  );
+  const parameters = parseQueryString(request.search);
+  const target = {
+    ...resource,
+    resource,
+    isCollection: false,
+    kinds: ['fields'],
+    custom: new Set<string>(),
+  } as const;
+  const query = parseQuery(parameters, target, api.querySettings);
+  const document = await request.readBody();
+  const operations = operationsIn(document, limits.operations);
+  const exchange = await openExchange(api, request, {
+    resource,
+    operation: 'custom',
+    parameters,
+    query,
+    mediaType,
+    document,
+  });
+
+  return runRequest(api, request, exchange.scope.context, async () => {
+    const results = await new AtomicRun(exchange).all(operations);
+    if (results.every((result) => result === undefined)) return noContent();
+    const content = `,"atomic:results":[${results.map((result) => `{${result ?? ''}}`).join(',')}]`;
+    return documentAnswer(recipientOf(exchange), { content });
+  });
+}

@@ -1,0 +1,44 @@
+// The built-in services validate what they write. The host's own code gets changes that have been validated here.
+import type { Relation } from '../graph/model.js';
+import type { ResourceType } from '../graph/resource-type.js';
+import { type Changes, targetsIn } from '../request/changes.js';
+import { validate } from '../request/validation.js';
+import type { Scope } from '../services/scope.js';
+import { linkedIds } from '../services/writing/links.js';
+import { assertValid } from '../services/writing/write.js';
+import type { Row } from '../storage/repository.js';
+import { defineMember } from '../support/objects.js';
+
+/** With no `stored` row, `isWhole` says whether the fields that were not sent are checked too. */
+export async function precheck(
+  scope: Scope,
+  resource: ResourceType,
+  changes: Changes,
+  stored: Row | undefined,
+  isWhole: boolean,
+): Promise<void> {
+  const { engine, rules, context } = scope;
+  // A view, so that nothing is set on an entity that the unit of work would then write.
+  const entity = Object.create(stored?.values ?? resource.model.create()) as object;
+  const sent = new Set(changes.fields);
+  const links = new Map<Relation, readonly object[]>();
+  for (const [name, value] of changes.values) {
+    const field = resource.fieldsByProperty.get(name);
+    if (field?.kind !== 'relationship') defineMember(entity, name, value);
+    else if (value === null && stored && (await linkedIds(scope, stored, field)).length === 0)
+      sent.delete(name);
+    else {
+      links.set(field.relation, targetsIn(value) as object[]);
+      field.relation.show(entity, targetsIn(value) as object[]);
+    }
+  }
+  // `onPrepareWrite` may yet fill in what is missing.
+  const checksAll = isWhole && !engine.definitions.has(resource, 'onPrepareWrite');
+  const hidden = await rules.hiddenFields(resource);
+  await validate(
+    { resource, entity, sent, isWhole: checksAll, hidden, links },
+    engine.decorated,
+    context.modelState,
+  );
+  assertValid({ scope, changes });
+}

@@ -1,0 +1,48 @@
+// Finds the host's providers by their roles.
+import { type ContextId, ContextIdFactory, ModuleRef, type ModulesContainer } from '@nestjs/core';
+import { fixed, type Provided } from '../context/provided.js';
+import { type Class, getOrCreate, isRecord } from '../support/objects.js';
+import { type Role, rolesOf } from './provider.decorators.js';
+
+export type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
+
+const contextIds = new WeakMap<object, ContextId>();
+
+/** The instance of a provider for one request, shared with the rest of that request. */
+export function resolveFor<T>(module: NestModule, token: unknown, request: object): Promise<T> {
+  const moduleRef = module.getProviderByKey<ModuleRef>(ModuleRef).instance;
+  const contextId = getOrCreate(contextIds, request, () => {
+    const id = ContextIdFactory.getByRequest(request);
+    moduleRef.registerRequestByContextId(request, id);
+    return id;
+  });
+  return moduleRef.resolve<T>(token as symbol, contextId);
+}
+
+/** Each provider that has a role, in the order of the modules and of their `providers`. */
+export function discover(modules: ModulesContainer): [Role, Provided<object>][] {
+  const found = new Map<Class, Provided<object>>();
+  for (const module of modules.values()) {
+    for (const [token, wrapper] of module.providers) {
+      const instance: unknown = wrapper.instance;
+      const isShared = wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
+      const owner = (
+        isShared && isRecord(instance) ? instance.constructor : wrapper.inject ? token : wrapper.metatype
+      ) as Class;
+      if (typeof owner !== 'function' || rolesOf(owner).length === 0 || found.has(owner)) continue;
+      found.set(
+        owner,
+        isShared
+          ? fixed(instance as object)
+          : {
+              class: owner,
+              sample: Object.create(owner.prototype as object) as object,
+              get: ({ request, call }) => resolveFor(module, token, request ?? call.cancellation),
+            },
+      );
+    }
+  }
+  return [...found].flatMap(([owner, provider]) =>
+    rolesOf(owner).map((role): [Role, Provided<object>] => [role, provider]),
+  );
+}

@@ -1,0 +1,103 @@
+// Answers for requests under the namespace that reach no controller: no route matched, or the adapter gave up first.
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import { ATOMIC_EXTENSION, MEDIA_TYPE } from '../document/types.js';
+import { errorAnswer, noContent } from '../endpoints/answers.js';
+import type { Answer } from '../endpoints/api.js';
+import { methodNotAllowed, methodsAt, pathNotFound, placeAt, targetAt } from '../endpoints/routes.js';
+import { JsonApiError } from '../errors/json-api-error.js';
+import { readContentType } from '../request/media-types.js';
+import { type HttpRequest, type HttpResponse, send, splitUrl } from './http.js';
+import type { JsonApiRuntime } from './json-api.runtime.js';
+
+type Next = (error?: unknown) => void;
+
+interface Fastify {
+  hasContentTypeParser(type: string): boolean;
+  addContentTypeParser(
+    type: string,
+    parse: (request: unknown, payload: unknown, done: (error: null) => void) => void,
+  ): void;
+  addHook(name: string, hook: (...parameters: never[]) => void): void;
+}
+
+/** What is at a path below the namespace. It throws unless the method is `OPTIONS`. */
+function unrouted({ api, routing }: JsonApiRuntime, method: string, path: string): Answer {
+  const own = path.replace(/\/$/, '');
+  const fixed = own === '' ? ['GET', 'HEAD'] : own === routing.operationsPath ? ['POST'] : undefined;
+  if (method === 'OPTIONS')
+    return noContent({ Allow: (fixed ?? methodsAt(placeAt(api.engine.graph, path))).join(', ') });
+  if (fixed && !fixed.includes(method)) throw methodNotAllowed(method, fixed);
+  if (!fixed) targetAt(placeAt(api.engine.graph, path), method);
+  throw pathNotFound('Nothing is served here for this request.');
+}
+
+/** For an error of the router, or of a body parser that the adapter has for all routes. */
+function refused({ api }: JsonApiRuntime, { headers }: HttpRequest, error: unknown): never {
+  if (error instanceof URIError)
+    throw new JsonApiError('invalid-url', { detail: 'The path is not percent-encoded UTF-8.' });
+  const {
+    status,
+    statusCode = status,
+    type,
+    code,
+  } = error as { status?: number; statusCode?: number; type?: string; code?: string };
+  const isFromParser = type !== undefined || code?.startsWith('FST_ERR_CTP') === true;
+  if (!isFromParser || statusCode === undefined || statusCode >= 500) throw error;
+  readContentType(headers['content-type'], {
+    ...api.offer,
+    extensions: [ATOMIC_EXTENSION, ...api.offer.extensions],
+  });
+  if (statusCode === 413) throw new JsonApiError('body-too-large', { detail: 'The body is too large.' });
+  throw new JsonApiError('malformed-body', { detail: 'The body is not JSON.' });
+}
+
+function answering(runtime: JsonApiRuntime, response: HttpResponse, work: () => Answer): void {
+  let answer: Answer;
+  try {
+    answer = work();
+  } catch (error) {
+    answer = errorAnswer(runtime.api, error);
+  }
+  send(response, runtime.outgoing(answer));
+}
+
+function onUnrouted(runtime: JsonApiRuntime, request: HttpRequest, response: HttpResponse, next: Next): void {
+  const path = runtime.mount.below(splitUrl(request).path);
+  if (path === undefined) next();
+  else answering(runtime, response, () => unrouted(runtime, request.method, path));
+}
+
+const isOurs = ({ mount, routing }: JsonApiRuntime, method: string, path: string) =>
+  mount.below(path) !== undefined && !routing.isForeign(method, path);
+
+/** Call it before the routes are registered. */
+export function prepareFastify(runtime: JsonApiRuntime, adapter: AbstractHttpAdapter): void {
+  const fastify = adapter.getInstance<Fastify>();
+  // The interceptor reads the body itself, once the guards have let the request in.
+  if (!fastify.hasContentTypeParser(MEDIA_TYPE))
+    fastify.addContentTypeParser(MEDIA_TYPE, (_request, _payload, done) => done(null));
+  fastify.addHook('onRoute', (route: { method: string; url: string; errorHandler?: unknown }) => {
+    if (!isOurs(runtime, route.method, route.url)) return;
+    route.errorHandler ??= (error: unknown, request: HttpRequest, reply: HttpResponse) =>
+      answering(runtime, reply, () => refused(runtime, request, error));
+  });
+  fastify.addHook(
+    'onRequest',
+    (request: HttpRequest & { is404: boolean }, reply: HttpResponse, next: Next) => {
+      if (request.is404) onUnrouted(runtime, request, reply, next);
+      else next();
+    },
+  );
+}
+
+/** Call it after the routes are registered, and before Nest adds its own handlers for 404 and for errors. */
+export function completeExpress(runtime: JsonApiRuntime, adapter: AbstractHttpAdapter): void {
+  adapter.use((request: HttpRequest, response: HttpResponse, next: Next) =>
+    onUnrouted(runtime, request, response, next),
+  );
+  adapter.use((error: unknown, request: HttpRequest, response: HttpResponse, next: Next) => {
+    if (isOurs(runtime, request.method, splitUrl(request).path))
+      answering(runtime, response, () => refused(runtime, request, error));
+    else next(error);
+  });
+}

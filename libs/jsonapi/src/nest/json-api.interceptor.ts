@@ -1,0 +1,66 @@
+import {
+  type CallHandler,
+  type ExecutionContext,
+  Inject,
+  Injectable,
+  type NestInterceptor,
+} from '@nestjs/common';
+import { lastValueFrom, type Observable, of } from 'rxjs';
+import type { Answer } from '../endpoints/api.js';
+import { serveOperations } from '../endpoints/atomic/serve-operations.js';
+import { serveHandler } from '../endpoints/serve-handler.js';
+import { serveHome } from '../endpoints/serve-home.js';
+import { serveResource, targetOf } from '../endpoints/serve-resource.js';
+import { type HttpResponse, sendThroughNest } from './http.js';
+import { JsonApiRuntime } from './json-api.runtime.js';
+import { type RequestState, requestStates } from './request-state.js';
+import type { Route } from './routing.js';
+
+const NO_STATE: RequestState = Object.freeze({});
+
+/**
+ * Reads and validates a JSON:API request, and renders what its handler returns. Generated and hand-written
+ * controllers share it; `@ReturnsResource`, `@JsonApiBody` and `@JsonApiController` put it in place.
+ */
+@Injectable()
+export class JsonApiInterceptor implements NestInterceptor {
+  /** @internal */
+  constructor(@Inject(JsonApiRuntime) private readonly runtime: JsonApiRuntime) {}
+
+  async intercept(execution: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
+    const [request, response] = execution.getArgs<[object, HttpResponse]>();
+    const route = this.runtime.routing.routeOf(execution.getClass(), execution.getHandler());
+    if (!route || requestStates.has(request)) return next.handle();
+    requestStates.set(request, NO_STATE);
+    const answer = await this.serve(route, execution, (state) => {
+      requestStates.set(request, state);
+      return lastValueFrom<unknown, undefined>(next.handle(), { defaultValue: undefined });
+    });
+    return of(sendThroughNest(response, this.runtime.outgoing(answer)));
+  }
+
+  private serve(
+    route: Route,
+    execution: ExecutionContext,
+    handle: (state: RequestState) => Promise<unknown>,
+  ): Promise<Answer> {
+    const { runtime } = this;
+    const [api, request] = [runtime.api, runtime.requestOf(execution)];
+    switch (route.kind) {
+      case 'resource': {
+        const target = targetOf(route.resource, route.operation, request.params);
+        // Another spelling of the URL must not lead around the host's own route.
+        if (target.relationship) runtime.assertNotTakenOver(target);
+        return serveResource(api, request, target, (service) => handle({ service }));
+      }
+      case 'handler':
+        return serveHandler(api, request, route.handler, (context) =>
+          handle({ context, owner: route.handler.owner ?? route.handler.returns }),
+        );
+      case 'operations':
+        return serveOperations(api, request);
+      case 'home':
+        return serveHome(api, request);
+    }
+  }
+}

@@ -1,0 +1,40 @@
+import { allOf, type ReadPlan, type Selection, withIds } from '../../definitions/plan.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
+import { canonicalId } from '../../graph/ids.js';
+import type { ResourceType } from '../../graph/resource-type.js';
+import type { Row } from '../../storage/repository.js';
+import type { Scope } from '../scope.js';
+
+/** The same for a hidden row as for a missing one. */
+export function notFound({ type }: ResourceType): JsonApiError {
+  return new JsonApiError('resource-not-found', {
+    detail: `There is no resource of type '${type}' with this id.`,
+  });
+}
+
+/** Those of the rows with these ids that exist for this request, in no particular order. */
+export async function findByIds(
+  { rules, reader }: Scope,
+  resource: ResourceType,
+  ids: readonly string[],
+  select: Selection,
+  use?: ReadPlan['use'],
+): Promise<readonly Row[]> {
+  if (ids.length === 0) return [];
+  const where = allOf(withIds(ids), await rules.visibility(resource));
+  return (await reader.find({ model: resource.model, select, where, use })).rows;
+}
+
+/** The row of the scope's resource with this id, or a 404. */
+export async function requireById(
+  scope: Scope,
+  id: string,
+  select: Selection,
+  use?: ReadPlan['use'],
+): Promise<Row> {
+  const { resource } = scope;
+  const known = canonicalId(resource.model.key, String(id));
+  const [row] = await findByIds(scope, resource, known === undefined ? [] : [known], select, use);
+  if (row) return row;
+  throw notFound(resource);
+}

@@ -1,0 +1,131 @@
+// The order of a write, from the first hook to the last.
+import { allOf, IDENTITIES, withIds } from '../../definitions/plan.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
+import { rootOf } from '../../graph/model.js';
+import type { ResourceType } from '../../graph/resource-type.js';
+import { groupBy, present } from '../../support/objects.js';
+import type { Scope } from '../scope.js';
+import { applyAndValidate } from './apply.js';
+import { planLink } from './links.js';
+import { writesAtOtherEnd, writesToFree } from './other-end.js';
+import { asRecord, assertValid, type LinkChange, runHook, type Write } from './write.js';
+
+const idOf = ({ resource: { model }, entity }: Write) =>
+  present(model.key.read(entity), `The id of a stored ${model.name}`);
+
+/** Runs `work`, and says what a refusal by the database means for this operation. */
+export async function explained<R>({ engine, context }: Scope, work: () => Promise<R>): Promise<R> {
+  try {
+    return await work();
+  } catch (error) {
+    throw engine.repositories.explain(error, context);
+  }
+}
+
+async function prepare(write: Write, done: Write[]): Promise<void> {
+  await runHook(write, 'onPrepareWrite');
+  for (const request of write.requests) {
+    const change = await planLink(write, request);
+    if (!change) continue;
+    write.links.push(change);
+    const { exclusive, owns } = change.relation;
+    if (exclusive && owns && change.added.length > 0) await storeAll(await writesToFree(write, change), done);
+  }
+  await applyAndValidate(write);
+  assertValid(write);
+  await runHook(write, 'onWriting');
+  assertValid(write);
+}
+
+/** The links that the entity's own row does not hold. */
+async function storeLink(write: Write, change: LinkChange, done: Write[]): Promise<void> {
+  const { relation, added, removed } = change;
+  if (!relation.owns) {
+    await storeAll(await writesAtOtherEnd(write, change, 'removed'), done);
+    await storeAll(await writesAtOtherEnd(write, change, 'added'), done);
+  } else if (relation.heldBy === 'pivot') {
+    const { engine, context } = write.scope;
+    const repository = await engine.repositories.of(relation.model, context);
+    const pairs = (ids: readonly string[]) => ids.map((id) => [idOf(write), id] as const);
+    if (removed.length > 0) await repository.unlink?.(relation, pairs(removed), context);
+    if (added.length > 0) await repository.link?.(relation, pairs(added.map(({ id }) => id)), context);
+  }
+}
+
+export async function afterStoring(write: Write): Promise<void> {
+  const { scope, resource, entity } = write;
+  const { engine, context } = scope;
+  const transaction = present(context.openTransaction);
+  if (engine.definitions.has(resource, 'onWritten')) {
+    await runHook(write, 'onWritten');
+    assertValid(write);
+    await transaction.flush();
+  }
+  for (const { provider } of engine.definitions.entries(resource, 'onWriteSucceeded')) {
+    transaction.afterCommit(async () => {
+      try {
+        await (await provider.get(context)).onWriteSucceeded(asRecord(entity), context);
+      } catch (error) {
+        engine.logError(`${provider.class.name}.onWriteSucceeded failed. The write stands.`, error);
+      }
+    });
+  }
+}
+
+/** Stores writes of one hierarchy with one flush, and adds them and all that they cause to `done`. */
+async function storeAll(writes: readonly Write[], done: Write[]): Promise<void> {
+  const [first] = writes;
+  if (!first) return;
+  const { engine, context } = first.scope;
+  await explained(first.scope, async () => {
+    for (const write of writes) await prepare(write, done);
+    const repository = await engine.repositories.of(rootOf(first.resource.model), context);
+    await repository.save(
+      writes.map(({ entity }) => entity),
+      context,
+    );
+    for (const write of writes) for (const change of write.links) await storeLink(write, change, done);
+    for (const write of writes) await afterStoring(write);
+  });
+  for (const write of writes) done.push(write);
+}
+
+export function outOfReach({ type }: ResourceType): JsonApiError {
+  const detail = `After this write you could not see a resource of type '${type}' that it changes.`;
+  return new JsonApiError('result-hidden', { detail });
+}
+
+/** The hooks are asked again, since what they allow may follow from what has been written. */
+async function assertInReach(done: readonly Write[]): Promise<void> {
+  for (const [resource, writes] of groupBy(done, (write) => write.resource)) {
+    const { scope: written } = present(writes[0]);
+    if (!written.rules.inFamily(resource, 'onApplyFilter')) continue;
+    const { rules, reader } = written.afresh();
+    const reach = await rules.reach(resource);
+    const ids = [...new Set(writes.map(idOf))];
+    const where = allOf(withIds(ids), reach);
+    if (
+      reach &&
+      (await reader.find({ model: resource.model, select: IDENTITIES, where })).rows.length < ids.length
+    )
+      throw outOfReach(resource);
+  }
+}
+
+/** From here on something may have changed, so a failure spoils the transaction even if the caller catches it. */
+export async function allOrNothing(context: Scope['context'], work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    context.openTransaction?.doom(error);
+    throw error;
+  }
+}
+
+export function store(writes: readonly Write[]): Promise<void> {
+  return allOrNothing(present(writes[0]).scope.context, async () => {
+    const done: Write[] = [];
+    await storeAll(writes, done);
+    await assertInReach(done);
+  });
+}

@@ -1,0 +1,117 @@
+import {
+  type EntityManager,
+  FlushMode,
+  type IsolationLevel,
+  type MikroORM,
+  TransactionContext,
+  Utils,
+  wrap,
+} from '@mikro-orm/core';
+import type { Cancellation } from '../../context/cancellation.js';
+import type { JsonApiContext } from '../../context/json-api-context.js';
+import { OperationContext } from '../../context/operation-context.js';
+import type { Participant } from '../../context/transaction.js';
+import { getOrCreate, present } from '../../support/objects.js';
+import type { Database, Statements } from '../repositories.js';
+import { asConnectionError, explain } from './errors.js';
+import { Executor, type ExecutorSettings, type KyselyTransaction, type Session } from './executor.js';
+import { connectionOf, HostTransactions } from './host-transactions.js';
+import { Mapping } from './mapping.js';
+import { OrmRepository } from './orm-repository.js';
+
+export interface DatabaseSettings extends ExecutorSettings {
+  readonly isolationLevel?: `${IsolationLevel}`;
+}
+
+const rethrow = (error: unknown) => Promise.reject(asConnectionError(error));
+
+/** One MikroORM context: its transactions, and the repository for its entities. */
+export class OrmDatabase implements Database {
+  readonly repository: OrmRepository;
+  private readonly mapping: Mapping;
+  private readonly executor: Executor;
+  private readonly hosts = new HostTransactions();
+  /** A request keeps to one replica, and to the primary once it has written. */
+  private readonly connections = new WeakMap<Cancellation, Session['connection']>();
+  private readonly forks = new WeakMap<Cancellation, EntityManager>();
+
+  constructor(
+    private readonly orm: MikroORM,
+    private readonly settings: DatabaseSettings,
+  ) {
+    this.mapping = new Mapping(orm);
+    this.executor = new Executor(orm, settings);
+    this.repository = new OrmRepository(this.mapping, this.executor, (context) => this.session(context));
+    orm.em.getEventManager().registerSubscriber(this.hosts);
+  }
+
+  explain(error: unknown, context: JsonApiContext): unknown {
+    return explain(error, this.mapping, context);
+  }
+
+  isStored(entity: object): boolean {
+    return Utils.isEntity(entity) && wrap(entity, true).__managed === true;
+  }
+
+  async statements(context: JsonApiContext): Promise<Statements> {
+    const session = await this.session(context);
+    return (text, values) => this.executor.run(session, { text, values });
+  }
+
+  async begin(cancellation: Cancellation): Promise<Participant> {
+    cancellation.throwIfCancelled();
+    const ambient = this.orm.em.getContext(false);
+    const outer = ambient.getTransactionContext<KyselyTransaction>();
+    if (outer) await ambient.flush();
+    // With any other flush mode, a query in a hook would write an entity that is not validated yet.
+    const em = ambient.fork({ flushMode: FlushMode.COMMIT, disableTransactions: false });
+    const connection = em.getConnection('write');
+    this.connections.set(cancellation, connection);
+    const rollback = () => em.rollback().catch(() => {}); // A lost connection has rolled back by itself.
+    await this.executor
+      .connecting(async (connected) => {
+        await this.executor.open(connection);
+        await em.begin(outer ? { ctx: outer } : { isolationLevel: this.settings.isolationLevel });
+        try {
+          connected();
+        } catch (error) {
+          await rollback();
+          throw error;
+        }
+      })
+      .catch(rethrow);
+    this.executor.watch(present(em.getTransactionContext<KyselyTransaction>()), cancellation);
+
+    const run = (text: string) => this.executor.run({ em, connection, cancellation }, { text, values: [] });
+    const outerConnection = outer && (await connectionOf(outer));
+    return {
+      em,
+      run: (work) =>
+        TransactionContext.getEntityManager(em.name) === em ? work() : TransactionContext.create(em, work),
+      flush: () => em.flush(),
+      forget: () => em.clear(),
+      async savepoint() {
+        await run('savepoint jsonapi');
+        return async () => {
+          em.clear();
+          await run('rollback to savepoint jsonapi');
+        };
+      },
+      commit: () => em.commit().catch(rethrow),
+      rollback,
+      defer: outerConnection && ((effects) => this.hosts.defer(outerConnection, outer, effects)),
+    };
+  }
+
+  private async session(given: JsonApiContext): Promise<Session> {
+    const context = OperationContext.of(given);
+    const { cancellation } = context.call;
+    const ambient = (await context.openTransaction?.join(this))?.em ?? this.orm.em.getContext(false);
+    const em = ambient.global ? getOrCreate(this.forks, cancellation, () => ambient.fork()) : ambient;
+    const kind = this.orm.config.get('preferReadReplicas') ? 'read' : 'write';
+    const connection = em.isInTransaction()
+      ? em.getConnection('write')
+      : getOrCreate(this.connections, cancellation, () => em.getConnection(kind));
+    return { em, connection, cancellation };
+  }
+}

@@ -1,0 +1,176 @@
+// Runs statements on MikroORM's connections, within the time limits, and stops them when nobody waits any more.
+import type { Connection, EntityManager, MikroORM } from '@mikro-orm/core';
+import type { AbstractSqlConnection } from '@mikro-orm/postgresql';
+import type { CompiledQuery, ControlledTransaction, DatabaseConnection, Kysely } from 'kysely';
+import type { Cancellation } from '../../context/cancellation.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
+import type { Limits } from '../../support/limits.js';
+import type { Trace } from '../../support/tracer.js';
+import { asConnectionError, unavailable } from './errors.js';
+import { PoolWatch } from './pool-watch.js';
+import { PreparedNames } from './prepared.js';
+import type { Cells } from './sql/projection.js';
+import type { Sql } from './sql/statement.js';
+
+export interface ExecutorSettings {
+  readonly limits: Limits;
+  readonly preparedStatements: boolean;
+  readonly trace: Trace;
+  /** Told of each statement once it has ended. */
+  readonly onStatement?: (text: string, milliseconds: number) => void;
+}
+
+/** Where a request's statements go. */
+export interface Session {
+  readonly em: EntityManager;
+  readonly connection: Connection;
+  readonly cancellation: Cancellation;
+}
+
+export type KyselyTransaction = ControlledTransaction<unknown>;
+
+/** MikroORM keeps `logQuery` to itself, but only it knows the settings for debugging and for slow queries. */
+interface Logging {
+  logQuery(query: string, context: object): void;
+}
+
+const QUERY_ID = Object.freeze({ queryId: 'jsonapi' });
+
+export class Executor {
+  private readonly pools = new PoolWatch();
+  private readonly prepared: PreparedNames;
+  private readonly known = new WeakSet<object>();
+
+  constructor(
+    private readonly orm: MikroORM,
+    private readonly settings: ExecutorSettings,
+  ) {
+    this.prepared = new PreparedNames(settings.preparedStatements);
+  }
+
+  /** The rows of a statement, in the session's transaction if it has one. */
+  async run(session: Session, sql: Sql): Promise<Cells[]> {
+    const { em, connection, cancellation } = session;
+    const text = this.orm.config.get('onQuery')(sql.text, sql.values);
+    const started = Date.now();
+    const log = (outcome: object) =>
+      (connection as unknown as Logging).logQuery(text, {
+        ...em.getLoggerContext({ disableContextResolution: true }),
+        params: sql.values,
+        took: Date.now() - started,
+        ...outcome,
+      });
+    const send = (transaction: KyselyTransaction | undefined) =>
+      this.send(transaction, connection, { text, values: sql.values }, cancellation);
+    try {
+      await this.open(connection);
+      const rows = await em.withSessionContext(
+        em.getTransactionContext<KyselyTransaction>(),
+        send,
+        connection,
+      );
+      log({ results: rows.length });
+      return rows;
+    } catch (error) {
+      log({ level: 'error' });
+      throw asConnectionError(error);
+    }
+  }
+
+  /** Connects if need be, and starts to watch the connection's pool. */
+  async open(connection: Connection): Promise<void> {
+    await connection.ensureConnection();
+    const client = (connection as AbstractSqlConnection).getClient();
+    if (this.known.has(client)) return;
+    this.known.add(client);
+    // There is no pool to watch where the host passed a Kysely instance or dialect of its own.
+    const pool = await connection.getNativeClient().catch(() => undefined);
+    if (pool) this.pools.add(pool as never);
+  }
+
+  /** Puts the statements that MikroORM itself sends in a transaction under the same limits. */
+  watch(transaction: KyselyTransaction, cancellation: Cancellation): void {
+    const execute = transaction.executeQuery.bind(transaction);
+    transaction.executeQuery = (query, options) => {
+      const { sql: text, parameters: values } = 'compile' in query ? query.compile() : query;
+      return this.watched({ text, values }, cancellation, () => execute(query, options));
+    };
+  }
+
+  /** Gives up on `work` once it has waited too long for a connection. `work` says when it has one. */
+  connecting<R>(work: (connected: () => void) => Promise<R>): Promise<R> {
+    return new Promise((resolve, reject) => {
+      let refusal: JsonApiError | undefined;
+      const timer = setTimeout(() => {
+        reject((refusal = unavailable('No database connection was free in time. Try again.')));
+      }, this.settings.limits.connectionMs);
+      const connected = () => {
+        clearTimeout(timer);
+        if (refusal) throw refusal;
+      };
+      work(connected).then(resolve, (error) => {
+        clearTimeout(timer);
+        reject(error);
+      });
+    });
+  }
+
+  private send(
+    transaction: KyselyTransaction | undefined,
+    connection: Connection,
+    sql: Sql,
+    cancellation: Cancellation,
+  ): Promise<Cells[]> {
+    const query = async (on: DatabaseConnection, name?: string) => {
+      // Kysely hands `sql` to `pg` as it is, and `pg` also takes an object there.
+      const config = { name, text: sql.text, rowMode: 'array' };
+      const compiled = { sql: config, parameters: sql.values, queryId: QUERY_ID } as unknown as CompiledQuery;
+      return (await this.watched(sql, cancellation, () => on.executeQuery<Cells>(compiled))).rows;
+    };
+    // A named statement can fail for its name alone, which a transaction would not survive.
+    if (transaction) return transaction.getExecutor().provideConnection(query);
+    const client = (connection as AbstractSqlConnection).getClient() as Kysely<unknown>;
+    const name = this.prepared.nameFor(sql.text);
+    return this.connecting((connected) =>
+      client.getExecutor().provideConnection(async (on) => {
+        connected();
+        try {
+          return await query(on, name);
+        } catch (error) {
+          if (name === undefined || !this.prepared.recoversFrom(error)) throw error;
+          return query(on);
+        }
+      }),
+    );
+  }
+
+  private async watched<R>(
+    { text, values }: Sql,
+    cancellation: Cancellation,
+    run: () => Promise<R>,
+  ): Promise<R> {
+    const { limits, trace, onStatement } = this.settings;
+    cancellation.throwIfCancelled();
+    let stopping: Promise<JsonApiError> | undefined;
+    const stop = (reason: JsonApiError) => {
+      stopping ??= this.pools.interrupt(values).then(() => reason);
+    };
+    const timer = setTimeout(() => {
+      const detail = `A statement ran for more than ${limits.statementMs} ms and was cancelled.`;
+      stop(new JsonApiError('statement-timeout', { detail }));
+    }, limits.statementMs);
+    const stopListening = cancellation.listen(stop);
+    const started = performance.now();
+    try {
+      const result = await trace('statement', run, { 'db.system.name': 'postgresql', 'db.query.text': text });
+      if (!stopping) return result;
+    } catch (error) {
+      if (!stopping) throw error;
+    } finally {
+      clearTimeout(timer);
+      stopListening();
+      onStatement?.(text, performance.now() - started);
+    }
+    throw await stopping;
+  }
+}

@@ -1,0 +1,93 @@
+// MikroORM's own filters (soft delete, tenants) and the `where` of a relation, as `em.find` applies them.
+import type { EntityManager, EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import type { SqlEntityManager } from '@mikro-orm/postgresql';
+import { conjuncts, pathsIn, type ReadPlan, stepsOf, stepsWithin } from '../../definitions/plan.js';
+import type { Model, Relation } from '../../graph/model.js';
+import { getOrCreate, present } from '../../support/objects.js';
+import { columnsOf, holdsLink, type Mapping, primaryColumns } from './mapping.js';
+import type { Restriction, Restrictions } from './sql/statement.js';
+
+type Where = (object & { __strict?: boolean; $and?: Where[] }) | undefined;
+
+function relationsIn({ where, order = [], select }: ReadPlan): Relation[] {
+  const paths = [...pathsIn(where), ...order.map(({ operand }) => stepsOf(operand)), select.links];
+  const parents = conjuncts(where).filter((term) => term.kind === 'memberOf');
+  return [...stepsWithin(paths), ...parents].flatMap(({ relation }) => (relation.joinable ? [relation] : []));
+}
+
+const isEmpty = (where: Where) => where === undefined || Reflect.ownKeys(where).length === 0;
+const isStrict = (where: Where): boolean => !!where?.__strict || !!where?.$and?.some(isStrict);
+const hasOwnScope = (prop: EntityProperty | undefined) =>
+  prop?.where !== undefined || prop?.filters !== undefined;
+
+class Filters {
+  private readonly known = new Map<object, Promise<Where>>();
+
+  constructor(private readonly em: EntityManager) {}
+
+  /** The restrictions on rows of `meta`, reached through `via` if that has filters or a `where` of its own. */
+  async on(meta: EntityMetadata, via?: EntityProperty): Promise<Restriction[]> {
+    const where = await this.whereOf(meta, via);
+    const restrictions: Restriction[] = isEmpty(where)
+      ? []
+      : [{ columns: primaryColumns(meta), subquery: this.subquery(meta, where, meta.primaryKeys) }];
+    if (!this.em.config.get('autoJoinRefsForFilters') || via?.filters === false) return restrictions;
+
+    // A row whose required target is filtered out is left out with it.
+    for (const prop of meta.relations) {
+      if (!holdsLink(prop) || prop.inherited || prop.polymorphic || prop.embedded || prop.formula) continue;
+      const target = present(prop.targetMeta);
+      const targetWhere = await this.whereOf(target, prop.filters === undefined ? undefined : prop);
+      if (isEmpty(targetWhere) || (prop.nullable && !isStrict(targetWhere))) continue;
+      const subquery = this.subquery(
+        target,
+        targetWhere,
+        prop.targetKey ? [prop.targetKey] : target.primaryKeys,
+      );
+      restrictions.push({ columns: columnsOf(meta, prop), subquery, orNull: prop.nullable });
+    }
+    return restrictions;
+  }
+
+  private whereOf(meta: EntityMetadata, via: EntityProperty | undefined): Promise<Where> {
+    return getOrCreate(
+      this.known,
+      via ?? meta,
+      () =>
+        this.em.applyFilters(
+          meta.class,
+          (via?.where ?? {}) as never,
+          via?.filters ?? {},
+          'read',
+        ) as Promise<Where>,
+    );
+  }
+
+  private subquery(meta: EntityMetadata, where: Where, select: readonly string[]): string {
+    const { schema } = this.em;
+    const builder = (this.em as SqlEntityManager).createQueryBuilder(meta.class);
+    if (schema !== undefined) builder.withSchema(schema);
+    return builder
+      .select(select as never)
+      .where(where as never)
+      .getFormattedQuery();
+  }
+}
+
+/** The restrictions for every model and relation that a plan reaches. */
+export async function restrictionsFor(
+  mapping: Mapping,
+  em: EntityManager,
+  plan: ReadPlan,
+  through?: Relation,
+): Promise<Restrictions> {
+  const filters = new Filters(em);
+  const found = new Map<Model | Relation, Restriction[]>();
+  found.set(plan.model, await filters.on(mapping.metaOf(plan.model)));
+  for (const relation of through ? [through, ...relationsIn(plan)] : relationsIn(plan)) {
+    const prop = mapping.relationProp(relation);
+    const [subject, via] = hasOwnScope(prop) ? [relation, prop] : [relation.target];
+    if (!found.has(subject)) found.set(subject, await filters.on(mapping.metaOf(relation.target), via));
+  }
+  return found;
+}

@@ -1,0 +1,191 @@
+// Conditions and operands as SQL. A to-one is a left join and a to-many a subquery, so rows never multiply.
+import { type Condition, type Operand, type Step, typeOf } from '../../../definitions/plan.js';
+import { JsonApiError } from '../../../errors/json-api-error.js';
+import type { Comparison, TextTest } from '../../../expressions/filter-expression.js';
+import { isKindOf } from '../../../graph/model.js';
+import { present } from '../../../support/objects.js';
+import { unreachable } from '../../../support/unreachable.js';
+import { areSameColumns } from '../mapping.js';
+import { linkColumns, memberOf, placeInCollection, placeInList } from './membership.js';
+import { amongIds, toParameter } from './parameters.js';
+import { Source } from './source.js';
+import { pairwiseEqual, whereClause } from './statement.js';
+import { ownerOf, storedValue } from './values.js';
+
+const OPERATORS: Record<Comparison, string> = {
+  equals: '=',
+  lessThan: '<',
+  lessOrEqual: '<=',
+  greaterThan: '>',
+  greaterOrEqual: '>=',
+};
+
+const LIKE: Record<
+  Exclude<TextTest, 'equalsIgnoreCase'>,
+  [operator: string, before: string, after: string]
+> = {
+  contains: ['like', '%', '%'],
+  containsIgnoreCase: ['ilike', '%', '%'],
+  startsWith: ['like', '', '%'],
+  endsWith: ['like', '%', ''],
+};
+
+/** What a row of `source` must match: the ORM's own filters, and `where`. */
+export function restrict(source: Source, where: Condition | undefined): string[] {
+  return where ? [...source.scope(), conditionSql(source, where)] : source.scope();
+}
+
+/** The targets of a step from the rows of `source`, and the terms that tie them to those rows. */
+function targetsOf(source: Source, { relation, where }: Step): [targets: Source, terms: string[]] {
+  const { statement } = source;
+  const { own } = statement.mapping.joinOf(relation);
+  const targets = new Source(statement, relation.target, relation);
+  const held = linkColumns(targets, relation);
+  // Sibling subtypes may share a column, so a subtype's link counts only for its own rows.
+  const ofSubtype = isKindOf(source.model, relation.model) ? [] : [source.isKindOf(relation.model)];
+  return [targets, [...pairwiseEqual(held, source.columns(own)), ...ofSubtype, ...restrict(targets, where)]];
+}
+
+/** The row that to-one steps lead to. Each is joined once, however often it is used. */
+export function follow(start: Source, via: readonly Step[]): Source {
+  return via.reduce((from, step) => {
+    const known = from.followed.find(
+      (other) => other.step.relation === step.relation && other.step.where === step.where,
+    );
+    if (known) return known.source;
+    const [source, terms] = targetsOf(from, step);
+    from.followed.push({ step, source, on: terms.join(' and ') });
+    return source;
+  }, start);
+}
+
+/** The key of the row that `via` leads to. The last join is saved where the foreign key says it all. */
+export function keyAt(start: Source, via: readonly Step[]): string[] {
+  const last = via.at(-1);
+  if (!last) return start.key();
+  const { mapping, restrictions } = start.statement;
+  const { relation } = last;
+  const holder = follow(start, via.slice(0, -1));
+  const { own, target } = mapping.joinOf(relation);
+  const isEnough =
+    relation.heldBy === 'self' &&
+    !relation.foreignKey &&
+    !last.where &&
+    !(restrictions.get(relation) ?? restrictions.get(relation.target))?.length &&
+    areSameColumns(target, mapping.keyOf(relation.target));
+  return isEnough ? holder.columns(own) : follow(holder, [last]).key();
+}
+
+function subquery(start: Source, via: readonly Step[], select: string): string {
+  const [targets, terms] = targetsOf(follow(start, via.slice(0, -1)), present(via.at(-1)));
+  return `(select ${select} from ${targets.from()}${whereClause(terms)})`;
+}
+
+export function operandSql(source: Source, operand: Operand): string {
+  const { mapping } = source.statement;
+  switch (operand.kind) {
+    case 'property': {
+      const holder = follow(source, operand.via);
+      const model = ownerOf(holder, operand.property);
+      const prop = mapping.propOf(model, operand.property);
+      const value = storedValue(holder, mapping.metaOf(model), prop);
+      // A formula can have a value where the join found no row.
+      return prop.formula && holder !== source
+        ? `case when ${holder.key()[0]} is not null then ${value} end`
+        : value;
+    }
+    case 'key':
+      return present(keyAt(source, operand.via)[operand.part]);
+    case 'count':
+      return subquery(source, operand.via, 'count(*)');
+    case 'listed':
+      return placeInList(source, operand.ids);
+    case 'position':
+      return source.position ?? placeInCollection(source, operand.relation, present(operand.parentId));
+    default:
+      return unreachable(operand);
+  }
+}
+
+/** An integer to compare with need not fit the column. */
+const castOf = (operand: Operand) => (typeOf(operand).kind === 'integer' ? '::bigint' : '');
+
+function valueSql(source: Source, operand: Operand, value: unknown): string {
+  const { statement } = source;
+  const type = typeOf(operand);
+  const placeholder = statement.bind(toParameter(statement, type, value)) + castOf(operand);
+  if (operand.kind !== 'property' || type.kind !== 'custom') return placeholder;
+  const { property, via } = operand;
+  const { customType } = statement.mapping.propOf(ownerOf(follow(source, via), property), property);
+  return customType?.convertToDatabaseValueSQL?.(placeholder, statement.em.getPlatform()) ?? placeholder;
+}
+
+function oneOf(source: Source, operand: Operand, values: readonly unknown[]): string {
+  if (values.length === 0) return 'false';
+  const { statement } = source;
+  const [type, subject] = [typeOf(operand), operandSql(source, operand)];
+  if (values.length === 1 || type.kind === 'custom' || type.kind === 'array')
+    return `${subject} in (${values.map((value) => valueSql(source, operand, value)).join(', ')})`;
+  const list = statement.bind(values.map((value) => toParameter(statement, type, value)));
+  return `${subject} = any(${list}${castOf(operand) && `${castOf(operand)}[]`})`;
+}
+
+function textTest(source: Source, test: TextTest, operand: Operand, text: string): string {
+  const subject = `(${operandSql(source, operand)})::text`;
+  if (test === 'equalsIgnoreCase') return `lower(${subject}) = lower(${source.statement.bind(text)})`;
+  const [operator, before, after] = LIKE[test];
+  return `${subject} ${operator} ${source.statement.bind(before + text.replace(/[\\%_]/g, '\\$&') + after)}`;
+}
+
+/** The result may be unknown where the condition is false, so it is negated with `is not true`. */
+export function conditionSql(source: Source, condition: Condition): string {
+  switch (condition.kind) {
+    case 'and':
+    case 'or': {
+      const terms = condition.terms.map((term) => conditionSql(source, term));
+      return terms.length === 0 ? String(condition.kind === 'and') : `(${terms.join(` ${condition.kind} `)})`;
+    }
+    case 'not': {
+      const { operand } = condition;
+      const inner = conditionSql(source, operand);
+      return operand.kind === 'exists' || operand.kind === 'null'
+        ? `not (${inner})`
+        : `(${inner}) is not true`;
+    }
+    case 'null':
+      return `${operandSql(source, condition.operand)} is null`;
+    case 'compare': {
+      const { operator, left, right } = condition;
+      const subject = operandSql(source, left);
+      if (right.kind === 'value')
+        return `${subject} ${OPERATORS[operator]} ${valueSql(source, left, right.value)}`;
+      const sign = operator === 'equals' ? 'is not distinct from' : OPERATORS[operator];
+      return `${subject} ${sign} ${operandSql(source, right)}`;
+    }
+    case 'text':
+      return textTest(source, condition.test, condition.operand, condition.text);
+    case 'in':
+      return oneOf(source, condition.operand, condition.values);
+    case 'function': {
+      const { name, use, operand, values } = condition;
+      const placeholders = values.map((value) => source.statement.bind(value));
+      if (use.sql) return `(${use.sql(operandSql(source, operand), ...placeholders)})`;
+      throw new JsonApiError('invalid-query', {
+        detail: `${name}() cannot be used on this type.`,
+        source: { parameter: 'filter' },
+      });
+    }
+    case 'exists':
+      return `exists ${subquery(source, condition.via, '1')}`;
+    case 'type': {
+      const isOfType = source.isKindOf(condition.model);
+      return condition.where ? `(${isOfType} and ${conditionSql(source, condition.where)})` : isOfType;
+    }
+    case 'ids':
+      return `(${amongIds(source.statement, source.key(), source.model, condition.ids)})`;
+    case 'memberOf':
+      return `(${memberOf(source, condition.relation, condition.ids)})`;
+    default:
+      return unreachable(condition);
+  }
+}

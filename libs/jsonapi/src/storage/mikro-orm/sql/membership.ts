@@ -1,0 +1,98 @@
+// Whether a row is in a collection or a list, and at which place.
+import type { Relation } from '../../../graph/model.js';
+import { present } from '../../../support/objects.js';
+import { areSameColumns, columnsOf, type Pivot } from '../mapping.js';
+import { amongIds, idArrays } from './parameters.js';
+import { Source } from './source.js';
+import { pairwiseEqual, quote, type Statement, tuple, whereClause } from './statement.js';
+
+function aliased(statement: Statement, { table, own, target, position }: Pivot) {
+  const alias = statement.alias();
+  const column = (name: string) => `${alias}.${quote(name)}`;
+  return {
+    from: `${statement.table(table)} ${alias}`,
+    own: own.map(column),
+    target: target.map(column),
+    position: position && column(position),
+  };
+}
+
+/** Whether a link holds its parent's id, as opposed to another unique value of the parent. */
+const holdsId = ({ mapping }: Statement, relation: Relation) =>
+  areSameColumns(mapping.joinOf(relation).own, mapping.keyOf(relation.model));
+
+/** The columns that tie a target to a parent. For a many-to-many, this joins the pivot table to `targets`. */
+export function linkColumns(targets: Source, relation: Relation): string[] {
+  const { target, pivot } = targets.statement.mapping.joinOf(relation);
+  const columns = targets.columns(target);
+  if (!pivot) return columns;
+  const links = aliased(targets.statement, pivot);
+  targets.joins.push(`join ${links.from} on ${pairwiseEqual(links.target, columns).join(' and ')}`);
+  targets.position = links.position;
+  return links.own;
+}
+
+/** Joins each target to its parents, and gives the columns of a parent's key. */
+export function parentKey(targets: Source, relation: Relation): string[] {
+  const { statement } = targets;
+  const held = linkColumns(targets, relation);
+  if (holdsId(statement, relation)) return held;
+  const parents = new Source(statement, relation.model);
+  const key = parents.key();
+  const on = pairwiseEqual(parents.columns(statement.mapping.joinOf(relation).own), held).join(' and ');
+  targets.joins.push(`join ${parents.joins.length > 0 ? `(${parents.from()})` : parents.from()} on ${on}`);
+  return key;
+}
+
+/** Whether `held`, the columns of a link, lead to one of the parents with these ids. */
+function leadsToParents(
+  statement: Statement,
+  held: readonly string[],
+  relation: Relation,
+  ids: readonly string[],
+): string {
+  if (holdsId(statement, relation)) return amongIds(statement, held, relation.model, ids);
+  const parents = new Source(statement, relation.model);
+  const columns = parents.columns(statement.mapping.joinOf(relation).own);
+  const where = amongIds(statement, parents.key(), relation.model, ids);
+  return `${tuple(held)} in (select ${columns.join(', ')} from ${parents.from()} where ${where})`;
+}
+
+function pivotRows(source: Source, relation: Relation, ids: readonly string[]) {
+  const { statement } = source;
+  const { target, pivot } = statement.mapping.joinOf(relation);
+  const links = aliased(statement, present(pivot));
+  const terms = [
+    leadsToParents(statement, links.own, relation, ids),
+    ...pairwiseEqual(links.target, source.columns(target)),
+  ];
+  return { position: links.position, rest: `from ${links.from}${whereClause(terms)}` };
+}
+
+export function memberOf(source: Source, relation: Relation, ids: readonly string[]): string {
+  const { statement, meta, model } = source;
+  if (!relation.joinable) {
+    const prop = statement.mapping.propOf(model, present(relation.inverse?.foreignKey));
+    return amongIds(statement, source.columns(columnsOf(meta, prop)), relation.model, ids);
+  }
+  const { target, pivot } = statement.mapping.joinOf(relation);
+  return pivot
+    ? `exists (select 1 ${pivotRows(source, relation, ids).rest})`
+    : leadsToParents(statement, source.columns(target), relation, ids);
+}
+
+export function placeInCollection(source: Source, relation: Relation, parentId: string): string {
+  const { position, rest } = pivotRows(source, relation, [parentId]);
+  return `(select min(${present(position)}) ${rest})`;
+}
+
+export function placeInList(source: Source, ids: readonly string[]): string {
+  const { statement, model } = source;
+  const alias = statement.alias();
+  const names = model.key.parts.map((_type, part) => `k${part}`);
+  const listed = names.map((name) => `${alias}.${name}`);
+  const list = `unnest(${idArrays(statement, model, ids).join(', ')}) with ordinality`;
+  const on = pairwiseEqual(listed, source.key()).join(' and ');
+  source.joins.push(`left join ${list} ${alias}(${names.join(', ')}, place) on ${on}`);
+  return `${alias}.place`;
+}

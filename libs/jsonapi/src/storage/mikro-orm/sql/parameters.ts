@@ -1,0 +1,61 @@
+// Values and ids as the parameters of a statement.
+import { keyValue, splitId } from '../../../graph/ids.js';
+import type { Model } from '../../../graph/model.js';
+import { preciseIso } from '../../../graph/values/time.js';
+import { toJson } from '../../../graph/values/to-json.js';
+import type { ValueType } from '../../../graph/values/value-type.js';
+import { present } from '../../../support/objects.js';
+import type { Column } from '../mapping.js';
+import { type Statement, tuple } from './statement.js';
+
+/** A value that code holds, as the driver takes it. */
+export function toParameter(statement: Statement, type: ValueType, value: unknown): unknown {
+  if (type.kind === 'custom') return toParameter(statement, type.column, type.toColumn(value));
+  if (type.kind === 'json') return typeof value === 'string' ? value : JSON.stringify(value);
+  if (type.kind === 'interval' || type.kind === 'date') return toJson(type, value);
+  if (value instanceof Date)
+    return statement.em.getPlatform().getTimezone() === 'Z' ? preciseIso(value) : value;
+  return typeof value === 'bigint' ? String(value) : value;
+}
+
+/** The type of a column without its limits, since a cast to `varchar(3)` would cut a value. */
+function castFor({ prop, name }: Column): string {
+  const type = (prop.columnTypes[prop.fieldNames.indexOf(name)] ?? 'text').replace(
+    /\(.*?\)|\sgenerated\s.*/gis,
+    '',
+  );
+  if (/serial$/i.test(type)) return 'bigint';
+  return /^char(acter)?$/i.test(type.trim()) ? 'bpchar' : type;
+}
+
+/** For each part of the key, that part of every id. */
+function keyParts({ key }: Model, ids: readonly string[]): (readonly unknown[])[] {
+  return key.parts.map((type, part) => {
+    const texts = key.parts.length === 1 ? ids : ids.map((id) => present(splitId(key, id)[part]));
+    return type.kind === 'binary' ? texts.map((text) => keyValue(type, text)) : texts;
+  });
+}
+
+/** One typed array for each part of the key, to pass to `unnest`. */
+export function idArrays(statement: Statement, model: Model, ids: readonly string[]): string[] {
+  const columns = statement.mapping.keyOf(model);
+  return keyParts(model, ids).map(
+    (values, part) => `${statement.bind(values)}::${castFor(present(columns[part]))}[]`,
+  );
+}
+
+/** Whether `columns`, which hold a key of `model`, hold one of `ids`. */
+export function amongIds(
+  statement: Statement,
+  columns: readonly string[],
+  model: Model,
+  ids: readonly string[],
+): string {
+  if (ids.length === 0) return 'false';
+  if (ids.length > 1 && columns.length > 1)
+    return `${tuple(columns)} in (select * from unnest(${idArrays(statement, model, ids).join(', ')}))`;
+  const parts = keyParts(model, ids).map((values) =>
+    ids.length === 1 ? statement.bind(values[0]) : `any(${statement.bind(values)})`,
+  );
+  return parts.map((part, index) => `${columns[index]} = ${part}`).join(' and ');
+}

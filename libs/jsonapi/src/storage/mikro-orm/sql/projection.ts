@@ -1,0 +1,143 @@
+// The select list of a plan, and how to read a row back from it.
+import { type EntityMetadata, type EntityProperty, EventType, ReferenceKind } from '@mikro-orm/core';
+import { type Operand, type ReadPlan, type Step, typeOf } from '../../../definitions/plan.js';
+import { isKindOf, type Model, type Property } from '../../../graph/model.js';
+import { getOrCreate, present } from '../../../support/objects.js';
+import type { Identity, Row } from '../../repository.js';
+import { idDecoder, sortValueDecoder, valueDecoder } from '../decoders.js';
+import type { Hydrate } from '../instances.js';
+import { columnsOf, holdsLink, jsonHolderOf } from '../mapping.js';
+import { follow, keyAt, operandSql } from './conditions.js';
+import type { Source } from './source.js';
+import { asRead, ownerOf, storedValue } from './values.js';
+
+export type Cells = readonly unknown[];
+type Read<T> = (cells: Cells) => T;
+
+/** Whether `em.find` selects columns for this property. Lazy ones count: code gets every scalar. */
+function isSelected(meta: EntityMetadata, prop: EntityProperty): boolean {
+  if (prop.formula) return true;
+  if (prop.inherited || prop.persist === false || !prop.fieldNames || jsonHolderOf(meta, prop)) return false;
+  return prop.kind === ReferenceKind.EMBEDDED
+    ? !!prop.object
+    : prop.kind === ReferenceKind.SCALAR || holdsLink(prop);
+}
+
+export class Projection {
+  private readonly places = new Map<string, number>();
+  /** The SQL of each of the plan's orderings. */
+  readonly sortKeys: readonly string[];
+  private readonly identity: Read<Identity | null>;
+  private readonly values: (cells: Cells, model: Model, hydrate: Hydrate) => object;
+  private readonly links: readonly (readonly [Step, Read<Identity | null>])[];
+  private readonly sortValues: readonly Read<unknown>[] | undefined;
+
+  constructor(
+    private readonly source: Source,
+    { select, order = [], sortValues, use }: ReadPlan,
+  ) {
+    this.identity = this.identityAt([]);
+    this.values = (!use && select.properties && this.plainValues(select.properties)) || this.instances();
+    this.links = select.links.map((step) => [step, this.identityAt([step])]);
+    this.sortKeys = order.map(({ operand }) => operandSql(source, operand));
+    this.sortValues = sortValues
+      ? order.map(({ operand }, index) => this.sortValue(operand, present(this.sortKeys[index])))
+      : undefined;
+  }
+
+  /** Adds an expression to the list unless it is there, and gives its place. */
+  add(sql: string): number {
+    return getOrCreate(this.places, sql, () => this.places.size);
+  }
+
+  list(): string {
+    return [...this.places].map(([sql, place]) => `${sql} as c${place}`).join(', ');
+  }
+
+  read(cells: Cells, hydrate: Hydrate): Row {
+    const { model, id } = present(this.identity(cells), `The id of a ${this.source.model.name}`);
+    const links: Row['links'] = {};
+    for (const [{ relation }, target] of this.links)
+      if (isKindOf(model, relation.model)) links[relation.name] = target(cells);
+    const sortValues = this.sortValues?.map((read) => read(cells));
+    return { model, id, values: this.values(cells, model, hydrate), links, sortValues };
+  }
+
+  private identityAt(via: readonly Step[]): Read<Identity | null> {
+    const base = via.at(-1)?.relation.target ?? this.source.model;
+    const readId = idDecoder(
+      base,
+      keyAt(this.source, via).map((column) => this.add(column)),
+    );
+    // A subtype is listed after its base, so the last that matches is the row's own.
+    const cases = base.subtypes.map(
+      (subtype, index) => `when ${follow(this.source, via).isKindOf(subtype)} then ${index}`,
+    );
+    const subtypeAt = cases.length > 0 ? this.add(`case ${cases.reverse().join(' ')} end`) : undefined;
+    return (cells) => {
+      const id = readId(cells);
+      const subtype = subtypeAt === undefined ? undefined : base.subtypes[cells[subtypeAt] as number];
+      return id === undefined ? null : { model: subtype ?? base, id };
+    };
+  }
+
+  /** Nothing if only an instance can give what `em.find` would. */
+  private plainValues(properties: readonly Property[]): Read<object> | undefined {
+    const { source } = this;
+    const { mapping, em } = source.statement;
+    const props = properties.map((property) => mapping.propOf(source.model, property));
+    const needsInstance = (prop: EntityProperty) =>
+      prop.kind !== ReferenceKind.SCALAR || !!(prop.embedded ?? prop.accessor ?? prop.getter ?? prop.setter);
+    const events = em.getEventManager();
+    const isObserved = [EventType.onLoad, EventType.onInit].some((type) =>
+      events.hasListeners(type, source.meta),
+    );
+    if (props.some(needsInstance) || (props.length > 0 && isObserved)) return undefined;
+    const fields = props.map((prop) => ({
+      name: prop.name,
+      place: this.add(asRead(source, prop, storedValue(source, source.meta, prop))),
+      decode: valueDecoder(prop, em.getPlatform()),
+    }));
+    return (cells) => {
+      const values: Record<string, unknown> = {};
+      for (const { name, place, decode } of fields) values[name] = decode(cells[place]);
+      return values;
+    };
+  }
+
+  private instances(): Projection['values'] {
+    const { source } = this;
+    const fieldsOf = (meta: EntityMetadata) =>
+      meta.props
+        .filter((prop) => isSelected(meta, prop))
+        .flatMap((prop) =>
+          columnsOf(meta, prop).map((column) => {
+            const stored = prop.formula ? source.formula(meta, prop) : source.column(column);
+            return [column.name, this.add(asRead(source, prop, stored))] as const;
+          }),
+        );
+    const layouts = new Map(
+      [source.model, ...source.model.subtypes].map((model) => {
+        const meta = source.statement.mapping.metaOf(model);
+        return [model, { meta, fields: fieldsOf(meta) }];
+      }),
+    );
+    return (cells, model, hydrate) => {
+      const { meta, fields } = present(layouts.get(model));
+      const raw: Record<string, unknown> = {};
+      for (const [name, place] of fields) raw[name] = cells[place];
+      return hydrate(meta, raw);
+    };
+  }
+
+  private sortValue(operand: Operand, sql: string): Read<unknown> {
+    const { mapping, em } = this.source.statement;
+    const prop =
+      operand.kind === 'property'
+        ? mapping.propOf(ownerOf(follow(this.source, operand.via), operand.property), operand.property)
+        : undefined;
+    const place = this.add(prop ? asRead(this.source, prop, sql) : sql);
+    const decode = sortValueDecoder(typeOf(operand), prop, em.getPlatform());
+    return (cells) => decode(cells[place]);
+  }
+}

@@ -1,0 +1,64 @@
+import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import type { Model, Relation } from '../../../graph/model.js';
+import type { Column, Mapping } from '../mapping.js';
+
+/** What MikroORM's own filters allow: some of a row's columns must be among those that a subquery gives. */
+export interface Restriction {
+  readonly columns: readonly Column[];
+  readonly subquery: string;
+  readonly orNull?: boolean;
+}
+
+/** The restrictions on a model, or on the targets of a relation that has its own. */
+export type Restrictions = ReadonlyMap<Model | Relation, readonly Restriction[]>;
+
+export interface Sql {
+  readonly text: string;
+  readonly values: readonly unknown[];
+}
+
+export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
+
+/** `(a, b)`, or just `a`. */
+export const tuple = (items: readonly string[]): string =>
+  items.length === 1 ? String(items[0]) : `(${items.join(', ')})`;
+
+export const pairwiseEqual = (left: readonly string[], right: readonly string[]): string[] =>
+  left.map((item, index) => `${item} = ${right[index]}`);
+
+export const whereClause = (terms: readonly string[]): string =>
+  terms.length === 0 ? '' : ` where ${terms.join(' and ')}`;
+
+/** The parameters and aliases of one SQL statement while it is written. */
+export class Statement {
+  private readonly values: unknown[] = [];
+  private aliases = 0;
+
+  constructor(
+    readonly mapping: Mapping,
+    readonly em: EntityManager,
+    readonly restrictions: Restrictions = new Map(),
+  ) {}
+
+  /** The placeholder for a value. No value reaches SQL any other way. */
+  bind(value: unknown): string {
+    return `$${this.values.push(value)}`;
+  }
+
+  alias(): string {
+    return `t${this.aliases++}`;
+  }
+
+  schemaOf(meta: EntityMetadata): string | undefined {
+    return this.em.getDriver().getSchemaName(meta, { schema: this.em.schema });
+  }
+
+  table(meta: EntityMetadata): string {
+    const schema = this.schemaOf(meta);
+    return (schema ? `${quote(schema)}.` : '') + quote(meta.tableName);
+  }
+
+  finish(text: string): Sql {
+    return { text, values: this.values };
+  }
+}

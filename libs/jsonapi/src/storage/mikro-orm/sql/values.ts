@@ -1,0 +1,43 @@
+// The SQL expression for a property of a row.
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import type { Model, Property } from '../../../graph/model.js';
+import { present } from '../../../support/objects.js';
+import { columnsOf, jsonHolderOf } from '../mapping.js';
+import type { Source } from './source.js';
+
+/** The model that first has `property`. It is a subtype of the source's inside `isType`. */
+export function ownerOf({ model }: Source, property: Property): Model {
+  return present(
+    [model, ...model.subtypes].find(({ properties }) => properties.get(property.name) === property),
+  );
+}
+
+function jsonMember(
+  source: Source,
+  meta: EntityMetadata,
+  holder: EntityProperty,
+  prop: EntityProperty,
+): string {
+  const column = source.column(present(columnsOf(meta, holder)[0]));
+  const path = present(prop.embeddedPath).slice(1);
+  const text = `nullif(${column}::jsonb #> ${source.statement.bind(path)}, 'null') #>> '{}'`;
+  return prop.targetMeta ? `(${text})` : `(${text})::${prop.columnTypes[0] ?? 'text'}`;
+}
+
+/** The value as it is stored, which is what filters and sorts compare. */
+export function storedValue(source: Source, meta: EntityMetadata, prop: EntityProperty): string {
+  if (prop.formula) return source.formula(meta, prop);
+  const holder = jsonHolderOf(meta, prop);
+  if (holder) return jsonMember(source, meta, holder, prop);
+  if (!prop.targetMeta || prop.object) return source.column(present(columnsOf(meta, prop)[0]));
+  // An embeddable in columns of its own is null when all of them are.
+  const members = meta.props.filter(({ embedded }) => embedded?.[0] === prop.name);
+  return `nullif(num_nonnulls(${members.map((member) => storedValue(source, meta, member)).join(', ')}), 0)`;
+}
+
+/** `stored` as a custom type wants it read. */
+export function asRead(source: Source, prop: EntityProperty, stored: string): string {
+  return prop.hasConvertToJSValueSQL
+    ? (prop.customType?.convertToJSValueSQL?.(stored, source.statement.em.getPlatform()) ?? stored)
+    : stored;
+}

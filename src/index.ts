@@ -1,0 +1,113 @@
+export { JsonApiModule } from '../libs/jsonapi/src/nest/json-api.module.js';
+export { JsonApiInterceptor } from '../libs/jsonapi/src/nest/json-api.interceptor.js';
+export type {
+  JsonApiAsyncOptions,
+  JsonApiOptions,
+  JsonApiStaticOptions,
+  LinkOptions,
+} from '../libs/jsonapi/src/nest/options.js';
+export type { Limits } from '../libs/jsonapi/src/support/limits.js';
+export { type IdempotencyOptions, idempotencyTableSql } from '../libs/jsonapi/src/endpoints/idempotency.js';
+
+// Resources
+export { Attr, HasMany, HasOne, Id, Resource } from '../libs/jsonapi/src/graph/decorators.js';
+export { Endpoints, type OperationName } from '../libs/jsonapi/src/graph/endpoints.js';
+export { defineResource } from '../libs/jsonapi/src/graph/resource-ref.js';
+export { ResourceGraph } from '../libs/jsonapi/src/graph/resource-graph.js';
+export type { FilterFunction } from '../libs/jsonapi/src/graph/filter-function.js';
+export type { ValueTypeOptions } from '../libs/jsonapi/src/graph/graph-options.js';
+export type { NamingOptions, NamingStyle } from '../libs/jsonapi/src/graph/naming.js';
+export type {
+  AttrOptions,
+  Converter,
+  FilterRewrite,
+  HasManyOptions,
+  HasOneOptions,
+  IdConverter,
+  ResourceConfiguration,
+  ResourceOptions,
+  ResourceRef,
+  ResourceView,
+  Rule,
+} from '../libs/jsonapi/src/graph/resource-options.js';
+export type { Attribute, Relationship, ResourceType } from '../libs/jsonapi/src/graph/resource-type.js';
+
+// Queries
+export { type FilterBuilder, filters } from '../libs/jsonapi/src/expressions/filters.js';
+export { includes } from '../libs/jsonapi/src/expressions/includes.js';
+export { sorts } from '../libs/jsonapi/src/expressions/sorts.js';
+export type { FieldFilter, FilterExpression } from '../libs/jsonapi/src/expressions/filter-expression.js';
+export type { FieldName, RelationshipName, ToManyName } from '../libs/jsonapi/src/expressions/paths.js';
+export type {
+  IncludeExpression,
+  Pagination,
+  Query,
+  SortExpression,
+} from '../libs/jsonapi/src/expressions/query.js';
+
+// Definitions
+export {
+  type ParameterHandlers,
+  ResourceDefinition,
+  type ToManyChange,
+  type ToOneChange,
+} from '../libs/jsonapi/src/definitions/resource-definition.js';
+export { createContext } from '../libs/jsonapi/src/context/operation-context.js';
+export type { JsonApiContext } from '../libs/jsonapi/src/context/json-api-context.js';
+export { Changes, changesOf } from '../libs/jsonapi/src/request/changes.js';
+export { ModelState } from '../libs/jsonapi/src/request/model-state.js';
+export { type ErrorInit, JsonApiError } from '../libs/jsonapi/src/errors/json-api-error.js';
+export type { ErrorCode } from '../libs/jsonapi/src/errors/catalogue.js';
+export { ConfigurationError } from '../libs/jsonapi/src/errors/configuration-error.js';
+
+// Providers
+export {
+  Definition,
+  getServiceToken,
+  InjectDefaultRepository,
+  InjectDefaultService,
+  InjectService,
+  LinkBuilder,
+  MetaProvider,
+  ResourceRepository,
+  ResourceService,
+} from '../libs/jsonapi/src/nest/provider.decorators.js';
+export { type Accepted, accepted } from '../libs/jsonapi/src/services/accepted.js';
+export type {
+  IAddToRelationshipService,
+  ICreateService,
+  IDeleteService,
+  IGetAllService,
+  IGetByIdService,
+  IGetRelationshipService,
+  IGetSecondaryService,
+  IRemoveFromRelationshipService,
+  IResourceCommandService,
+  IResourceQueryService,
+  IResourceService,
+  ISetRelationshipService,
+  IUpdateService,
+  LinkTarget,
+  Page,
+  Related,
+} from '../libs/jsonapi/src/services/contracts.js';
+export { MemoryRepository } from '../libs/jsonapi/src/storage/memory/memory-repository.js';
+export { ObjectRepository, type Wanted } from '../libs/jsonapi/src/storage/memory/object-repository.js';
+export type { Found, IResourceRepository } from '../libs/jsonapi/src/storage/repository.js';
+export type { ReadPlan } from '../libs/jsonapi/src/definitions/plan.js';
+export type { IMetaProvider } from '../libs/jsonapi/src/response/document-text.js';
+export type { ILinkBuilder, ProposedLink } from '../libs/jsonapi/src/response/links.js';
+
+// Hand-written controllers
+export {
+  AllowsQuery,
+  JsonApiBody,
+  JsonApiController,
+  JsonApiCtx,
+  JsonApiId,
+  JsonApiQuery,
+  Paginate,
+  ReturnsResource,
+} from '../libs/jsonapi/src/nest/handler.decorators.js';
+export { query, type Reply, reply, type ResourceQuery } from '../libs/jsonapi/src/endpoints/results.js';
+export type { JsonApiDocument, Links, Meta } from '../libs/jsonapi/src/document/types.js';
