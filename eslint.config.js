@@ -46,7 +46,7 @@ const BORDERS = {
 const zones = Object.entries(BORDERS).map(([folder, allowed]) => ({
   target: `${LIBRARY}/${folder}`,
   from: LIBRARY,
-  except: [folder, ...allowed].map((name) => `./${name}`),
+  except: [...new Set([folder, ...allowed])].map((name) => `./${name}`),
 }));
 
 export default defineConfig(

@@ -96,7 +96,7 @@ export class Transaction {
     const runEffects = async () => {
       for (const effect of this.effects) await effect();
     };
-    const nested = participants.find(([, participant]) => participant.defer)?.[1];
+    const nested = participants.find(([, participant]) => participant.defer !== undefined)?.[1];
     if (nested) nested.defer?.(runEffects);
     else await runEffects();
   }

@@ -67,7 +67,7 @@ async function planFilter(
     resource,
     'onApplyFilter',
     given,
-    (definition, existing) => definition.onApplyFilter(existing as undefined, rules.context),
+    (definition, existing) => definition.onApplyFilter(existing, rules.context),
   );
   // A hook usually repeats its rule around the client's filter. Once is enough.
   const rule = entries.length > 0 ? (await rules.ownFilters(entries)).flatMap(termsOf) : [];

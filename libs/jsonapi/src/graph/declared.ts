@@ -53,7 +53,10 @@ function extend(base: Options, own: Options): Options {
 /** `listed` lets a subtype inherit what `defineResource` said about its bases. */
 export function declared(ref: ResourceRef, listed: readonly ResourceRef[]): Declared {
   const owner = classOf(ref);
-  const result = { attributes: new Map<string, AttrOptions | false>(), relationships: new Map() };
+  const result = {
+    attributes: new Map<string, AttrOptions | false>(),
+    relationships: new Map<string, RelationshipConfiguration | false>(),
+  };
   let options: Options = {};
   let idType: IdOptions['type'];
 

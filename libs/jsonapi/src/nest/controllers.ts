@@ -43,8 +43,7 @@ export function resourceController(candidate: Candidate, siblings: readonly Reso
     (method) =>
       forSome.flatMap(({ endpoints, use }) => (covers(endpoints, method as OperationName) ? use : [])),
   );
-  for (const decorate of decorators)
-    if (typeof decorate === 'function') (decorate as ClassDecorator)(controller);
+  for (const decorate of decorators) if (typeof decorate === 'function') decorate(controller);
   generated.set(controller, candidate);
   return controller;
 }

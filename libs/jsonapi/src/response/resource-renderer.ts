@@ -117,9 +117,7 @@ function resourceRenderer(
 
     separator = ',"relationships":{';
     for (const [key, render] of relationships) {
-      const meta = merged(hooks.getRelationshipMeta, (one) =>
-        one.getRelationshipMeta(entity, key as never, context),
-      );
+      const meta = merged(hooks.getRelationshipMeta, (one) => one.getRelationshipMeta(entity, key, context));
       const rendered = render(node, id, inUrl, meta);
       if (rendered === '') continue;
       text += separator === '' ? rendered : separator + rendered.slice(1);

@@ -92,7 +92,7 @@ export function ormRelation(model: Model, prop: EntityProperty, target: Model): 
   const { name } = prop;
   const heldBy = holderOf(prop);
   const toMany = prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
-  const inverseName = (prop.mappedBy as string | undefined) ?? (prop.inversedBy as string | undefined);
+  const inverseName = (prop.mappedBy as string | undefined) ?? prop.inversedBy;
 
   function toOneValue([one]: readonly object[]): unknown {
     if (one === undefined) return null;

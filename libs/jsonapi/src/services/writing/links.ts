@@ -3,7 +3,7 @@ import type { AnyDefinition } from '../../definitions/definitions.js';
 import { naturalOrderOf } from '../../definitions/plan-includes.js';
 import { allOf, IDENTITIES, INSTANCES, type Selection, withIds } from '../../definitions/plan.js';
 import type { Row } from '../../storage/repository.js';
-import { isList } from '../../support/objects.js';
+import { isList, type MaybePromise } from '../../support/objects.js';
 import type { Scope } from '../scope.js';
 import { distinctRows, trustedRow } from './targets.js';
 import { asRecord, type LinkChange, type LinkRequest, type Write } from './write.js';
@@ -79,11 +79,8 @@ async function askHooks(
   return scope.rules.apply(resource, hook, targets, async (definition: AnyDefinition, rows) => {
     const entities = rows.map(({ values }) => values);
     const change = relation.toMany ? { targets: entities } : { target: entities[0] ?? null };
-    const others = await definition[hook](
-      asRecord(entity),
-      { relationship: relation.name, ...change } as never,
-      scope.context,
-    );
+    const ask = definition[hook].bind(definition) as (...parameters: unknown[]) => MaybePromise<unknown>;
+    const others = await ask(asRecord(entity), { relationship: relation.name, ...change }, scope.context);
     if (others === undefined) return rows;
     const chosen = (isList(others) ? others : others === null ? [] : [others]) as object[];
     return distinctRows(chosen.map((other) => trustedRow(relation, other)));

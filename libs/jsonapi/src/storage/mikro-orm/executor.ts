@@ -1,7 +1,7 @@
 // Runs statements on MikroORM's connections, within the time limits, and stops them when nobody waits any more.
 import type { Connection, EntityManager, MikroORM } from '@mikro-orm/core';
 import type { AbstractSqlConnection } from '@mikro-orm/postgresql';
-import type { CompiledQuery, ControlledTransaction, DatabaseConnection, Kysely } from 'kysely';
+import type { CompiledQuery, ControlledTransaction, DatabaseConnection } from 'kysely';
 import type { Cancellation } from '../../context/cancellation.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import type { Limits } from '../../support/limits.js';
@@ -129,7 +129,7 @@ export class Executor {
     };
     // A named statement can fail for its name alone, which a transaction would not survive.
     if (transaction) return transaction.getExecutor().provideConnection(query);
-    const client = (connection as AbstractSqlConnection).getClient() as Kysely<unknown>;
+    const client = (connection as AbstractSqlConnection).getClient<unknown>();
     const name = this.prepared.nameFor(sql.text);
     return this.connecting((connected) =>
       client.getExecutor().provideConnection(async (on) => {

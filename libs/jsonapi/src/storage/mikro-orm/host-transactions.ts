@@ -3,6 +3,8 @@ import { type EventSubscriber, TransactionContext, type TransactionEventArgs } f
 import { getOrCreate } from '../../support/objects.js';
 import type { KyselyTransaction } from './executor.js';
 
+type TransactionEvent = Omit<TransactionEventArgs, 'transaction'> & { readonly transaction?: object };
+
 interface Waiting {
   /** How many savepoints deep the work was done. */
   depth: number;
@@ -26,7 +28,7 @@ export class HostTransactions implements EventSubscriber {
     getOrCreate(this.waiting, connection, () => []).push({ depth: depthOf(transaction), run });
   }
 
-  async beforeTransactionCommit({ transaction }: TransactionEventArgs): Promise<void> {
+  async beforeTransactionCommit({ transaction }: TransactionEvent): Promise<void> {
     if (this.waiting.size === 0 || !transaction) return;
     const connection = await connectionOf(transaction);
     const waiting = this.waiting.get(connection) ?? [];
@@ -38,12 +40,12 @@ export class HostTransactions implements EventSubscriber {
     }
   }
 
-  async afterTransactionCommit({ em, transaction }: TransactionEventArgs): Promise<void> {
+  async afterTransactionCommit({ em, transaction }: TransactionEvent): Promise<void> {
     for (const { run } of (transaction && this.committing.get(transaction)) ?? [])
       await TransactionContext.create(em.fork(), run);
   }
 
-  async beforeTransactionRollback({ transaction }: TransactionEventArgs): Promise<void> {
+  async beforeTransactionRollback({ transaction }: TransactionEvent): Promise<void> {
     if (this.waiting.size === 0 || !transaction) return;
     const connection = await connectionOf(transaction);
     const kept = this.waiting.get(connection)?.filter(({ depth }) => depth < depthOf(transaction)) ?? [];

@@ -1,0 +1,19 @@
+export default {
+  roots: ['<rootDir>/test', '<rootDir>/libs', '<rootDir>/src'],
+  testMatch: ['**/*.spec.ts'],
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig: 'test/tsconfig.jest.json' }] },
+  moduleNameMapper: {
+    '^jsonapi-for-nest$': '<rootDir>/src/index.ts',
+    '^jsonapi-for-nest/(.*)$': '<rootDir>/src/$1.ts',
+    // Sources name each other by their compiled names.
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+  },
+  globalSetup: '<rootDir>/test/support/global-setup.mjs',
+  globalTeardown: '<rootDir>/test/support/global-teardown.mjs',
+  reporters: ['default', '<rootDir>/test/support/summary-reporter.mjs'],
+  testTimeout: 60_000,
+  // Each test file loads Nest and MikroORM anew, and Node never frees those modules.
+  workerIdleMemoryLimit: '1GB',
+  maxWorkers: 2,
+};

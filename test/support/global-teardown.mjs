@@ -1,0 +1,3 @@
+export default function tearDown() {
+  for (const { child } of globalThis.embedded ?? []) child.kill();
+}
