@@ -8,6 +8,8 @@ export default {
     '^jsonapi-for-nest/(.*)$': '<rootDir>/src/$1.ts',
     // Sources name each other by their compiled names.
     '^(\\.{1,2}/.*)\\.js$': '$1',
+    // Fastify's middleware plugin requires version 9, an ES module, which Jest cannot require before Node 24.9.
+    '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
   },
   globalSetup: '<rootDir>/test/support/global-setup.mjs',
   globalTeardown: '<rootDir>/test/support/global-teardown.mjs',

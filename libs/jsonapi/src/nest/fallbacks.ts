@@ -1,6 +1,6 @@
 // Answers for requests under the namespace that reach no controller: no route matched, or the adapter gave up first.
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { ATOMIC_EXTENSION, MEDIA_TYPE } from '../document/types.js';
+import { ATOMIC_EXTENSION } from '../document/types.js';
 import { errorAnswer, noContent } from '../endpoints/answers.js';
 import type { Answer } from '../endpoints/api.js';
 import { methodNotAllowed, methodsAt, pathNotFound, placeAt, targetAt } from '../endpoints/routes.js';
@@ -9,16 +9,7 @@ import { readContentType } from '../request/media-types.js';
 import { type HttpRequest, type HttpResponse, send, splitUrl } from './http.js';
 import type { JsonApiRuntime } from './json-api.runtime.js';
 
-type Next = (error?: unknown) => void;
-
-interface Fastify {
-  hasContentTypeParser(type: string): boolean;
-  addContentTypeParser(
-    type: string,
-    parse: (request: unknown, payload: unknown, done: (error: null) => void) => void,
-  ): void;
-  addHook(name: string, hook: (...parameters: never[]) => void): void;
-}
+export type Next = (error?: unknown) => void;
 
 /** What is at a path below the namespace. It throws unless the method is `OPTIONS`. */
 function unrouted({ api, routing }: JsonApiRuntime, method: string, path: string): Answer {
@@ -61,33 +52,24 @@ function answering(runtime: JsonApiRuntime, response: HttpResponse, work: () => 
   send(response, runtime.outgoing(answer));
 }
 
-function onUnrouted(runtime: JsonApiRuntime, request: HttpRequest, response: HttpResponse, next: Next): void {
+export function onRefused(
+  runtime: JsonApiRuntime,
+  request: HttpRequest,
+  response: HttpResponse,
+  error: unknown,
+): void {
+  answering(runtime, response, () => refused(runtime, request, error));
+}
+
+export function onUnrouted(
+  runtime: JsonApiRuntime,
+  request: HttpRequest,
+  response: HttpResponse,
+  next: Next,
+): void {
   const path = runtime.mount.below(splitUrl(request).path);
   if (path === undefined) next();
   else answering(runtime, response, () => unrouted(runtime, request.method, path));
-}
-
-const isOurs = ({ mount, routing }: JsonApiRuntime, method: string, path: string) =>
-  mount.below(path) !== undefined && !routing.isForeign(method, path);
-
-/** Call it before the routes are registered. */
-export function prepareFastify(runtime: JsonApiRuntime, adapter: AbstractHttpAdapter): void {
-  const fastify = adapter.getInstance<Fastify>();
-  // The interceptor reads the body itself, once the guards have let the request in.
-  if (!fastify.hasContentTypeParser(MEDIA_TYPE))
-    fastify.addContentTypeParser(MEDIA_TYPE, (_request, _payload, done) => done(null));
-  fastify.addHook('onRoute', (route: { method: string; url: string; errorHandler?: unknown }) => {
-    if (!isOurs(runtime, route.method, route.url)) return;
-    route.errorHandler ??= (error: unknown, request: HttpRequest, reply: HttpResponse) =>
-      answering(runtime, reply, () => refused(runtime, request, error));
-  });
-  fastify.addHook(
-    'onRequest',
-    (request: HttpRequest & { is404: boolean }, reply: HttpResponse, next: Next) => {
-      if (request.is404) onUnrouted(runtime, request, reply, next);
-      else next();
-    },
-  );
 }
 
 /** Call it after the routes are registered, and before Nest adds its own handlers for 404 and for errors. */
@@ -96,8 +78,7 @@ export function completeExpress(runtime: JsonApiRuntime, adapter: AbstractHttpAd
     onUnrouted(runtime, request, response, next),
   );
   adapter.use((error: unknown, request: HttpRequest, response: HttpResponse, next: Next) => {
-    if (isOurs(runtime, request.method, splitUrl(request).path))
-      answering(runtime, response, () => refused(runtime, request, error));
+    if (runtime.owns(request.method, splitUrl(request).path)) onRefused(runtime, request, response, error);
     else next(error);
   });
 }

@@ -37,7 +37,10 @@ const ORIGIN = /^https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
 export const rawResponse = (response: HttpResponse): ServerResponse =>
   'raw' in response ? response.raw : response;
 
-export function splitUrl({ originalUrl, url }: HttpRequest): { path: string; search: string } {
+export function splitUrl({ originalUrl, url }: Pick<HttpRequest, 'url' | 'originalUrl'>): {
+  path: string;
+  search: string;
+} {
   const whole = originalUrl ?? url;
   const at = whole.includes('?') ? whole.indexOf('?') : whole.length;
   return { path: whole.slice(0, at).replace(/^https?:\/\/[^/]*/i, ''), search: whole.slice(at + 1) };

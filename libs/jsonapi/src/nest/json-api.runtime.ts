@@ -39,6 +39,12 @@ export class JsonApiRuntime implements BeforeApplicationShutdown {
     return (this.mounted ??= new Mount(this.config, this.routing.namespace));
   }
 
+  /** Whether a request is under the namespace, and not for a plain route that the host has there. */
+  owns(method: string, path: string): boolean {
+    const below = this.mount.below(path);
+    return below !== undefined && !this.routing.isForeign(method, this.routing.namespace + below);
+  }
+
   beforeApplicationShutdown(): void {
     this.isClosing = true;
   }

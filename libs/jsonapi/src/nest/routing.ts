@@ -71,6 +71,11 @@ export class Routing {
     return this.routes.get(controller)?.get(handler);
   }
 
+  /** Every handler that speaks JSON:API, with its route. */
+  handlers(): [handler: object, route: Route][] {
+    return [...this.routes.values()].flatMap((routes) => [...routes]);
+  }
+
   /** Whether the host has a route of its own in place of this one, or of this one for this relationship. */
   isTakenOver({ resource, operation, relationship }: Target): boolean {
     const [method, path] = ROUTES[operation];
@@ -87,7 +92,8 @@ export class Routing {
 
   /** Whether a request is for a route of the host's that has nothing to do with JSON:API. */
   isForeign(method: string, path: string): boolean {
-    return this.foreign.some(([own, pattern]) => (own === method || own === 'ALL') && pattern.test(path));
+    const methods = [method, 'ALL', method === 'HEAD' && 'GET'];
+    return this.foreign.some(([own, pattern]) => methods.includes(own) && pattern.test(path));
   }
 
   private pathsOf({ path }: ResourceType): string[] {
@@ -109,7 +115,7 @@ export class Routing {
     const inUrl = path.includes('/:id') ? graph.resources.find(hasItsId) : undefined;
     const handler = handlerFor(route, graph, inUrl, mistakes);
     if (handler) this.add(controller, route.handler, { kind: 'handler', handler });
-    else this.foreign.push([method, new RegExp(`${patternOf(path)}/?$`, 'i')]);
+    else this.foreign.push([method, new RegExp(`^${patternOf(path)}/?$`, 'i')]);
     if (versions.length === 0) this.taken.add(`${method} ${shapeOf(path)}`);
     this.hostRoutes.push(route);
   }
