@@ -1,0 +1,105 @@
+// A new Nest app installs the package and serves the README's resource: npm run test:package
+import assert from 'node:assert/strict';
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { after, test } from 'node:test';
+import pg from 'pg';
+import { gitUrl, NEST_11, newApp, packed } from './new-app.mjs';
+
+const JSON_API = 'application/vnd.api+json';
+
+const database = fork(new URL('../support/embedded-database.mjs', import.meta.url), { execArgv: [] });
+after(() => database.kill());
+const [DATABASE_URL] = await once(database, 'message');
+const tarball = packed();
+
+async function emptyTable() {
+  const client = new pg.Client(DATABASE_URL);
+  await client.connect();
+  await client.query(`drop table if exists album;
+    create table album (id serial primary key, title varchar(160) not null, year int, notes text default 'private')`);
+  await client.end();
+}
+
+async function assertServesAlbums(app) {
+  app.build();
+  await emptyTable();
+  const { origin, stop } = await app.start({ DATABASE_URL });
+  async function send(method, path, data) {
+    const body = data && JSON.stringify({ data });
+    const response = await fetch(`${origin}/api${path}`, {
+      method,
+      body,
+      headers: { 'Content-Type': JSON_API },
+    });
+    if (response.status === 204) return { status: 204 };
+    assert.equal(response.headers.get('content-type'), JSON_API);
+    return { status: response.status, ...(await response.json()) };
+  }
+
+  try {
+    for (const attributes of [{ title: 'First', year: 1999 }, { title: 'Second' }])
+      assert.equal((await send('POST', '/albums', { type: 'albums', attributes })).status, 201);
+    assert.equal((await send('POST', '/albums', { type: 'albums' })).status, 422);
+    await send('PATCH', '/albums/2', { type: 'albums', id: '2', attributes: { year: 2001 } });
+    assert.deepEqual((await send('GET', '/albums?filter[year][gt]=2000')).data, [
+      {
+        type: 'albums',
+        id: '2',
+        attributes: { title: 'Second', year: 2001 },
+        links: { self: `${origin}/api/albums/2` },
+      },
+    ]);
+    assert.equal((await send('DELETE', '/albums/1')).status, 204);
+    assert.equal((await send('GET', '/albums/1')).status, 404);
+    assert.equal((await send('PUT', '/albums/2')).status, 405);
+  } finally {
+    await stop();
+  }
+}
+
+function manifestIn({ folder }) {
+  const root = join(folder, 'node_modules/jsonapi-for-nest');
+  return { root, ...JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')) };
+}
+
+function assertComplete(app) {
+  const { root, exports, bin = {} } = manifestIn(app);
+  const pathsIn = (entry) => (typeof entry === 'string' ? [entry] : Object.values(entry).flatMap(pathsIn));
+  const present = (path) => existsSync(join(root, path));
+  assert.deepEqual(
+    pathsIn([exports, bin, 'README.md', 'LICENSE']).filter((path) => !present(path)),
+    [],
+  );
+  assert.deepEqual(['dist/apps', 'apps', 'test'].filter(present), []);
+}
+
+test('from npm pack', async () => {
+  const app = newApp({ library: tarball });
+  assertComplete(app);
+  await assertServesAlbums(app);
+});
+
+test('from a git URL', async () => {
+  const app = newApp({ library: gitUrl() });
+  assertComplete(app);
+  await assertServesAlbums(app);
+});
+
+test('into a CommonJS app on Nest 11', async () => {
+  await assertServesAlbums(newApp({ library: tarball, nest: NEST_11, type: 'commonjs' }));
+});
+
+test('with no optional peer and no database', async () => {
+  const app = newApp({ library: tarball, packages: [] });
+  const optional = Object.keys(manifestIn(app).peerDependenciesMeta);
+  assert.deepEqual(
+    optional.filter((name) => existsSync(join(app.folder, 'node_modules', name))),
+    [],
+  );
+  app.write('src/album.entity.ts', 'export {};');
+  cpSync(new URL('no-orm', import.meta.url), app.folder, { recursive: true });
+  await assertServesAlbums(app);
+});
