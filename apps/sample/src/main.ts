@@ -3,6 +3,7 @@ import { NestFactory } from '@nestjs/core';
 import { JwtService } from '@nestjs/jwt';
 import { AppModule } from './app.module.js';
 import { migrate } from './database/migrate.js';
+import { describeApi } from './openapi.js';
 import { welcome } from './welcome.js';
 
 const { PORT = '3000', HOST = '127.0.0.1', DATABASE_URL } = process.env;
@@ -11,6 +12,7 @@ const databaseUrl =
   DATABASE_URL || (await (await import('./database/embedded.js')).startEmbedded('.data/sample'));
 const app = await NestFactory.create(AppModule.on(databaseUrl), { logger: ['error', 'warn'] });
 await migrate(app.get(MikroORM), { isShared: !!DATABASE_URL });
+describeApi(app);
 await app.enableShutdownHooks().listen(PORT, HOST);
 
 app.useLogger(['error', 'warn', 'log']);

@@ -13,6 +13,7 @@ export function welcome(origin: string, jwt: JwtService): string {
       ];
   return [
     'The music store is up. Try:',
+    `  ${origin}/docs`,
     `  ${origin}/api`,
     `  ${origin}/api/albums?include=artist,tracks`,
     `  ${origin}/api/tracks?filter=greaterThan(milliseconds,'200000')&sort=-milliseconds`,

@@ -23,8 +23,8 @@ export interface Api extends RenderOptions {
   readonly stackTraces: boolean;
   readonly jsonapi: JsonApiObject | undefined;
   readonly linkStyle: LinkStyle | undefined;
-  /** A URL, or a path from the origin. */
-  readonly describedBy: string | undefined;
+  /** A URL, or a path from the origin. `setupOpenApi()` fills it in before the app listens. */
+  describedBy: string | undefined;
   readonly idempotency: IdempotencyOptions | undefined;
   readonly linkBuilder: Provided<ILinkBuilder> | undefined;
   readonly metaProviders: readonly Provided<IMetaProvider>[];

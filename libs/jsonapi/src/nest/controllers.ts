@@ -5,7 +5,7 @@ import { covers, type OperationName, OPERATIONS } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf } from '../graph/resource-ref.js';
 import type { Candidate } from './foundation.js';
-import { generated } from './generated.js';
+import { generated, NOT_FOR_SWAGGER } from './generated.js';
 import { JsonApiExceptionFilter } from './json-api.filter.js';
 import { JsonApiInterceptor } from './json-api.interceptor.js';
 import { requestStates } from './request-state.js';
@@ -30,6 +30,7 @@ function controllerWith(
     Object.defineProperty(prototype, method, descriptor);
   }
   Controller()(controller);
+  Reflect.defineMetadata(NOT_FOR_SWAGGER.key, NOT_FOR_SWAGGER.value, controller);
   UseFilters(JsonApiExceptionFilter)(controller);
   return controller;
 }

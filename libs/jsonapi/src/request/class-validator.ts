@@ -2,7 +2,18 @@
 import type { ValidationError } from 'class-validator';
 import { type Class, getOrCreate } from '../support/objects.js';
 
+/** What one decorator has recorded. */
+export interface Decoration {
+  readonly propertyName: string;
+  readonly type: string;
+  readonly name?: string;
+  readonly constraints?: readonly unknown[];
+  readonly each: boolean;
+  readonly validateIf?: unknown;
+}
+
 export interface DecoratedRules {
+  decorationsOf(owner: Class): readonly Decoration[];
   /** The properties of a class that have validation decorators. */
   propertiesOf(owner: Class): ReadonlySet<string>;
   validate(object: object): Promise<readonly ValidationError[]>;
@@ -12,11 +23,12 @@ const NONE: ReadonlySet<string> = new Set();
 
 export async function loadDecoratedRules(): Promise<DecoratedRules> {
   if (!('classValidatorMetadataStorage' in globalThis))
-    return { propertiesOf: () => NONE, validate: () => Promise.resolve([]) };
+    return { decorationsOf: () => [], propertiesOf: () => NONE, validate: () => Promise.resolve([]) };
   const { getMetadataStorage, validate } = await import('class-validator');
   const known = new Map<Class, ReadonlySet<string>>();
   const read = (owner: Class) => getMetadataStorage().getTargetValidationMetadatas(owner, '', false, false);
   return {
+    decorationsOf: read,
     propertiesOf: (owner) =>
       getOrCreate(known, owner, () => new Set(read(owner).map(({ propertyName }) => propertyName))),
     validate: (object) => validate(object, { forbidUnknownValues: false }),

@@ -1,0 +1,108 @@
+// The endpoint of the Atomic Operations extension: https://jsonapi.org/ext/atomic/
+import { ATOMIC_EXTENSION, MEDIA_TYPE } from '../document/types.js';
+import type { OperationName } from '../graph/endpoints.js';
+import type { Relationship, ResourceType } from '../graph/resource-type.js';
+import { anyResource } from './answer-schemas.js';
+import { documentOf, metaSchema } from './common-schemas.js';
+import type { Json } from './components.js';
+import type { Description } from './description.js';
+import { anyOf, arrayOf, choice, constant, objectOf, TEXT } from './json-schema.js';
+import { fieldsParameter, headersFor } from './parameters.js';
+import { localIdentifier, sentLinkage, sentResource } from './request-schemas.js';
+import { BODY_ERRORS, errorResponses, type Operation, response } from './responses.js';
+
+const ATOMIC_MEDIA_TYPE = `${MEDIA_TYPE}; ext="${ATOMIC_EXTENSION}"`;
+
+const ON_RELATIONSHIPS = [
+  ['update', 'setRelationship'],
+  ['add', 'addToRelationship'],
+  ['remove', 'removeFromRelationship'],
+] as const;
+
+function step(description: Description, op: Json, members: Record<string, Json>, optional?: Json): Json {
+  const all = { op, ref: optional, ...members, meta: metaSchema(description) };
+  return objectOf(all, ['op', ...Object.keys(members)]);
+}
+
+function relationshipSteps(
+  description: Description,
+  resource: ResourceType,
+  relationship: Relationship,
+): Json[] {
+  const named = objectOf({ relationship: constant(relationship.name) }, ['relationship']);
+  return ON_RELATIONSHIPS.filter(([, operation]) =>
+    description.isOn({ resource, operation, relationship }),
+  ).map(([op]) =>
+    step(description, constant(op), {
+      ref: { allOf: [localIdentifier(description, resource), named] },
+      data: sentLinkage(description, resource, relationship, { isAtomic: true, isWhole: op === 'update' }),
+    }),
+  );
+}
+
+/** The operations that name this type in `ref` or in `data`. */
+function stepsOn(description: Description, resource: ResourceType): Json[] {
+  const isOn = (operation: OperationName) => description.isOn({ resource, operation });
+  const ref = () => localIdentifier(description, resource);
+  const data = (writing: 'Create' | 'Update') => ({
+    data: sentResource(description, resource, writing, true),
+  });
+  return [
+    ...(isOn('create') && !resource.model.abstract
+      ? [step(description, constant('add'), data('Create'))]
+      : []),
+    ...(isOn('update') ? [step(description, constant('update'), data('Update'), ref())] : []),
+    ...(isOn('delete') ? [step(description, constant('remove'), { ref: ref() })] : []),
+    ...resource.relationships.flatMap((relationship) =>
+      relationshipSteps(description, resource, relationship),
+    ),
+  ];
+}
+
+function requestSchema(description: Description): Json {
+  const byType = description.api.engine.graph.resources.flatMap((resource) => {
+    const steps = stepsOn(description, resource);
+    return steps.length > 0 ? [description.schema(resource, 'AtomicOperation', () => anyOf(steps))] : [];
+  });
+  const byHref = description.shared('AtomicOperationByHref', () =>
+    objectOf(
+      { op: choice(['add', 'update', 'remove']), href: TEXT, data: {}, meta: metaSchema(description) },
+      ['op', 'href'],
+    ),
+  );
+  const operations = {
+    ...arrayOf(anyOf([...byType, byHref])),
+    minItems: 1,
+    maxItems: description.api.engine.limits.operations,
+  };
+  return objectOf({ 'atomic:operations': operations, meta: metaSchema(description) }, ['atomic:operations']);
+}
+
+function resultsSchema(description: Description): Json {
+  const written = description.api.engine.graph.resources.filter((resource) =>
+    (['create', 'update'] as const).some((operation) => description.isOn({ resource, operation })),
+  );
+  const results = arrayOf(objectOf({ data: anyResource(description, written) }));
+  return documentOf(description, { 'atomic:results': results }, ['atomic:results']);
+}
+
+export function atomicOperation(description: Description): Operation {
+  const content = (name: string, make: (description: Description) => Json) => ({
+    [ATOMIC_MEDIA_TYPE]: { schema: description.shared(name, () => make(description)) },
+  });
+  return {
+    operationId: 'atomicOperations',
+    tags: ['JSON:API'],
+    summary: 'Run several writes in one transaction',
+    parameters: [fieldsParameter(description), ...headersFor(description, 'POST')],
+    requestBody: { required: true, content: content('AtomicOperationsDocument', requestSchema) },
+    responses: {
+      200: {
+        description: 'One result for each operation.',
+        content: content('AtomicResultsDocument', resultsSchema),
+      },
+      204: response('Done, and no result has data.'),
+      ...errorResponses(description, BODY_ERRORS),
+    },
+  };
+}

@@ -1,0 +1,55 @@
+// What every part of the description is made from.
+import { pascalCase } from 'change-case';
+import pluralize from 'pluralize';
+import type { Api, Target } from '../endpoints/api.js';
+import { covers } from '../graph/endpoints.js';
+import type { Field, ResourceType } from '../graph/resource-type.js';
+import { getOrCreate } from '../support/objects.js';
+import { type Components, type Json, uniqueName } from './components.js';
+import type { FieldFacts } from './field-facts.js';
+
+const CAPABILITY_OF = {
+  getSecondary: 'view',
+  getRelationship: 'view',
+  setRelationship: 'set',
+  addToRelationship: 'add',
+  removeFromRelationship: 'remove',
+} as const;
+
+export class Description {
+  private readonly names = new Map<ResourceType, string>();
+  private readonly takenNames = new Set<string>();
+
+  constructor(
+    readonly api: Api,
+    readonly components: Components,
+    readonly factsOf: (resource: ResourceType, field: Field) => FieldFacts,
+    private readonly isTakenOver: (target: Target) => boolean,
+  ) {
+    for (const resource of api.engine.graph.resources) this.nameOf(resource);
+  }
+
+  /** What the names of a resource's components start with: `MediaType` for the type `mediaTypes`. */
+  nameOf(resource: ResourceType): string {
+    return getOrCreate(this.names, resource, () =>
+      uniqueName(pascalCase(pluralize.singular(resource.type)), this.takenNames),
+    );
+  }
+
+  /** A reference to a schema that belongs to no resource. */
+  shared(name: string, make: () => Json) {
+    return this.components.refer('schemas', name, make);
+  }
+
+  /** A reference to a schema of a resource, such as its `Identifier`. */
+  schema(resource: ResourceType, role: string, make: () => Json) {
+    return this.components.refer('schemas', this.nameOf(resource) + role, make, resource.type);
+  }
+
+  /** Whether a generated endpoint serves this, and does not refuse every request. */
+  isOn(target: Target): boolean {
+    const { resource, operation, relationship } = target;
+    const isAble = !relationship || relationship.can[CAPABILITY_OF[operation as keyof typeof CAPABILITY_OF]];
+    return isAble && covers(resource.endpoints, operation) && !this.isTakenOver(target);
+  }
+}

@@ -1,0 +1,122 @@
+// The query parameters and request headers of an endpoint.
+import { familyOf, type Field, type ResourceType } from '../graph/resource-type.js';
+import type { QueryTarget } from '../query/parse-query.js';
+import type { Json } from './components.js';
+import type { Description } from './description.js';
+import { objectOf, TEXT } from './json-schema.js';
+
+const listed = (fields: readonly Pick<Field, 'name'>[]) => fields.map(({ name }) => `\`${name}\``).join(', ');
+
+const inQuery = (name: string, description: string, schema = TEXT): Json => ({
+  name,
+  in: 'query',
+  description,
+  schema,
+});
+
+const HEADERS = {
+  'If-None-Match': 'The `ETag` of an earlier answer. If nothing has changed, the answer is 304.',
+  'If-Match': 'The `ETag` from a GET of this URL. If the resource has changed since, the answer is 412.',
+  'Idempotency-Key': 'A repeat of the request with the same key gets the first answer and changes nothing.',
+  Prefer: 'With `return=minimal`, the answer is 204 if exactly what was sent is stored.',
+};
+
+export function header({ components }: Description, name: keyof typeof HEADERS): Json {
+  return components.refer('parameters', name, () => ({
+    name,
+    in: 'header',
+    description: HEADERS[name],
+    schema: TEXT,
+  }));
+}
+
+/** The headers that a method takes everywhere. */
+export function headersFor(description: Description, method: string): Json[] {
+  if (method === 'GET') return [header(description, 'If-None-Match')];
+  return method === 'POST' && description.api.idempotency ? [header(description, 'Idempotency-Key')] : [];
+}
+
+export function fieldsParameter({ api, components }: Description): Json {
+  const fieldsOf = (resource: ResourceType) => {
+    const shown = [...resource.fields.values()].filter(({ can }) => can.view);
+    return [resource.type, { ...TEXT, description: shown.length > 0 ? listed(shown) : undefined }] as const;
+  };
+  return components.refer('parameters', 'fields', () => ({
+    ...inQuery(
+      'fields',
+      'For each type, the only fields to send, with commas between them: `fields[type]=a,b`.',
+      objectOf(Object.fromEntries(api.engine.graph.resources.map(fieldsOf))),
+    ),
+    style: 'deepObject',
+    explode: true,
+    example: {}, // With none, Swagger UI would send a made-up value for every type.
+  }));
+}
+
+function includeParameter({ resource, linkage }: QueryTarget): Json[] {
+  const all = linkage ? [linkage.relationship] : familyOf(resource).flatMap((one) => one.relationships);
+  const names = new Set(all.filter(({ can }) => can.include).map(({ name }) => name));
+  const starts = listed([...names].map((name) => ({ name })));
+  const text = `Related resources to send too: paths such as \`a,b.c\`, which start with ${starts}.`;
+  return names.size > 0 ? [inQuery('include', text)] : [];
+}
+
+function pageParameters({ components }: Description, { pageSize, maxPageSize }: QueryTarget): Json[] {
+  const size = { type: 'integer', minimum: 1, maximum: maxPageSize };
+  const shared = (key: string, text: string, schema?: Json) =>
+    components.refer('parameters', `page.${key}`, () => inQuery(`page[${key}]`, text, schema));
+  return [
+    inQuery('page[size]', `The number of resources on a page; ${pageSize ?? 'all'} unless said.`, size),
+    shared('number', 'The page, from 1.', { type: 'integer', minimum: 1 }),
+    inQuery('page[limit]', 'The number of resources from `page[offset]` on.', size),
+    shared('offset', 'The number of resources to skip.', { type: 'integer', minimum: 0 }),
+    shared('after', 'The cursor that the page follows. An empty one starts at the beginning.'),
+    shared('before', 'The cursor that the page comes before.'),
+  ];
+}
+
+function sortParameter({ attributes }: ResourceType): Json {
+  const keys = listed([{ name: 'id' }, ...attributes.filter(({ can }) => can.sort)]);
+  return inQuery(
+    'sort',
+    `Keys such as \`a,-b\`, where \`-\` is descending: ${keys}, or a path through a to-one.`,
+  );
+}
+
+const FILTER = inQuery(
+  'filter',
+  "An expression such as `and(equals(a.b,'x'),greaterThan(c,'1'))`. The functions are `equals`, `lessThan`, " +
+    '`lessOrEqual`, `greaterThan`, `greaterOrEqual`, `contains`, `startsWith`, `endsWith`, `equalsIgnoreCase`, ' +
+    '`containsIgnoreCase`, `any`, `has`, `count`, `isType`, `and`, `or` and `not`.',
+);
+
+function shortFilters(description: Description, resource: ResourceType): Json[] {
+  const textFor = (field: Field | undefined) =>
+    field?.kind === 'relationship'
+      ? `Ids of related \`${field.target.type}\`${field.toMany ? ', or an expression for those included' : ''}.`
+      : 'A value, or an operator and a value such as `gt:5`.';
+  const fields = [...resource.fields.values()].filter(({ can }) => can.filter);
+  return ['id', ...fields.map(({ name }) => name)].map((name) => {
+    const make = () => inQuery(`filter[${name}]`, textFor(resource.fields.get(name)));
+    return description.components.refer('parameters', `${resource.type}.filter.${name}`, make);
+  });
+}
+
+/** The most used come first, and the long list of short filters last. */
+export function queryParameters(description: Description, target: QueryTarget): Json[] {
+  const { resource, kinds, isCollection, custom } = target;
+  const shaping = [
+    ...(kinds.includes('include') ? includeParameter(target) : []),
+    ...(kinds.includes('fields') ? [fieldsParameter(description)] : []),
+  ];
+  if (!isCollection) return shaping;
+  const filters = kinds.includes('filter');
+  return [
+    ...(filters ? [description.components.refer('parameters', 'filter', () => FILTER)] : []),
+    ...[...custom].map((name) => inQuery(name, `A filter or a sort of \`${resource.type}\`.`)),
+    ...(kinds.includes('sort') ? [sortParameter(resource)] : []),
+    ...shaping,
+    ...(kinds.includes('page') ? pageParameters(description, target) : []),
+    ...(filters ? shortFilters(description, resource) : []),
+  ];
+}

@@ -1,0 +1,66 @@
+import type { INestApplication } from '@nestjs/common';
+import { errorAnswer } from '../endpoints/answers.js';
+import { type HttpRequest, type HttpResponse, send, splitUrl } from '../nest/http.js';
+import { JsonApiRuntime } from '../nest/json-api.runtime.js';
+import { joinPaths } from '../nest/mount.js';
+import { digest, etagOf, isKnownTo } from '../response/etag.js';
+import { createOpenApiDocument, type OpenApiConfig, type OpenApiDocumentOptions } from './create-document.js';
+import { checkNotes } from './field-facts.js';
+import { type File, findSwagger, pageFiles, pageHtml } from './page.js';
+
+export interface OpenApiOptions extends OpenApiDocumentOptions {
+  /** Where the document is served; `/openapi.json` unless said. No global prefix goes before it. */
+  readonly documentPath?: string;
+  /** Where the page is served; `/docs` unless said, or `false` for none. */
+  readonly pagePath?: string | false;
+}
+
+/**
+ * Serves the OpenAPI document and a page for it, and makes answers link to the document. Call it before the app
+ * listens. The document is built, and `@nestjs/swagger` loaded, when it is first asked for.
+ */
+export function setupOpenApi(
+  app: INestApplication,
+  config: OpenApiConfig = {},
+  { documentPath = '/openapi.json', pagePath = '/docs', ...options }: OpenApiOptions = {},
+): void {
+  const swagger = findSwagger();
+  const { api } = app.get(JsonApiRuntime);
+  checkNotes(api.engine.graph, options.fields);
+
+  function serve(path: string, fileFor: (request: HttpRequest) => File): void {
+    app.getHttpAdapter().get(path || '/', async (request: HttpRequest, response: HttpResponse) => {
+      try {
+        const { type, read } = fileFor(request);
+        const body = Buffer.from(await read());
+        const headers = {
+          'Content-Type': type,
+          ETag: etagOf(digest(body), undefined),
+          'Cache-Control': 'no-cache',
+          Vary: 'Accept',
+        };
+        const isKnown = isKnownTo(request.headers['if-none-match'], headers.ETag);
+        send(response, isKnown ? { status: 304, headers } : { status: 200, headers, body });
+      } catch (error) {
+        send(response, errorAnswer(api, error));
+      }
+      return response;
+    });
+  }
+
+  const documentUrl = joinPaths(documentPath);
+  let built: Promise<Buffer> | undefined;
+  const build = async () => Buffer.from(JSON.stringify(await createOpenApiDocument(app, config, options)));
+  serve(documentUrl, () => ({ type: 'application/json', read: () => (built ??= build()) }));
+  api.describedBy ??= documentUrl;
+  if (pagePath === false) return;
+
+  const pageUrl = joinPaths(pagePath);
+  for (const [name, file] of Object.entries(pageFiles(swagger))) serve(`${pageUrl}/${name}`, () => file);
+  serve(pageUrl, (request) => {
+    // Relative URLs hold behind a proxy that serves the app under a path.
+    const root = ['.', ...splitUrl(request).path.split('/').slice(2).fill('..')].join('/');
+    const html = pageHtml(config.info?.title || 'JSON:API', root + pageUrl, root + documentUrl);
+    return { type: 'text/html; charset=utf-8', read: () => html };
+  });
+}
