@@ -11,6 +11,7 @@ import {
   type ModuleMetadata,
 } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
+import type { NestExpressApplication } from '@nestjs/platform-express';
 import { JsonApiModule, type JsonApiOptions, type JsonApiStaticOptions } from 'jsonapi-for-nest';
 import { clientFor } from './client.js';
 import { newSchemaName, ormOptions } from './database.js';
@@ -23,6 +24,8 @@ export interface AppSetup extends ModuleMetadata {
   options?: (JsonApiOptions & JsonApiStaticOptions) | false;
   /** Fills the tables. It runs again on `reset()`. */
   seed?(em: EntityManager): unknown;
+  /** Makes the adapter believe `X-Forwarded-*` headers. */
+  trustProxy?: boolean;
   /** Runs before the app starts, as `main.ts` would. */
   configure?(app: INestApplication): unknown;
 }
@@ -37,11 +40,15 @@ const userFromHeader: CanActivate = {
   },
 };
 
-async function createApp(module: unknown, logger: LoggerService) {
+async function createApp(module: unknown, logger: LoggerService, trustProxy: boolean) {
   const options = { logger, abortOnError: false, forceCloseConnections: false };
-  if (!isFastify) return NestFactory.create(module as never, options);
+  if (!isFastify)
+    return (await NestFactory.create<NestExpressApplication>(module as never, options)).set(
+      'trust proxy',
+      trustProxy,
+    );
   const { FastifyAdapter } = await import('@nestjs/platform-fastify');
-  return NestFactory.create(module as never, new FastifyAdapter(), options);
+  return NestFactory.create(module as never, new FastifyAdapter({ trustProxy }), options);
 }
 
 export async function startApp({
@@ -50,6 +57,7 @@ export async function startApp({
   options = {},
   seed,
   configure,
+  trustProxy = false,
   ...metadata
 }: AppSetup) {
   const schema = newSchemaName();
@@ -71,7 +79,7 @@ export async function startApp({
   })
   class TestModule {}
 
-  const nest = await createApp(TestModule, { log() {}, warn() {}, error: record, debug: record });
+  const nest = await createApp(TestModule, { log() {}, warn() {}, error: record, debug: record }, trustProxy);
   const orm = entities && nest.get(MikroORM);
   const em = () => orm!.em.fork() as EntityManager;
   /** Runs SQL, in which `$schema` stands for this app's schema. */
