@@ -58,7 +58,7 @@ export interface ApiRequest extends Caller {
   header(name: string): string | undefined;
   readBody(): Promise<unknown>;
   /** Runs the guards of another endpoint as if the caller had sent a request there. A refusal throws. */
-  authorize(target: Target): Promise<Caller>;
+  authorize(target: Target, document: unknown): Promise<Caller>;
 }
 
 /** Runs the route's handler, which calls `service`, with the host's interceptors around it. */

@@ -55,11 +55,9 @@ export async function onlyOnce(
   const { ttlSeconds = 86_400 } = idempotency;
   const table = qualified(idempotency.table ?? DEFAULT_TABLE);
   const key = sha256([idempotency.caller(context) ?? null, sent]);
-  const fingerprint = sha256([
-    request.url.slice(request.origin.length),
-    request.search,
-    context.document ?? null,
-  ]);
+  // A handler with no `@JsonApiBody` gets its body from the host's parser.
+  const body = context.document ?? (request.request as { body?: unknown }).body ?? null;
+  const fingerprint = sha256([request.url.slice(request.origin.length), request.search, body]);
   const run = await present(api.engine.repositories.storeOf(context.resource?.model)).statements(context);
 
   // A repeat that overlaps the first waits here, on the primary key, until the first has ended.
@@ -70,7 +68,7 @@ export async function onlyOnce(
     [key, fingerprint, ttlSeconds],
   );
   if (claimed.length === 0) {
-    const [[first, status, headers, body] = []] = await run(
+    const [[first, status, headers, kept] = []] = await run(
       `select fingerprint, status, headers, body from ${table} where key = $1`,
       [key],
     );
@@ -82,7 +80,7 @@ export async function onlyOnce(
     return {
       status,
       headers: { ...(headers as object), 'Idempotent-Replayed': 'true' },
-      body: body ?? undefined,
+      body: kept ?? undefined,
     } as Answer;
   }
 

@@ -54,7 +54,7 @@ export async function admit(exchange: Exchange, intent: Intent): Promise<Admitte
   const resource = writtenResource(scope, draft, stored);
   if (resource !== target.resource) {
     assertEnabled(resource, operation);
-    await request.authorize({ ...target, resource });
+    await request.authorize({ ...target, resource }, scope.context.document);
   }
   if (!draft) return { ...intent, resource, stored, changes: undefined };
 

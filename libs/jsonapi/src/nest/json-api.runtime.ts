@@ -80,7 +80,7 @@ export class JsonApiRuntime implements BeforeApplicationShutdown {
       cancellation: cancellationOf(response),
       header: (name) => request.headers[name]?.toString(),
       readBody: () => readBody(request, limits),
-      authorize: async (target) => {
+      authorize: async (target, document) => {
         this.assertNotTakenOver(target);
         return runGuards(
           this.config,
@@ -88,6 +88,7 @@ export class JsonApiRuntime implements BeforeApplicationShutdown {
           execution,
           base,
           target,
+          document,
         );
       },
     };

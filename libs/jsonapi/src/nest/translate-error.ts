@@ -1,5 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import { JsonApiError } from '../errors/json-api-error.js';
+import { explainOutage } from '../storage/mikro-orm/errors.js';
 import { isList, isRecord } from '../support/objects.js';
 import type { JsonApiOptions } from './options.js';
 
@@ -28,5 +29,5 @@ export function translateError(error: unknown, mapException: JsonApiOptions['map
     return new AggregateError([error, failure], 'mapException() threw.');
   }
   const isAnswer = error instanceof HttpException && error.getStatus() >= 400 && error.getStatus() < 600;
-  return isAnswer ? fromHttpException(error) : error;
+  return isAnswer ? fromHttpException(error) : explainOutage(error);
 }

@@ -20,7 +20,12 @@ function placeByHref(graph: ResourceGraph, { base, url }: ApiRequest, href: stri
   if (!isOurs || named.search !== '')
     throw invalid("The member 'href' must be a URL of this API, with no query.", '/href');
   const { pathname } = named;
-  return placeAt(graph, pathname.startsWith(root) ? pathname.slice(root.length) : pathname);
+  try {
+    return placeAt(graph, pathname.startsWith(root) ? pathname.slice(root.length) : pathname);
+  } catch (error) {
+    if (!(error instanceof JsonApiError)) throw error;
+    throw new JsonApiError(error.errors.map((one) => ({ ...one, status: error.status, ...at('/href') })));
+  }
 }
 
 function placeByIdentity(

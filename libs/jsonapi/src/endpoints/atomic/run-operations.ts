@@ -13,14 +13,15 @@ import { isRecord, present } from '../../support/objects.js';
 import { type Exchange, openExchange } from '../exchange.js';
 import { Presenter } from '../presenter.js';
 import { identityOf, presentWritten } from '../write-answer.js';
-import { admit, type Admitted, callService, readIntent } from '../write.js';
+import { admit, callService, type Intent, readIntent } from '../write.js';
 import { batchAt } from './batches.js';
 import { LocalIds } from './local-ids.js';
 import { operationTarget } from './operation-target.js';
+import { preloadTargets } from './preload.js';
 
 interface Opened {
   readonly exchange: Exchange;
-  readonly admitted: Admitted;
+  readonly intent: Intent;
   readonly lid: string | undefined;
 }
 
@@ -67,8 +68,8 @@ export class AtomicRun {
     request.cancellation.throwIfCancelled();
     const settings = { ignoreUnknownFields: api.ignoreUnknownFields, localId: this.localIds.find };
     const target = operationTarget(api.engine.graph, request, operation, settings);
-    const caller = await request.authorize(target);
     const document = { data: operation.data, ...(operation.meta && { meta: operation.meta }) };
+    const caller = await request.authorize(target, document);
     const intent = readIntent(target, document, settings);
     const named = target.operation === 'create' && isRecord(operation.data) ? operation.data.lid : undefined;
     const lid = typeof named === 'string' ? named : undefined;
@@ -84,14 +85,13 @@ export class AtomicRun {
       caller,
       parent: context,
     };
-    const exchange = await openExchange(api, request, opening);
-    return { exchange, lid, admitted: await admit(exchange, intent) };
+    return { exchange: await openExchange(api, request, opening), intent, lid };
   }
 
-  private remember({ admitted: { resource, changes }, lid }: Opened, entity: unknown): void {
+  private remember({ intent, lid }: Opened, entity: unknown): void {
     if (lid === undefined) return;
-    const id =
-      isRecord(entity) && !(entity instanceof Accepted) ? identityOf(resource, entity).id : changes?.id;
+    const { resource, id: sentId } = present(intent.draft);
+    const id = isRecord(entity) && !(entity instanceof Accepted) ? identityOf(resource, entity).id : sentId;
     this.localIds.set(resource.type, lid, id === undefined ? undefined : encodeId(resource, id));
   }
 
@@ -99,7 +99,8 @@ export class AtomicRun {
     const { api, scope } = this.whole;
     try {
       const opened = await this.open(operation);
-      const { exchange, admitted } = opened;
+      const { exchange, intent } = opened;
+      const admitted = await admit(exchange, intent);
       const { target, resource } = admitted;
       const entity = await callService(exchange, admitted, (service) => service());
       this.remember(opened, entity);
@@ -115,15 +116,20 @@ export class AtomicRun {
 
   private async together(resource: ResourceType, operations: readonly AtomicOperation[]): Promise<Result[]> {
     const opened: Opened[] = [];
+    for (const operation of operations) opened.push(await this.open(operation));
+    const { exchange } = present(opened[0]);
+    const preloaded = await preloadTargets(
+      exchange.scope,
+      opened.map(({ intent }) => present(intent.draft)),
+    );
     const writes: Write[] = [];
-    for (const operation of operations) {
-      const one = await this.open(operation);
-      opened.push(one);
-      writes.push(await beginCreate(one.exchange.scope, present(one.admitted.changes)));
+    for (const one of opened) {
+      one.exchange.scope.preloaded = preloaded;
+      const { changes } = await admit(one.exchange, one.intent);
+      writes.push(await beginCreate(one.exchange.scope, present(changes)));
     }
     await store(writes);
 
-    const { exchange } = present(opened[0]);
     const presenter = new Presenter(exchange, exchange.scope, resource, { defaultInclude: false });
     const entities = writes.map(({ entity }) => entity);
     const rows = await adopt(exchange.scope, resource, entities, await presenter.plan());

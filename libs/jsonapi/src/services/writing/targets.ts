@@ -32,9 +32,11 @@ export async function findTargets(
 ): Promise<Map<string, Row>> {
   const distinct = [...new Set(ids)];
   const plan = { model: relation.target, select: INSTANCES, where: withIds(distinct), use: 'link' } as const;
-  const rows =
-    target || distinct.length === 0
-      ? await findByIds(scope, target ?? scope.resource, distinct, INSTANCES, 'link')
+  const preloaded = target && scope.preloaded?.get(target);
+  let rows: readonly Row[] = distinct.flatMap((id) => preloaded?.get(id) ?? []);
+  if (rows.length < distinct.length)
+    rows = target
+      ? await findByIds(scope, target, distinct, INSTANCES, 'link')
       : (await scope.reader.find(plan)).rows;
   for (const row of rows) scope.targets.set(row.values, row);
   return new Map(rows.map((row) => [row.id, row]));

@@ -68,19 +68,21 @@ export class OrmDatabase implements Database {
     const connection = em.getConnection('write');
     this.connections.set(cancellation, connection);
     const rollback = () => em.rollback().catch(() => {}); // A lost connection has rolled back by itself.
-    await this.executor
+    const unwatch = await this.executor
       .connecting(async (connected) => {
         await this.executor.open(connection);
         await em.begin(outer ? { ctx: outer } : { isolationLevel: this.settings.isolationLevel });
+        const transaction = present(em.getTransactionContext<KyselyTransaction>());
+        const stop = await this.executor.watch(transaction, cancellation);
         try {
           connected();
+          return stop;
         } catch (error) {
-          await rollback();
+          await rollback().then(stop);
           throw error;
         }
       })
       .catch(rethrow);
-    this.executor.watch(present(em.getTransactionContext<KyselyTransaction>()), cancellation);
 
     const run = (text: string) => this.executor.run({ em, connection, cancellation }, { text, values: [] });
     const outerConnection = outer && (await connectionOf(outer));
@@ -97,8 +99,8 @@ export class OrmDatabase implements Database {
           await run('rollback to savepoint jsonapi');
         };
       },
-      commit: () => em.commit().catch(rethrow),
-      rollback,
+      commit: () => em.commit().then(unwatch, rethrow),
+      rollback: () => rollback().then(unwatch),
       defer: outerConnection && ((effects) => this.hosts.defer(outerConnection, outer, effects)),
     };
   }

@@ -1,4 +1,5 @@
 // What the database refuses, as errors for a client. No SQL, constraint name or stored value gets out.
+import { isNativeError } from 'node:util/types';
 import { DriverException, OptimisticLockError, ValidationError } from '@mikro-orm/core';
 import type { JsonApiContext } from '../../context/json-api-context.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
@@ -21,7 +22,7 @@ const RETRY = { 'Retry-After': '1' };
 const UNAVAILABLE_CODE =
   /^(08|53|57P0[1-5]|25006$|25P03$|E(CONN|PIPE|TIMEDOUT|HOST|NET|NOTFOUND|NOENT|AI_AGAIN))/;
 const UNAVAILABLE_TEXT =
-  /^(Connection terminated|Client (has encountered|was closed)|timeout exceeded when|Cannot use a pool|driver has already been destroyed)/;
+  /^(Connection terminated|Client (has encountered|was closed)|timeout (exceeded when|expired)|Cannot use a pool|driver has already been destroyed)/;
 
 export function unavailable(detail: string, cause?: unknown): JsonApiError {
   return new JsonApiError('database-unavailable', { detail, headers: RETRY, cause });
@@ -29,10 +30,24 @@ export function unavailable(detail: string, cause?: unknown): JsonApiError {
 
 /** For an error that is known to come from the driver: a 503 if the database is out of reach. */
 export function asConnectionError(error: unknown): unknown {
-  if (!(error instanceof Error)) return error;
+  // Under Jest, an error of Node's own is no instance of `Error`.
+  if (!isNativeError(error)) return error;
   const { code = '', message, errors } = error as Refusal;
   const isLost = UNAVAILABLE_CODE.test(errors?.[0]?.code ?? code) || UNAVAILABLE_TEXT.test(message);
   return isLost ? unavailable('The database cannot be reached. Try again.', error) : error;
+}
+
+/** Outside a transaction, a conflict means that a replica or a migration has cut a read short. */
+export function asReadError(error: unknown): unknown {
+  const { code } = error as Refusal;
+  return code === '40001' || code === '40P01'
+    ? unavailable('The database broke off a read. Try again.', error)
+    : error;
+}
+
+/** A 503 for a query of the host's, as in a guard, that found the database out of reach. */
+export function explainOutage(error: unknown): unknown {
+  return error instanceof DriverException ? asConnectionError(error) : error;
 }
 
 function columnsIn({ column, detail = '' }: Refusal): string[] {

@@ -5,12 +5,15 @@ import type { CompiledQuery, ControlledTransaction, DatabaseConnection } from 'k
 import type { Cancellation } from '../../context/cancellation.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import type { Limits } from '../../support/limits.js';
+import { getOrCreate } from '../../support/objects.js';
 import type { Trace } from '../../support/tracer.js';
-import { asConnectionError, unavailable } from './errors.js';
+import { asConnectionError, asReadError, unavailable } from './errors.js';
+import { connectionOf } from './host-transactions.js';
 import { PoolWatch } from './pool-watch.js';
 import { PreparedNames } from './prepared.js';
 import type { Cells } from './sql/projection.js';
 import type { Sql } from './sql/statement.js';
+import { watchTransaction } from './transaction-watch.js';
 
 export interface ExecutorSettings {
   readonly limits: Limits;
@@ -37,20 +40,21 @@ interface Logging {
 const QUERY_ID = Object.freeze({ queryId: 'jsonapi' });
 
 export class Executor {
-  private readonly pools = new PoolWatch();
+  private readonly pools: PoolWatch;
   private readonly prepared: PreparedNames;
-  private readonly known = new WeakSet<object>();
+  private readonly opened = new WeakMap<object, Promise<void>>();
 
   constructor(
     private readonly orm: MikroORM,
     private readonly settings: ExecutorSettings,
   ) {
+    this.pools = new PoolWatch(settings.limits.connectionMs);
     this.prepared = new PreparedNames(settings.preparedStatements);
   }
 
   /** The rows of a statement, in the session's transaction if it has one. */
   async run(session: Session, sql: Sql): Promise<Cells[]> {
-    const { em, connection, cancellation } = session;
+    const { em, connection } = session;
     const text = this.orm.config.get('onQuery')(sql.text, sql.values);
     const started = Date.now();
     const log = (outcome: object) =>
@@ -60,15 +64,9 @@ export class Executor {
         took: Date.now() - started,
         ...outcome,
       });
-    const send = (transaction: KyselyTransaction | undefined) =>
-      this.send(transaction, connection, { text, values: sql.values }, cancellation);
     try {
       await this.open(connection);
-      const rows = await em.withSessionContext(
-        em.getTransactionContext<KyselyTransaction>(),
-        send,
-        connection,
-      );
+      const rows = await this.send(session, { text, values: sql.values });
       log({ results: rows.length });
       return rows;
     } catch (error) {
@@ -81,20 +79,16 @@ export class Executor {
   async open(connection: Connection): Promise<void> {
     await connection.ensureConnection();
     const client = (connection as AbstractSqlConnection).getClient();
-    if (this.known.has(client)) return;
-    this.known.add(client);
-    // There is no pool to watch where the host passed a Kysely instance or dialect of its own.
-    const pool = await connection.getNativeClient().catch(() => undefined);
-    if (pool) this.pools.add(pool as never);
+    await getOrCreate(this.opened, client, async () => {
+      // There is no pool to watch where the host passed a Kysely instance or dialect of its own.
+      const pool = await connection.getNativeClient().catch(() => undefined);
+      if (pool) this.pools.add(pool as never);
+    });
   }
 
-  /** Puts the statements that MikroORM itself sends in a transaction under the same limits. */
-  watch(transaction: KyselyTransaction, cancellation: Cancellation): void {
-    const execute = transaction.executeQuery.bind(transaction);
-    transaction.executeQuery = (query, options) => {
-      const { sql: text, parameters: values } = 'compile' in query ? query.compile() : query;
-      return this.watched({ text, values }, cancellation, () => execute(query, options));
-    };
+  /** Puts what others send in a transaction under the same limits. Gives the function that ends this early. */
+  async watch(transaction: KyselyTransaction, cancellation: Cancellation): Promise<() => void> {
+    return watchTransaction(await connectionOf(transaction), cancellation, this.watched.bind(this));
   }
 
   /** Gives up on `work` once it has waited too long for a connection. `work` says when it has one. */
@@ -103,6 +97,7 @@ export class Executor {
       let refusal: JsonApiError | undefined;
       const timer = setTimeout(() => {
         reject((refusal = unavailable('No database connection was free in time. Try again.')));
+        this.pools.dropStalled();
       }, this.settings.limits.connectionMs);
       const connected = () => {
         clearTimeout(timer);
@@ -115,12 +110,7 @@ export class Executor {
     });
   }
 
-  private send(
-    transaction: KyselyTransaction | undefined,
-    connection: Connection,
-    sql: Sql,
-    cancellation: Cancellation,
-  ): Promise<Cells[]> {
+  private send({ em, connection, cancellation }: Session, sql: Sql): Promise<Cells[]> {
     const query = async (on: DatabaseConnection, name?: string) => {
       // Kysely hands `sql` to `pg` as it is, and `pg` also takes an object there.
       const config = { name, text: sql.text, rowMode: 'array' };
@@ -128,29 +118,39 @@ export class Executor {
       return (await this.watched(sql, cancellation, () => on.executeQuery<Cells>(compiled))).rows;
     };
     // A named statement can fail for its name alone, which a transaction would not survive.
-    if (transaction) return transaction.getExecutor().provideConnection(query);
-    const client = (connection as AbstractSqlConnection).getClient<unknown>();
-    const name = this.prepared.nameFor(sql.text);
-    return this.connecting((connected) =>
-      client.getExecutor().provideConnection(async (on) => {
+    const within = (transaction: KyselyTransaction) => transaction.getExecutor().provideConnection(query);
+    const open = em.getTransactionContext<KyselyTransaction>();
+    if (open) return within(open);
+
+    const alone = async (on: DatabaseConnection) => {
+      const name = this.prepared.nameFor(sql.text);
+      try {
+        return await query(on, name);
+      } catch (error) {
+        if (name === undefined || !this.prepared.recoversFrom(error)) throw error;
+        return query(on);
+      }
+    };
+    const pool = (connection as AbstractSqlConnection).getClient<unknown>().getExecutor();
+    return this.connecting((connected) => {
+      // Session settings, as for row-level security, make MikroORM open a transaction around the statement.
+      const send = async (own: KyselyTransaction | undefined) => {
+        if (!own) return pool.provideConnection((on) => (connected(), alone(on)));
+        await this.watch(own, cancellation);
         connected();
-        try {
-          return await query(on, name);
-        } catch (error) {
-          if (name === undefined || !this.prepared.recoversFrom(error)) throw error;
-          return query(on);
-        }
-      }),
-    );
+        return within(own);
+      };
+      return em.withSessionContext(undefined, send, connection);
+    }).catch((error) => Promise.reject(asReadError(error)));
   }
 
   private async watched<R>(
     { text, values }: Sql,
-    cancellation: Cancellation,
+    cancellation: Cancellation | undefined,
     run: () => Promise<R>,
   ): Promise<R> {
     const { limits, trace, onStatement } = this.settings;
-    cancellation.throwIfCancelled();
+    cancellation?.throwIfCancelled();
     let stopping: Promise<JsonApiError> | undefined;
     const stop = (reason: JsonApiError) => {
       stopping ??= this.pools.interrupt(values).then(() => reason);
@@ -159,7 +159,7 @@ export class Executor {
       const detail = `A statement ran for more than ${limits.statementMs} ms and was cancelled.`;
       stop(new JsonApiError('statement-timeout', { detail }));
     }, limits.statementMs);
-    const stopListening = cancellation.listen(stop);
+    const stopListening = cancellation?.listen(stop);
     const started = performance.now();
     try {
       const result = await trace('statement', run, { 'db.system.name': 'postgresql', 'db.query.text': text });
@@ -168,7 +168,7 @@ export class Executor {
       if (!stopping) throw error;
     } finally {
       clearTimeout(timer);
-      stopListening();
+      stopListening?.();
       onStatement?.(text, performance.now() - started);
     }
     throw await stopping;

@@ -1,5 +1,6 @@
 // A service may be called inside a transaction that the host began. What follows a commit then waits for that one.
 import { type EventSubscriber, TransactionContext, type TransactionEventArgs } from '@mikro-orm/core';
+import type { DatabaseConnection } from 'kysely';
 import { getOrCreate } from '../../support/objects.js';
 import type { KyselyTransaction } from './executor.js';
 
@@ -15,7 +16,7 @@ const depthOf = (transaction: unknown) => (transaction as { index?: number }).in
 const isSavepoint = (transaction: unknown) => 'savepointName' in (transaction as object);
 
 /** A transaction and its savepoints are different objects with one connection. */
-export const connectionOf = (transaction: unknown): Promise<object> =>
+export const connectionOf = (transaction: unknown): Promise<DatabaseConnection> =>
   (transaction as KyselyTransaction)
     .getExecutor()
     .provideConnection((connection) => Promise.resolve(connection));

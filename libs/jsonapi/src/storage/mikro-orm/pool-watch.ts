@@ -1,9 +1,10 @@
 // Knows which clients of a `pg` pool are in use, so that a statement can be stopped and no client is lost.
 import { connect } from 'node:net';
-import type { Pool, PoolClient } from 'pg';
+import type { ClientConfig, Pool, PoolClient } from 'pg';
 
 const CANCEL_REQUEST = 80_877_102;
 const LONGEST_CANCEL_MS = 1000;
+const BEGINS = /^(begin|start transaction)\b/;
 
 /** What `pg` knows of a client and does not declare. */
 type Client = PoolClient & {
@@ -12,8 +13,10 @@ type Client = PoolClient & {
   readonly processID: number;
   readonly secretKey: number;
   readonly connection: { readonly stream: { destroy(): void } };
-  readonly _activeQuery?: { readonly values?: unknown } | null;
+  readonly _activeQuery?: { readonly text: string; readonly values?: unknown } | null;
 };
+
+type ClientClass = new (config: ClientConfig) => { _connectionTimeoutMillis: number };
 
 /** Uses the protocol's own request, which needs no free connection and which poolers pass on. */
 function sendCancel({ host, port, processID, secretKey }: Client): Promise<void> {
@@ -29,14 +32,32 @@ function sendCancel({ host, port, processID, secretKey }: Client): Promise<void>
   });
 }
 
+/**
+ * A server that accepts a connection and never answers would keep its place in the pool for ever.
+ * The pool's own `connectionTimeoutMillis` would also limit how long the host's queries may queue.
+ */
+function limitHandshakes(pool: Pool, milliseconds: number): void {
+  const maker = pool as unknown as { Client: ClientClass };
+  maker.Client = class extends maker.Client {
+    constructor(config: ClientConfig) {
+      super(config);
+      this._connectionTimeoutMillis ||= milliseconds;
+    }
+  };
+}
+
 export class PoolWatch {
-  private readonly busy = new Set<Client>();
+  /** Each client that is in use, and since when. */
+  private readonly busy = new Map<Client, number>();
   private readonly known = new WeakSet<PoolClient>();
 
+  constructor(private readonly connectionMs: number) {}
+
   add(pool: Pool): void {
+    limitHandshakes(pool, this.connectionMs);
     pool.on('release', (_error, client) => this.busy.delete(client as Client));
     pool.on('acquire', (client) => {
-      this.busy.add(client as Client);
+      this.busy.set(client as Client, performance.now());
       if (!this.known.has(client)) client.once('end', () => this.giveBack(client as Client));
       this.known.add(client);
     });
@@ -44,9 +65,20 @@ export class PoolWatch {
 
   /** Stops the statement that runs with this very array of values. Its connection is never used again. */
   async interrupt(values: readonly unknown[]): Promise<void> {
-    const client = [...this.busy].find(({ _activeQuery }) => _activeQuery?.values === values);
+    const client = [...this.busy.keys()].find(({ _activeQuery }) => _activeQuery?.values === values);
     if (!client) return;
     await sendCancel(client);
+    this.drop(client);
+  }
+
+  /** A `begin` is sent before its transaction can be watched. One that has long had no answer will get none. */
+  dropStalled(): void {
+    const longAgo = performance.now() - this.connectionMs / 2;
+    for (const [client, since] of this.busy)
+      if (since < longAgo && BEGINS.test(client._activeQuery?.text ?? '')) this.drop(client);
+  }
+
+  private drop(client: Client): void {
     client.connection.stream.destroy();
     this.giveBack(client);
   }
