@@ -42,11 +42,11 @@ const userFromHeader: CanActivate = {
 
 async function createApp(module: unknown, logger: LoggerService, trustProxy: boolean) {
   const options = { logger, abortOnError: false, forceCloseConnections: false };
-  if (!isFastify)
-    return (await NestFactory.create<NestExpressApplication>(module as never, options)).set(
-      'trust proxy',
-      trustProxy,
-    );
+  if (!isFastify) {
+    const app = await NestFactory.create<NestExpressApplication>(module as never, options);
+    app.set('trust proxy', trustProxy);
+    return app;
+  }
   const { FastifyAdapter } = await import('@nestjs/platform-fastify');
   return NestFactory.create(module as never, new FastifyAdapter({ trustProxy }), options);
 }
