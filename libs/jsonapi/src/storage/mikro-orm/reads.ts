@@ -35,6 +35,8 @@ export async function findRows(access: Access, plan: ReadPlan): Promise<Found> {
   const { mapping, em, run } = access;
   const restrictions = await restrictionsFor(mapping, em, plan);
   const { sql, projection, totalAt } = selectRows(new Statement(mapping, em, restrictions), plan);
+  // After waiting for a lock, PostgreSQL reads the locked row anew but not the rows joined to it.
+  if ((plan.use === 'update' || plan.use === 'delete') && sql.text.includes(' join ')) await run(sql);
   const records = await run(sql);
   const instances = instancesFor(access, plan);
   const rows = records.map((cells) => projection.read(cells, instances.hydrate));
