@@ -1,10 +1,12 @@
 // A document with its top-level members and its headers.
 import type { OperationContext } from '../context/operation-context.js';
-import { type Links, MEDIA_TYPE, type Meta } from '../document/types.js';
+import { parseDocument, stringifyDocument } from '../document/exact-text.js';
+import { toHal } from '../document/hal.js';
+import { type JsonApiDocument, type Links, MEDIA_TYPE, type Meta } from '../document/types.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { CURSOR_PROFILE } from '../query/page-parser.js';
 import { formatQueryString } from '../query/query-string.js';
-import { formatMediaType, type Negotiated } from '../request/media-types.js';
+import { formatMediaType, HAL_MEDIA_TYPE, type Negotiated } from '../request/media-types.js';
 import { type DocumentParts, documentText } from '../response/document-text.js';
 import { reportError } from '../response/error-objects.js';
 import { digest, etagOf } from '../response/etag.js';
@@ -73,6 +75,8 @@ async function providedMeta({ api, context }: Recipient): Promise<Meta | undefin
   return hasMembers(meta) ? meta : undefined;
 }
 
+const halText = (text: string) => stringifyDocument(toHal(parseDocument(text) as JsonApiDocument));
+
 export async function documentAnswer(
   recipient: Recipient,
   given: DocumentParts,
@@ -84,15 +88,19 @@ export async function documentAnswer(
   const parts = { jsonapi: jsonapiMember(api, mediaType), ...given, links: { describedby, ...given.links } };
   const provided = await providedMeta(recipient);
   const own = documentText(parts);
-  const body = Buffer.from(provided ? documentText({ ...parts, meta: { ...provided, ...parts.meta } }) : own);
+  const text = provided ? documentText({ ...parts, meta: { ...provided, ...parts.meta } }) : own;
+  const body = Buffer.from(mediaType.hal ? halText(text) : text);
   const headers: Record<string, string> = {
-    'Content-Type': formatMediaType(mediaType),
+    'Content-Type': mediaType.hal ? HAL_MEDIA_TYPE : formatMediaType(mediaType),
     ...VARY,
     ...options.headers,
   };
   if (etag) {
-    const state = etag === 'portable' ? own.replaceAll(request.origin, '') : provided ? own : body;
-    headers.ETag = etagOf(digest(state), provided && stringify(provided));
+    const state =
+      etag === 'portable' ? own.replaceAll(request.origin, '') : text === own && !mediaType.hal ? body : own;
+    // HAL is another representation of the same state: a cache tells the two apart, and `If-Match` does not.
+    const extra = provided && stringify(provided);
+    headers.ETag = etagOf(digest(state), mediaType.hal ? `${HAL_MEDIA_TYPE} ${extra ?? ''}` : extra);
   }
   return { status, headers, body };
 }

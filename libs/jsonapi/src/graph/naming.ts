@@ -1,9 +1,8 @@
-import { camelCase, kebabCase, pascalCase, snakeCase } from 'change-case';
+import { kebabCase } from 'change-case';
 import pluralize from 'pluralize';
+import { type NamingStyle, spell } from '../support/spelling.js';
 
-/** A function gets the name in camelCase. */
-export type NamingStyle =
-  'camelCase' | 'PascalCase' | 'kebab-case' | 'snake_case' | ((name: string) => string);
+export type { NamingStyle };
 
 export interface NamingOptions {
   readonly types?: NamingStyle;
@@ -22,19 +21,6 @@ export interface Naming {
   collectionPath(className: string, ownType: string | undefined): string;
   field(property: string): string;
   relationshipPath(name: string): string;
-}
-
-const camel = (name: string) => camelCase(name, { mergeAmbiguousCharacters: true });
-
-const STYLES = {
-  camelCase: camel,
-  PascalCase: (name: string) => pascalCase(name, { mergeAmbiguousCharacters: true }),
-  'kebab-case': kebabCase,
-  snake_case: snakeCase,
-};
-
-function spell(name: string, style: NamingStyle = 'camelCase'): string {
-  return typeof style === 'function' ? style(camel(name)) : STYLES[style](name);
 }
 
 export function createNaming({

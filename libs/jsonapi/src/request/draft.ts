@@ -1,7 +1,8 @@
 // A request document, read against the resource graph. Nothing here needs storage.
 import { pointerTo } from '../document/pointer.js';
-import { checkRequestShape, idText, isObject, type RequestKind } from '../document/request-shape.js';
 import type { Linkage, ResourceIdentifier, ResourceObject } from '../document/types.js';
+import { type RequestKind, validateDocument } from '../document/validation/validate-document.js';
+import { idText, isObject } from '../document/values.js';
 import { at, catalogued, JsonApiError } from '../errors/json-api-error.js';
 import { type Attribute, familyOf, type Relationship, type ResourceType } from '../graph/resource-type.js';
 import { ValueError } from '../graph/values/value-type.js';
@@ -44,7 +45,7 @@ export interface DraftSettings {
 }
 
 export function assertShape(document: unknown, kind: RequestKind): void {
-  const violations = checkRequestShape(document, kind).slice(0, MOST_VIOLATIONS);
+  const violations = validateDocument(document, { kind, lenient: true }).slice(0, MOST_VIOLATIONS);
   if (violations.length === 0) return;
   throw new JsonApiError(
     violations.map(({ pointer, detail }) => catalogued('invalid-document', { detail, ...at(pointer) })),

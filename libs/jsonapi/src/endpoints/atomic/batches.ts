@@ -1,6 +1,6 @@
 // Which adds can be flushed together: those that nothing needs to see one at a time.
 import { RENDER_HOOKS } from '../../definitions/plan-selection.js';
-import { isObject } from '../../document/request-shape.js';
+import { isObject } from '../../document/values.js';
 import type { AtomicOperation } from '../../document/types.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { WRITE_HOOKS } from '../../services/writing/write.js';
