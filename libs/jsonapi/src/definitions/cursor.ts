@@ -50,6 +50,8 @@ async function codecFor(
     encode: (value) => keyText(type, value),
     decode: (text) => fromJson(type, textToJson(type, text)),
   };
+  if (operand.kind === 'rank')
+    return (await codecFor(rules, { operand: operand.subject, key, resource, descending: false })) && plain;
   if (!key || ownKeyPart(operand) !== undefined) return plain;
   if (!resource || (key.fromClient === undefined && stepsOf(operand).length > 0)) return undefined;
   if (operand.kind !== 'property') return operand.kind === 'key' && resource.idConverter ? undefined : plain;
@@ -161,7 +163,7 @@ export function rangesAfter(order: readonly Ordering[], values: readonly unknown
     const mayBeNull =
       operand.kind === 'property'
         ? operand.property.nullable || operand.via.length > 0
-        : operand.kind === 'key' && operand.via.length > 0;
+        : operand.kind === 'rank' || (operand.kind === 'key' && operand.via.length > 0);
     const beyond: Condition[] = [];
     if (value !== null) beyond.push(bound(descending ? 'lessThan' : 'greaterThan'));
     if (value === null && descending) beyond.push({ kind: 'not', operand: isNull });

@@ -18,6 +18,8 @@ export type Operand =
   | Readonly<{ kind: 'key'; via: readonly Step[]; model: Model; part: number }>
   /** The last step is a to-many. */
   | Readonly<{ kind: 'count'; via: readonly Step[] }>
+  /** The place of a value in a list, which may hold null. Null if it is not there. */
+  | Readonly<{ kind: 'rank'; via: readonly Step[]; subject: Operand; values: readonly unknown[] }>
   /** The place of the row's id in a list. */
   | Readonly<{ kind: 'listed'; ids: readonly string[] }>
   /** The place of the row in an ordered collection. */
@@ -59,6 +61,8 @@ export interface Selection {
 
 export interface ReadPlan {
   readonly model: Model;
+  /** The relation that the rows were reached through, where the ORM's filters for it differ. */
+  readonly through?: Relation;
   readonly select: Selection;
   readonly where?: Condition;
   readonly order?: readonly Ordering[];

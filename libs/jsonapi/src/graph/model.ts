@@ -9,6 +9,8 @@ export interface Model {
   /** The name of the MikroORM context that stores it, if one does. */
   readonly orm: string | undefined;
   readonly abstract: boolean;
+  /** A view, or an entity that the ORM never writes. */
+  readonly readOnly?: boolean;
   readonly base: Model | undefined;
   /** Every model that extends this one, directly or not. */
   readonly subtypes: readonly Model[];
@@ -43,6 +45,8 @@ export interface Property {
   readonly hasDefault: boolean;
   /** `stored`: a column or a plain value. `derived`: the database makes it. `computed`: only an instance has it. */
   readonly source: 'stored' | 'derived' | 'computed';
+  /** Its values in the order that they sort in, where that is not their own. */
+  readonly ranking?: readonly unknown[];
   readonly isVersion: boolean;
   /** Marked by the ORM as not for output. Conventions leave it out. */
   readonly hidden: boolean;
@@ -64,6 +68,8 @@ export interface Relation {
   readonly joinable: boolean;
   /** The plain property that holds the target's id, where the ORM does not map the link. */
   readonly foreignKey: Property | undefined;
+  /** The database works the link out, so nothing can change it. */
+  readonly readOnly?: boolean;
   readonly required: boolean;
   readonly hasDefault: boolean;
   /** No two rows may hold the same target. */
@@ -83,6 +89,8 @@ export interface Relation {
 export interface DeclaredOrder {
   readonly path: string;
   readonly descending: boolean;
+  /** Whether null sorts as smaller than any value, and not as larger. */
+  readonly nullIsLeast: boolean;
 }
 
 /** A model while the graph is being built. */

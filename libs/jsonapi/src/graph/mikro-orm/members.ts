@@ -1,6 +1,7 @@
 // One MikroORM property as a `Property` or a `Relation` of a model.
 import {
   Collection,
+  type EntityMetadata,
   type EntityProperty,
   Reference,
   ReferenceKind,
@@ -11,6 +12,12 @@ import { defineMember, isRecord, present, readMember, writeMember } from '../../
 import { idOfTarget } from '../ids.js';
 import { type DeclaredOrder, isInitialized, type Model, type Property, type Relation } from '../model.js';
 import type { ValueType } from '../values/value-type.js';
+import { isShownMember, typeNamesOf } from './value-types.js';
+
+function orderOf(path: string, direction: string): DeclaredOrder {
+  const descending = /^(desc|-1)/i.test(direction);
+  return { path, descending, nullIsLeast: (descending ? /nulls.last/i : /nulls.first/i).test(direction) };
+}
 
 export function declaredOrder(orderBy: unknown, prefix = ''): DeclaredOrder[] {
   return [orderBy ?? []]
@@ -19,7 +26,7 @@ export function declaredOrder(orderBy: unknown, prefix = ''): DeclaredOrder[] {
       Object.entries(isRecord(terms) ? terms : {}).flatMap(([name, direction]) =>
         typeof direction === 'object'
           ? declaredOrder(direction, `${prefix}${name}.`)
-          : [{ path: prefix + name, descending: /^(desc|-1)/i.test(`${direction as string | number}`) }],
+          : [orderOf(prefix + name, `${direction as string | number}`)],
       ),
     );
 }
@@ -38,13 +45,17 @@ function sourceOf(prop: EntityProperty): Property['source'] {
 
 /** A new embeddable replaces the old one, but a client cannot send the members that it never sees. */
 function keepHiddenMembers(prop: EntityProperty, from: unknown, to: unknown): void {
-  if (!isRecord(from) || !isRecord(to)) return;
+  if (!isRecord(from) || !isRecord(to) || from.constructor !== to.constructor) return;
   for (const member of prop.targetMeta?.props ?? []) {
-    if (member.hidden && from[member.name] !== undefined) to[member.name] = from[member.name];
+    if (!isShownMember(member) && from[member.name] !== undefined) to[member.name] = from[member.name];
     else if (member.kind === ReferenceKind.EMBEDDED)
       keepHiddenMembers(member, from[member.name], to[member.name]);
   }
 }
+
+/** The name of the getter and setter that stand before a private field. */
+export const accessorOf = ({ accessor, embedded }: EntityProperty): string | undefined =>
+  typeof accessor === 'string' && !embedded ? accessor : undefined;
 
 /** `path` leads from the entity to the value: one name, or several for a member of an embeddable. */
 export function ormProperty(
@@ -53,7 +64,8 @@ export function ormProperty(
   path: readonly string[],
   type: ValueType,
 ): Property {
-  const { name, getterName } = prop;
+  const { getterName } = prop;
+  const name = accessorOf(prop) ?? prop.name;
   const source = sourceOf(prop);
   function get(entity: object): unknown {
     if (getterName) return (readMember(entity, String(getterName)) as () => unknown).call(entity);
@@ -65,10 +77,11 @@ export function ormProperty(
   return {
     name: path.join('.'),
     type,
-    typeNames: [prop.runtimeType, prop.type, prop.customType?.constructor.name ?? ''],
+    typeNames: typeNamesOf(prop),
     nullable: prop.nullable ?? source !== 'stored',
     hasDefault: source !== 'stored' || (!prop.embedded && hasDefault(model, prop)),
     source,
+    ranking: prop.customOrder,
     isVersion: prop.version ?? false,
     hidden: prop.hidden ?? false,
     get,
@@ -81,14 +94,35 @@ export function ormProperty(
   };
 }
 
-function holderOf({ kind, owner }: EntityProperty): Relation['heldBy'] {
+function holderOf({ kind, owner, formula }: EntityProperty): Relation['heldBy'] {
   if (kind === ReferenceKind.MANY_TO_MANY) return 'pivot';
-  return kind === ReferenceKind.MANY_TO_ONE || (kind === ReferenceKind.ONE_TO_ONE && owner)
+  return formula || kind === ReferenceKind.MANY_TO_ONE || (kind === ReferenceKind.ONE_TO_ONE && owner)
     ? 'self'
     : 'target';
 }
 
-export function ormRelation(model: Model, prop: EntityProperty, target: Model): Relation {
+const scalarIn = (meta: EntityMetadata | undefined, column: string | undefined) =>
+  meta?.props.find(
+    ({ kind, persist, fieldNames }) =>
+      kind === ReferenceKind.SCALAR && persist !== false && fieldNames?.[0] === column,
+  );
+
+/** A link with `persist: false` is written through the plain property that maps its column. */
+function plainKeyOf(meta: EntityMetadata, prop: EntityProperty) {
+  if (prop.persist !== false || prop.formula || holderOf(prop) !== 'self') return undefined;
+  const own = scalarIn(meta, prop.fieldNames[0]);
+  const referenced = scalarIn(prop.targetMeta, prop.referencedColumnNames[0]);
+  return own && referenced && { own, referenced };
+}
+
+export function ormRelation(
+  model: Model,
+  meta: EntityMetadata,
+  prop: EntityProperty,
+  target: Model,
+): Relation {
+  const plainKey = plainKeyOf(meta, prop);
+  const readOnly = !!prop.formula || (prop.persist === false && !plainKey);
   const { name } = prop;
   const heldBy = holderOf(prop);
   const toMany = prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
@@ -114,8 +148,9 @@ export function ormRelation(model: Model, prop: EntityProperty, target: Model): 
     },
     joinable: true,
     foreignKey: undefined,
-    required: heldBy === 'self' && !prop.nullable,
-    hasDefault: heldBy === 'self' && hasDefault(model, prop),
+    readOnly,
+    required: heldBy === 'self' && !readOnly && !(plainKey?.own ?? prop).nullable,
+    hasDefault: heldBy === 'self' && hasDefault(model, plainKey?.own ?? prop),
     exclusive: prop.kind === ReferenceKind.ONE_TO_ONE,
     hidden: prop.hidden ?? false,
     positioned: heldBy === 'pivot' && !!prop.fixedOrder,
@@ -128,6 +163,9 @@ export function ormRelation(model: Model, prop: EntityProperty, target: Model): 
     set(entity, targets) {
       if (toMany) (readMember(entity, name) as Collection<object>).set(targets);
       else writeMember(entity, name, toOneValue(targets));
+      const [one] = targets;
+      if (plainKey)
+        writeMember(entity, plainKey.own.name, one ? readMember(one, plainKey.referenced.name) : null);
     },
     show(entity, targets) {
       if (!toMany) {

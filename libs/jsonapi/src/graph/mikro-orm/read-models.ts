@@ -1,10 +1,16 @@
 // Reads MikroORM's metadata into models. Nothing else in `graph/` knows the ORM.
-import { type EntityMetadata, type EntityProperty, type MikroORM, ReferenceKind } from '@mikro-orm/core';
+import {
+  type EntityMetadata,
+  type EntityProperty,
+  type MikroORM,
+  ReferenceKind,
+  wrap,
+} from '@mikro-orm/core';
 import type { Class } from '../../support/objects.js';
 import { linkSubtype, type OpenModel } from '../model.js';
 import type { Naming } from '../naming.js';
 import { ormKey } from './keys.js';
-import { declaredOrder, ormProperty, ormRelation } from './members.js';
+import { accessorOf, declaredOrder, ormProperty, ormRelation } from './members.js';
 import { valueTypeOf } from './value-types.js';
 
 const isEntity = (meta: EntityMetadata) =>
@@ -27,9 +33,8 @@ export function pathOf(meta: EntityMetadata, prop: EntityProperty): string[] | u
   return above && [...above, prop.embedded[1]];
 }
 
-/** A link that plain join columns describe. Polymorphic, `through` and formula links have none. */
-const isFollowable = (prop: EntityProperty) =>
-  !prop.polymorphic && !prop.through && !prop.formula && !prop.embedded;
+/** A link from the entity itself to the rows of one hierarchy. */
+const isFollowable = (prop: EntityProperty) => !prop.polymorphic && !prop.embedded;
 
 export interface OrmSource {
   readonly name: string;
@@ -51,15 +56,19 @@ export function readOrmModels(
     if (known) return known;
     const baseMeta = baseOf(meta, orm);
     const base = baseMeta && modelFor(baseMeta);
-    const create = () =>
-      em
-        .getEntityFactory()
-        .create(meta.class, {}, { newEntity: true, processOnCreateHooksEarly: false }) as object;
+    function create() {
+      const options = { newEntity: true, processOnCreateHooksEarly: false };
+      const entity = em.getEntityFactory().create(meta.class, {}, options) as object;
+      // The entity manager that stores it chooses the schema.
+      if (meta.schema === undefined || meta.schema === '*') wrap(entity, true).setSchema(undefined);
+      return entity;
+    }
     const model: OpenModel = {
       name: meta.className,
       class: meta.class as Class,
       orm: name,
       abstract: meta.abstract,
+      readOnly: !!meta.readonly || !!meta.view,
       base: undefined,
       subtypes: [],
       key: base?.key ?? ormKey(meta, em, create, idPropertyOf(meta.class as Class)),
@@ -92,9 +101,15 @@ export function readOrmModels(
           property.name,
           isDiscriminator ? { ...property, source: 'derived', hasDefault: true } : property,
         );
+        const accessor = accessorOf(prop);
+        if (accessor !== undefined && !meta.properties[accessor]) {
+          model.properties.set(accessor, { ...property, name: accessor });
+          model.properties.set(property.name, { ...property, hidden: true });
+        }
       } else {
         const target = models.get(prop.targetMeta?.class as Class);
-        if (target && isFollowable(prop)) model.relations.set(prop.name, ormRelation(model, prop, target));
+        if (target && isFollowable(prop))
+          model.relations.set(prop.name, ormRelation(model, meta, prop, target));
       }
     }
   }

@@ -1,10 +1,22 @@
 // The value type of a MikroORM property, from its column type.
-import { type EntityProperty, type Platform, ReferenceKind, Type, types } from '@mikro-orm/core';
+import {
+  type EntityMetadata,
+  type EntityProperty,
+  type Platform,
+  ReferenceKind,
+  Type,
+  types,
+} from '@mikro-orm/core';
 import { isRecord, present } from '../../support/objects.js';
 import type { Naming } from '../naming.js';
 import { fromJson, storableJson } from '../values/from-json.js';
 import { toJson } from '../values/to-json.js';
-import { type CustomValueType, ValueError, type ValueType } from '../values/value-type.js';
+import {
+  type CustomValueType,
+  type ObjectValueType,
+  ValueError,
+  type ValueType,
+} from '../values/value-type.js';
 
 const BUILT_IN: readonly unknown[] = Object.values(types);
 const PRIMITIVES = ['string', 'number', 'boolean'];
@@ -81,6 +93,9 @@ function customValueType(
       try {
         const value = read(storableJson(json));
         const stored = toColumn(value);
+        // MikroORM would write a list into the type's SQL as several arguments.
+        if (prop.hasConvertToDatabaseValueSQL && typeof json === 'object' && stored === json)
+          throw new ValueError('cannot be read as this type');
         const isChecked =
           !prop.hasConvertToDatabaseValueSQL && column.kind !== 'json' && column.kind !== 'array';
         if (isChecked && stored !== null)
@@ -93,23 +108,41 @@ function customValueType(
   };
 }
 
-function embeddableType(prop: EntityProperty, platform: Platform, naming: Naming): ValueType {
-  const meta = present(prop.targetMeta, 'The embeddable');
-  if (meta.polymorphs ?? meta.root.discriminatorColumn) return { kind: 'json' };
-  const own = meta.props.filter((member) => !member.embedded && !member.hidden && member.persist !== false);
-  const object: ValueType = {
-    kind: 'object',
-    members: own.map((member) => ({
-      name: naming.field(member.name),
-      property: member.name,
-      type: valueTypeOf(member, platform, naming),
-      nullable: member.nullable ?? false,
-    })),
-    create: () =>
+/** Whether clients see a member of an embeddable. A link inside one is no part of an attribute. */
+export const isShownMember = ({ kind, hidden }: EntityProperty): boolean =>
+  !hidden && (kind === ReferenceKind.SCALAR || kind === ReferenceKind.EMBEDDED);
+
+export const typeNamesOf = ({ runtimeType, type, customType }: EntityProperty): string[] => [
+  runtimeType,
+  type,
+  customType?.constructor.name ?? '',
+];
+
+function objectType(meta: EntityMetadata, platform: Platform, naming: Naming): ObjectValueType {
+  const own = meta.props.filter((one) => !one.embedded && isShownMember(one) && one.persist !== false);
+  const members = own.map((member) => ({
+    name: naming.field(member.name),
+    property: member.name,
+    type: valueTypeOf(member, platform, naming),
+    typeNames: typeNamesOf(member),
+    nullable: member.nullable ?? false,
+  }));
+  const discriminator = members.find(({ property }) => property === meta.discriminatorColumn);
+  if (!meta.polymorphs || !discriminator) {
+    const create = () =>
       (meta.class.length === 0
         ? new (meta.class as new () => object)()
-        : Object.create(meta.prototype as object)) as object,
-  };
+        : Object.create(meta.prototype as object)) as object;
+    return { kind: 'object', members, create };
+  }
+  const types = meta.polymorphs.map(
+    (variant) => [String(variant.discriminatorValue), objectType(variant, platform, naming)] as const,
+  );
+  return { kind: 'object', members, create: () => ({}), variants: { discriminator, types: new Map(types) } };
+}
+
+function embeddableType(prop: EntityProperty, platform: Platform, naming: Naming): ValueType {
+  const object = objectType(present(prop.targetMeta, 'The embeddable'), platform, naming);
   return prop.array ? { kind: 'array', element: object } : object;
 }
 

@@ -4,7 +4,7 @@ import { quoted } from '../../support/suggest.js';
 import { unreachable } from '../../support/unreachable.js';
 import { numberFromText, readBigint, readDecimal, readFloat, readInteger } from './numbers.js';
 import { durationInSeconds, parseDate, parseTime, parseTimestamp, preciseIso } from './time.js';
-import { ValueError, type ValueType } from './value-type.js';
+import { type ObjectValueType, ValueError, type ValueType } from './value-type.js';
 
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
@@ -40,8 +40,18 @@ function within<R>(place: string, read: () => R): R {
   }
 }
 
-function embeddable({ members, create }: ValueType & { kind: 'object' }, json: unknown): object {
+function variantNamedIn(json: Record<string, unknown>, type: ObjectValueType): ObjectValueType {
+  if (!type.variants) return type;
+  const { discriminator, types } = type.variants;
+  const name = json[discriminator.name];
+  const variant = (typeof name === 'string' || typeof name === 'number') && types.get(String(name));
+  if (variant) return variant;
+  throw new ValueError(`needs one of ${[...types.keys()].map(quoted).join(', ')} in '${discriminator.name}'`);
+}
+
+function embeddable(declared: ObjectValueType, json: unknown): object {
   if (!isRecord(json) || json instanceof ExactNumber) throw new ValueError('must be an object');
+  const { members, create } = variantNamedIn(json, declared);
   const stranger = Object.keys(json).find((name) => !members.some((member) => member.name === name));
   if (stranger !== undefined) throw new ValueError(`has the unknown member ${quoted(stranger)}`);
   const object = create();

@@ -1,9 +1,10 @@
 import { formatDecimal, parseDecimal } from '../../document/decimal.js';
 import { isList, readMember } from '../../support/objects.js';
 import { parseTimestamp } from './time.js';
-import { ValueError, type ValueType } from './value-type.js';
+import { ValueError, type ValueType, variantOf } from './value-type.js';
 
 function timestamp(value: unknown): string | null {
+  if (value === Infinity || value === -Infinity) return null; // As for an entity, which holds no such date.
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? null : value.toISOString();
   try {
     return parseTimestamp(String(value), Infinity).toISOString();
@@ -33,6 +34,8 @@ export function toJson(type: ValueType, value: unknown): unknown {
       return timestamp(value);
     case 'date':
       return value instanceof Date ? (timestamp(value)?.slice(0, 10) ?? null) : value;
+    case 'time':
+      return type.zoned ? (value as string).replace(/[+-]\d\d$/, '$&:00') : value;
     case 'interval':
       return type.toIso(value);
     case 'binary':
@@ -41,7 +44,10 @@ export function toJson(type: ValueType, value: unknown): unknown {
       return isList(value) ? value.map((item) => toJson(type.element, item)) : value;
     case 'object':
       return Object.fromEntries(
-        type.members.map((member) => [member.name, toJson(member.type, readMember(value, member.property))]),
+        variantOf(type, value).members.map((member) => [
+          member.name,
+          toJson(member.type, readMember(value, member.property)),
+        ]),
       );
     case 'custom':
       return type.toJson(value);

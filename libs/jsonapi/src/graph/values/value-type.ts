@@ -1,3 +1,5 @@
+import { readMember } from '../../support/objects.js';
+
 /** What a column or a plain property holds, with the facts that a value must fit. */
 export type ValueType =
   | Readonly<{ kind: 'text'; length?: number }>
@@ -11,8 +13,16 @@ export type ValueType =
   | Readonly<{ kind: 'interval'; toIso: (value: unknown) => string }>
   | Readonly<{ kind: 'enum'; values: readonly (string | number)[] }>
   | Readonly<{ kind: 'array'; element: ValueType }>
-  | Readonly<{ kind: 'object'; members: readonly Member[]; create: () => object }>
+  | ObjectValueType
   | CustomValueType;
+
+/** An embeddable. A polymorphic one lists the members of all its variants. */
+export interface ObjectValueType {
+  readonly kind: 'object';
+  readonly members: readonly Member[];
+  readonly create: () => object;
+  readonly variants?: Readonly<{ discriminator: Member; types: ReadonlyMap<string, ObjectValueType> }>;
+}
 
 /** A MikroORM custom type. It does its own conversion; `column` is what it is stored as. */
 export interface CustomValueType {
@@ -29,6 +39,8 @@ export interface Member {
   readonly name: string;
   readonly property: string;
   readonly type: ValueType;
+  /** As for a property of an entity. */
+  readonly typeNames: readonly string[];
   readonly nullable: boolean;
 }
 
@@ -51,6 +63,12 @@ const FAMILIES: Partial<Record<ValueKind, string>> = {
 export function isOrdered(type: ValueType): boolean {
   if (type.kind === 'custom') return isOrdered(type.column);
   return type.kind !== 'json' && type.kind !== 'array' && type.kind !== 'object';
+}
+
+/** The variant that an embeddable is of. */
+export function variantOf(type: ObjectValueType, value: unknown): ObjectValueType {
+  const { variants } = type;
+  return variants?.types.get(String(readMember(value as object, variants.discriminator.property))) ?? type;
 }
 
 export function areComparable(left: ValueType, right: ValueType): boolean {

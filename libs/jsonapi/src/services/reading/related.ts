@@ -14,7 +14,7 @@ import { heldIds } from '../../storage/reader.js';
 import type { Row } from '../../storage/repository.js';
 import type { Scope } from '../scope.js';
 import { type Collection, readCollection, type RowPage } from './collection.js';
-import { findByIds, requireById } from './resource.js';
+import { findLinked, requireById } from './resource.js';
 
 export function relationshipNamed(resource: ResourceType, property: string): Relationship {
   const relationship = relationshipAt(resource, property);
@@ -53,7 +53,7 @@ export async function readRelated(
   query: Query,
   select: Selection,
 ): Promise<RowPage | Row | null> {
-  const { relation, target, toMany } = relationship;
+  const { relation, toMany } = relationship;
   if (toMany) {
     const parent = await readParent(
       scope,
@@ -67,5 +67,5 @@ export async function readRelated(
   const linked = (await readParent(scope, id, relationship, { properties: [], links })).links[relation.name];
   if (!linked) return null;
   if (select === IDENTITIES) return { ...linked, values: {}, links: {} };
-  return (await findByIds(scope, target, [linked.id], select))[0] ?? null;
+  return (await findLinked(scope, relationship, [linked.id], select))[0] ?? null;
 }

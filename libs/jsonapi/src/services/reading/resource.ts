@@ -1,7 +1,7 @@
 import { allOf, type ReadPlan, type Selection, withIds } from '../../definitions/plan.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { canonicalId } from '../../graph/ids.js';
-import type { ResourceType } from '../../graph/resource-type.js';
+import type { Relationship, ResourceType } from '../../graph/resource-type.js';
 import type { Row } from '../../storage/repository.js';
 import type { Scope } from '../scope.js';
 
@@ -23,6 +23,19 @@ export async function findByIds(
   if (ids.length === 0) return [];
   const where = allOf(withIds(ids), await rules.visibility(resource));
   return (await reader.find({ model: resource.model, select, where, use })).rows;
+}
+
+/** The targets that a to-one has been read to lead to. */
+export async function findLinked(
+  { rules, reader }: Scope,
+  { relation, target }: Relationship,
+  ids: readonly string[],
+  select: Selection,
+): Promise<readonly Row[]> {
+  if (ids.length === 0) return [];
+  const where = allOf(withIds(ids), await rules.visibility(target));
+  const through = relation.joinable ? relation : undefined;
+  return (await reader.find({ model: target.model, select, where, through })).rows;
 }
 
 /** The row of the scope's resource with this id, or a 404. */

@@ -58,6 +58,11 @@ function valueOf(operand: Operand, row: Row, related: Related): unknown {
     }
     case 'count':
       return follow(operand.via, row, related).length;
+    case 'rank': {
+      const value = valueOf(operand.subject, row, related);
+      const place = operand.values.indexOf(value);
+      return place < 0 ? null : place;
+    }
     case 'listed':
       return placeIn(operand.ids, row.id) ?? null;
     case 'position':

@@ -38,9 +38,9 @@ export function sortValueDecoder(
   if (type.kind === 'timestamp') {
     const parse = dateDecoder(platform);
     return (cell) => {
-      const date = parse(cell) as Date | null;
-      if (date === null || typeof cell !== 'string') return date;
-      return Number.isNaN(date.getTime()) ? cell : keepMicroseconds(date, cell);
+      const date = parse(cell);
+      if (typeof cell !== 'string') return date;
+      return date instanceof Date && !Number.isNaN(date.getTime()) ? keepMicroseconds(date, cell) : cell;
     };
   }
   const decode = prop ? valueDecoder(prop, platform) : asItIs;

@@ -75,7 +75,9 @@ export class Mapping {
   propOf(model: Model, property: Property): EntityProperty {
     return getOrCreate(this.props, property, () => {
       const meta = this.metaOf(model);
-      const prop = meta.props.find((candidate) => pathOf(meta, candidate)?.join('.') === property.name);
+      const prop =
+        meta.props.find((candidate) => pathOf(meta, candidate)?.join('.') === property.name) ??
+        meta.props.find(({ accessor }) => accessor === property.name);
       if (prop && property.source !== 'computed') return prop;
       throw new Error(`${model.name}.${property.name} has no column, so SQL cannot filter or sort by it.`);
     });

@@ -79,7 +79,7 @@ export async function restrictionsFor(
   mapping: Mapping,
   em: EntityManager,
   plan: ReadPlan,
-  through?: Relation,
+  through = plan.through,
 ): Promise<Restrictions> {
   const filters = new Filters(em);
   const found = new Map<Model | Relation, Restriction[]>();

@@ -9,44 +9,27 @@ import {
   ReferenceKind,
   wrap,
 } from '@mikro-orm/core';
-import { type Model, modelOf } from '../../graph/model.js';
-import { hasMicroseconds, preciseIso } from '../../graph/values/time.js';
+import type { Model } from '../../graph/model.js';
 import { getOrCreate, groupBy, isSubclass, present, readMember } from '../../support/objects.js';
 import type { Access } from './access.js';
-import { columnsOf, jsonHolderOf, primaryColumns } from './mapping.js';
-import { amongIds } from './sql/parameters.js';
+import { correctionsFor } from './exact-values.js';
+import { primaryColumns } from './mapping.js';
 import { quote, Statement } from './sql/statement.js';
-
-/** MikroORM writes a `Date`, which ends at the millisecond. The digits beyond it follow in a statement of their own. */
-function preciseTimes(base: Model, entity: object) {
-  const model = modelOf(base, entity);
-  return [...model.properties.values()].flatMap((property) => {
-    const value = property.type.kind === 'timestamp' && property.source === 'stored' && property.get(entity);
-    return value instanceof Date && hasMicroseconds(value) ? [{ model, entity, property, value }] : [];
-  });
-}
+import { writeBasesFirst } from './table-order.js';
 
 export async function saveEntities(
   access: Access,
   entities: readonly object[],
   base: Model | undefined,
 ): Promise<void> {
-  const { mapping, em, run } = access;
+  const { em } = access;
   const own = entities.filter((entity) => base?.orm !== undefined && entity instanceof base.class);
-  const times = own.flatMap((entity) => preciseTimes(present(base), entity));
+  const corrections = own.flatMap((entity) => correctionsFor(access, present(base), entity));
   // A child that a client drops is unlinked, never deleted behind the back of its hooks.
   for (const entity of entities) em.getUnitOfWork().cancelOrphanRemoval(entity);
+  if (entities.some((entity) => metaOf(entity).tptParent)) writeBasesFirst(em);
   await em.persist([...entities]).flush();
-  for (const { model, entity, property, value } of times) {
-    const [meta, prop] = [mapping.metaOf(model), mapping.propOf(model, property)];
-    if (jsonHolderOf(meta, prop) || em.getPlatform().getTimezone() !== 'Z') continue;
-    const statement = new Statement(mapping, em);
-    const { table, name } = present(columnsOf(meta, prop)[0]);
-    const key = mapping.keyOf(model).map((column) => quote(column.name));
-    const where = amongIds(statement, key, model, [present(model.key.read(entity))]);
-    const change = `${quote(name)} = ${statement.bind(preciseIso(value))}`;
-    await run(statement.finish(`update ${statement.table(table)} set ${change} where ${where}`));
-  }
+  for (const correct of corrections) await correct();
 }
 
 const metaOf = (entity: object) => wrap(entity, true).__meta as EntityMetadata;

@@ -98,6 +98,12 @@ export function operandSql(source: Source, operand: Operand): string {
       return present(keyAt(source, operand.via)[operand.part]);
     case 'count':
       return subquery(source, operand.via, 'count(*)');
+    case 'rank': {
+      const subject = operandSql(source, operand.subject);
+      const test = (value: unknown) =>
+        value === null ? 'is null' : `= ${valueSql(source, operand.subject, value)}`;
+      return `case ${operand.values.map((value, place) => `when ${subject} ${test(value)} then ${place}`).join(' ')} end`;
+    }
     case 'listed':
       return placeInList(source, operand.ids);
     case 'position':

@@ -111,10 +111,9 @@ export class Projection {
       meta.props
         .filter((prop) => isSelected(meta, prop))
         .flatMap((prop) =>
-          columnsOf(meta, prop).map((column) => {
-            const stored = prop.formula ? source.formula(meta, prop) : source.column(column);
-            return [column.name, this.add(asRead(source, prop, stored))] as const;
-          }),
+          columnsOf(meta, prop).map(
+            (column) => [column.name, this.add(asRead(source, prop, source.column(column)))] as const,
+          ),
         );
     const layouts = new Map(
       [source.model, ...source.model.subtypes].map((model) => {

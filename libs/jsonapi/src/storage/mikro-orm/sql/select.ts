@@ -13,8 +13,12 @@ import { type Sql, type Statement, whereClause } from './statement.js';
 const MOST_BRANCHES = 8;
 const LOCKS = { update: 'for no key update', delete: 'for update' };
 
-function sourceFor(statement: Statement, { model, where }: ReadPlan): Source {
-  return new Source(statement, model, conjuncts(where).find((term) => term.kind === 'memberOf')?.relation);
+function sourceFor(statement: Statement, { model, where, through }: ReadPlan): Source {
+  return new Source(
+    statement,
+    model,
+    through ?? conjuncts(where).find((term) => term.kind === 'memberOf')?.relation,
+  );
 }
 
 function orderClause({ order = [] }: ReadPlan, keys: readonly string[]): string {

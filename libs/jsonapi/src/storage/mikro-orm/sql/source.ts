@@ -47,6 +47,7 @@ export class Source {
   }
 
   column({ table, prop, name }: Column): string {
+    if (prop.formula) return this.formula(table, prop);
     return `${prop.primary ? this.alias : this.aliasOf(table)}.${quote(name)}`;
   }
 
