@@ -1,0 +1,183 @@
+// A query as the parameters that ask for it: the inverse of the parser in `query/`.
+import { unreachable } from '../support/unreachable.js';
+import { type CountOperand, type FieldOperand, type FilterNode, ID } from './filter-expression.js';
+import type { CollectionQuery, Include, Pagination, Query, SortExpression } from './query.js';
+
+/** How the paths and values of one resource type are written on the wire. */
+export interface Vocabulary {
+  path(path: string): string;
+  value(path: string, value: unknown): string;
+  /** The vocabulary of the type that a path of relationships leads to. */
+  below(path: string): Vocabulary;
+  /** The name of a type, and its vocabulary. */
+  type(type: string | object): readonly [name: string, vocabulary: Vocabulary];
+}
+
+/** For expressions that are in the names and values of the wire already. */
+export const AS_WRITTEN: Vocabulary = {
+  path: (path) => path.replace(ID, 'id'),
+  value(path, value) {
+    if (value instanceof Date) return value.toISOString();
+    if (typeof value !== 'object') return String(value as string);
+    throw new TypeError(`'${path}' is compared with an object. Pass its id, or another single value.`);
+  },
+  below: () => AS_WRITTEN,
+  type(type) {
+    if (typeof type === 'string') return [type, AS_WRITTEN];
+    throw new TypeError('In a filter for a client, isType() takes the name of the type.');
+  },
+};
+
+/** The syntax has no constants, but no resource is without an id. */
+const NONE = 'equals(id,null)';
+
+const quote = (text: string) => `'${text.replaceAll("'", "''")}'`;
+const call = (name: string, ...parts: readonly (string | undefined)[]) =>
+  `${name}(${parts.filter((part) => part !== undefined).join(',')})`;
+
+function printOperand({ kind, path }: FieldOperand | CountOperand, words: Vocabulary): string {
+  return kind === 'count' ? call(kind, words.path(path)) : words.path(path);
+}
+
+function junction(kind: 'and' | 'or', terms: readonly string[]): string {
+  if (terms.length > 1) return call(kind, terms.join(','));
+  return terms[0] ?? (kind === 'or' ? NONE : call('not', NONE));
+}
+
+function printFilter(node: FilterNode, words: Vocabulary): string {
+  switch (node.kind) {
+    case 'equals':
+    case 'lessThan':
+    case 'lessOrEqual':
+    case 'greaterThan':
+    case 'greaterOrEqual': {
+      const { kind, left, right } = node;
+      const subject = printOperand(left, words);
+      if (right.kind !== 'value') return call(kind, subject, printOperand(right, words));
+      if (right.value === null) return call(kind, subject, 'null');
+      return call(
+        kind,
+        subject,
+        quote((left.kind === 'count' ? AS_WRITTEN : words).value(left.path, right.value)),
+      );
+    }
+    case 'contains':
+    case 'startsWith':
+    case 'endsWith':
+    case 'equalsIgnoreCase':
+    case 'containsIgnoreCase':
+      return call(node.kind, words.path(node.path), quote(node.text));
+    case 'any': {
+      const path = words.path(node.path);
+      const values = node.values.flatMap((value) =>
+        value === null ? [] : quote(words.value(node.path, value)),
+      );
+      return junction('or', [
+        ...(values.length > 0 ? [call('any', path, values.join(','))] : []),
+        ...(node.values.includes(null) ? [call('equals', path, 'null')] : []),
+      ]);
+    }
+    case 'has':
+      return call(
+        'has',
+        words.path(node.path),
+        node.filter && printFilter(node.filter, words.below(node.path)),
+      );
+    case 'isType': {
+      const [name, own] = words.type(node.type);
+      return call(
+        'isType',
+        node.path ? words.path(node.path) : '',
+        name,
+        node.filter && printFilter(node.filter, own),
+      );
+    }
+    case 'function':
+      return call(node.name, words.path(node.path), ...node.values.map(quote));
+    case 'and':
+    case 'or':
+      return junction(
+        node.kind,
+        node.terms.map((term) => printFilter(term, words)),
+      );
+    case 'not':
+      return call('not', printFilter(node.operand, words));
+    default:
+      return unreachable(node);
+  }
+}
+
+const printSort = (sort: SortExpression, words: Vocabulary) =>
+  sort.map(({ by, descending }) => (descending ? '-' : '') + printOperand(by, words)).join(',');
+
+/** The values of the `page[...]` parameters, by key. */
+export type PageParameters = Readonly<Record<string, string | number | undefined>>;
+
+function pageParameters(page: Pagination): PageParameters {
+  if (page.kind === 'number') return { size: page.size, number: page.number === 1 ? undefined : page.number };
+  return page.kind === 'offset'
+    ? { limit: page.size, offset: page.offset }
+    : { size: page.size, [page.kind]: page.cursor };
+}
+
+/** Collects the parameters of one request. A `scope` is the path of an included to-many, as it is on the wire. */
+export class QueryPrinter {
+  private readonly values = new Map<string, string[]>();
+
+  /** Adds to the comma-separated list that a parameter holds. */
+  list(name: string, items: Iterable<string>): void {
+    const [known] = this.values.get(name) ?? [];
+    this.values.set(name, [[...(known ? [known] : []), ...items].join(',')]);
+  }
+
+  /** Sends a parameter once for each value. */
+  repeat(name: string, values: readonly string[]): void {
+    this.values.set(name, [...(this.values.get(name) ?? []), ...values]);
+  }
+
+  page(parameters: PageParameters, scope = ''): void {
+    for (const [key, value] of Object.entries(parameters))
+      if (value !== undefined) this.list(`page[${key}]`, [scope ? `${scope}:${value}` : String(value)]);
+  }
+
+  collection({ filter, sort, page }: CollectionQuery, words: Vocabulary, scope = ''): void {
+    const brackets = scope && `[${scope}]`;
+    const matchesAll = filter?.kind === 'and' && filter.terms.length === 0;
+    if (filter && !matchesAll) this.repeat(`filter${brackets}`, [printFilter(filter, words)]);
+    if (sort?.length) this.list(`sort${brackets}`, [printSort(sort, words)]);
+    if (page) this.page(pageParameters(page), scope);
+  }
+
+  query(query: Query, words: Vocabulary): void {
+    this.collection(query, words);
+    if (query.include) this.includes(query.include, words);
+    for (const [type, fields] of query.fields ?? []) {
+      const [name, own] = words.type(type);
+      this.list(
+        `fields[${name}]`,
+        [...fields].map((field) => own.path(field)),
+      );
+    }
+    for (const [name, values] of query.parameters ?? []) this.repeat(name, values);
+  }
+
+  /** Several subtypes may each have a relationship of one name. The wire names them all at once. */
+  includes(includes: readonly Include[], above: Vocabulary, prefix = '', seen = new Set<string>()): void {
+    this.list('include', []);
+    for (const include of includes) {
+      const owner = include.subtype === undefined ? above : above.type(include.subtype)[1];
+      const [path, words] = [prefix + owner.path(include.relationship), owner.below(include.relationship)];
+      if (!seen.has(path)) {
+        if (include.children.length === 0) this.list('include', [path]);
+        this.collection(include, words, path);
+      }
+      this.includes(include.children, words, `${path}.`, seen.add(path));
+    }
+  }
+
+  get parameters(): [name: string, value: string][] {
+    return [...this.values].flatMap(([name, values]) =>
+      values.map((value): [string, string] => [name, value]),
+    );
+  }
+}
