@@ -25,6 +25,9 @@ interface Call {
 type Term = FieldPath | CountOperand;
 
 const COUNT: ValueType = { kind: 'integer', bits: 64 };
+/** How a value starts that a client has left bare, or put in quotes of another kind. */
+const BARE_VALUE = /^(?:[-\d"‘“]|true$|false$)/;
+const OTHER_QUOTES = /["‘’“”]/g;
 
 function field({ scanner, resource }: Call): FieldPath {
   const { place } = scanner;
@@ -45,6 +48,8 @@ function term(call: Call, orNull = false): Term | null {
   const word = scanner.word('a field, a count or a value in single quotes');
   if (word === 'null' && !resource.fields.has(word))
     return orNull ? null : refuse(place, 'Only equals() takes null, after a field.');
+  if (BARE_VALUE.test(word) && !resource.fields.has(word.split('.')[0] ?? ''))
+    refuse(place, `A value goes in single quotes, as in ${quoted(word.replace(OTHER_QUOTES, ''))}.`);
   if (word !== 'count' || !scanner.takes('(')) return resolvePath(resource, word, 'filter', place);
   const { path } = toMany(call);
   scanner.expect(')');

@@ -2,9 +2,10 @@
 import { asClients, type Comparison, type FilterNode, ID } from '../expressions/filter-expression.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { getOrCreate } from '../support/objects.js';
+import { quoted, suggest } from '../support/suggest.js';
 import { type FieldPath, resolvePath, valueFor } from './field-path.js';
 import { anyOf, comparison, textTest } from './field-tests.js';
-import { type Place, refuse } from './place.js';
+import { advance, type Place, refuse } from './place.js';
 
 export interface ShortFilter {
   readonly keys: readonly string[];
@@ -49,6 +50,20 @@ export function resourceAt(start: ResourceType, names: readonly string[]): Resou
   }, start);
 }
 
+function fieldAt(resource: ResourceType, steps: readonly string[], place: Place): FieldPath {
+  const last = steps.at(-1) ?? '';
+  const holder =
+    steps.length > 1 ? resolvePath(resource, steps.slice(0, -1).join('.'), 'filter', place) : undefined;
+  // `playlists.id` says no more than `playlists` does, and may cross a to-many.
+  if (holder?.kind === 'toMany' && last === 'id') return holder;
+  if (
+    holder?.kind === 'id' ||
+    (holder?.kind === 'attribute' && holder.attribute.property.type.kind !== 'object')
+  )
+    refuse(place, `There is no operator ${quoted(last)}.${suggest(last, OPERATORS)}`);
+  return resolvePath(resource, steps.join('.'), 'filter', place);
+}
+
 function readTest({ keys, value, place }: ShortFilter, resource: ResourceType): Test {
   const isItem = keys.length > 1 && /^\d*$/.test(keys.at(-1) ?? '');
   const steps = (isItem ? keys.slice(0, -1) : keys).flatMap((key) => key.split('.'));
@@ -56,12 +71,7 @@ function readTest({ keys, value, place }: ShortFilter, resource: ResourceType): 
   const holder = steps.length > 1 ? resourceAt(resource, steps.slice(0, -1)) : undefined;
   const inBrackets = steps.length > 1 && OPERATORS.has(last) && !holder?.fields.has(last);
   if (inBrackets) steps.pop();
-  // `playlists.id` says no more than `playlists` does, and may cross a to-many.
-  if (steps.length > 1 && steps.at(-1) === 'id') {
-    const related = resolvePath(resource, steps.slice(0, -1).join('.'), 'filter', place);
-    if (related.kind === 'toMany') steps.pop();
-  }
-  const field = resolvePath(resource, steps.join('.'), 'filter', place);
+  const field = fieldAt(resource, steps, place);
 
   const prefix = value.slice(0, Math.max(value.indexOf(':'), 0));
   const inFront = !inBrackets && OPERATORS.has(prefix);
@@ -80,7 +90,12 @@ const not = (operand: FilterNode): FilterNode => ({ kind: 'not', operand });
 function listOf({ field, operator, text, isItem, place }: Test): unknown[] {
   const isText = field.kind === 'attribute' && field.attribute.property.type.kind === 'text';
   const splits = !isText || (!isItem && operator.endsWith('in'));
-  return (splits && !isItem ? text.split(',') : [text]).map((item) => valueFor(field, item, place));
+  let start = place;
+  return (splits && !isItem ? text.split(',') : [text]).map((item) => {
+    const value = valueFor(field, item, start);
+    start = advance(start, item.length + 1);
+    return value;
+  });
 }
 
 function oneOf(field: FieldPath, values: readonly unknown[]): FilterNode {

@@ -66,19 +66,33 @@ export async function readBytes(
   }
 }
 
+/** Why some bytes are no UTF-8 text, and what to do, as far as their start tells. */
+function wrongEncoding([first, second]: Uint8Array): string | undefined {
+  if (first === 0x1f && second === 0x8b) return "The body is gzipped. Send 'Content-Encoding: gzip' with it.";
+  const hasMark = (first === 0xff && second === 0xfe) || (first === 0xfe && second === 0xff);
+  return hasMark || first === 0 || second === 0
+    ? 'The body looks like UTF-16 or UTF-32. Send it as UTF-8.'
+    : undefined;
+}
+
+function decodeText(bytes: Uint8Array): string {
+  const problem = wrongEncoding(bytes);
+  if (problem !== undefined) throw malformed(problem);
+  try {
+    return utf8.decode(bytes);
+  } catch {
+    throw malformed('The body is not UTF-8. It may have been saved in a code page such as Windows-1252.');
+  }
+}
+
 /** A leading byte-order mark is dropped. A number that a double would round becomes an `ExactNumber`. */
 export function parseBody(bytes: Uint8Array, { jsonDepth, bodyBytes }: Limits): unknown {
   if (bytes.length > bodyBytes) throw tooLarge(bodyBytes);
-  let text: string;
-  try {
-    text = utf8.decode(bytes);
-  } catch {
-    throw malformed('The body is not UTF-8.');
-  }
+  if (bytes.length === 0) throw malformed('The body is empty. Send a JSON:API document.');
+  const text = decodeText(bytes);
   try {
     return parseJsonText(text, { maxDepth: jsonDepth, exact: (digits) => new ExactNumber(digits) });
   } catch (error) {
-    if (text.slice(0, 4).includes('\0')) throw malformed('The body is not UTF-8. It looks like UTF-16.');
     const { message, name } = error as Error;
     throw malformed(name === 'RangeError' ? message : `The body is not JSON: ${message}.`);
   }

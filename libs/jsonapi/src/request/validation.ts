@@ -16,6 +16,8 @@ export interface Candidate {
   readonly hidden: ReadonlySet<string>;
   /** The targets that each changed relationship will have. The entity itself may not show them yet. */
   readonly links: ReadonlyMap<Relation, readonly object[]>;
+  /** Loads the targets of a relationship that does not change. Nothing if the entity shows them already. */
+  readonly keptTargets?: (relation: Relation) => Promise<readonly object[] | undefined>;
 }
 
 /** Whether anything but column facts has a say about a field. */
@@ -41,13 +43,42 @@ function isMissing(field: Field, { entity, sent, links, isWhole }: Candidate): b
   return (targets ?? relation.heldIds(entity)).length === 0;
 }
 
-/** The entity as rules see it: with the links that it will have. */
-function withLinks({ entity, links }: Candidate): object {
-  const pending = [...links].filter(([relation]) => relation.heldBy !== 'self' || relation.toMany);
-  if (pending.length === 0) return entity;
+/** Whether a new entity leaves an attribute for its column's default to fill. */
+function takesDefault(field: Field, { entity, sent }: Candidate): boolean {
+  return (
+    field.kind === 'attribute' &&
+    field.property.source === 'stored' &&
+    field.property.hasDefault &&
+    !sent.has(field.key) &&
+    field.property.get(entity) === undefined
+  );
+}
+
+/** The entity as rules see it: with the links that it will have, and those among `fields` loaded. */
+async function viewForRules(candidate: Candidate, fields: ReadonlySet<string>): Promise<object> {
+  const { resource, entity, links, keptTargets } = candidate;
   const view = Object.create(entity) as object;
-  for (const [relation, targets] of pending) relation.show(view, targets);
+  for (const [relation, targets] of links)
+    if (relation.heldBy !== 'self' || relation.toMany) relation.show(view, targets);
+  for (const name of fields) {
+    const relation = resource.model.relations.get(name);
+    const kept = relation && !links.has(relation) && (await keptTargets?.(relation));
+    if (kept) relation.show(view, kept);
+  }
   return view;
+}
+
+async function checkRules(candidate: Candidate, state: ModelState) {
+  const { resource, sent } = candidate;
+  const rules = resource.rules.filter(
+    ({ fields }) => fields.some((key) => sent.has(key)) && !fields.some((key) => state.has(key)),
+  );
+  if (rules.length === 0) return;
+  const view = await viewForRules(candidate, new Set(rules.flatMap(({ fields }) => fields)));
+  for (const rule of rules) {
+    const message = await rule.check(view as Record<string, unknown>);
+    if (message) state.add(rule.fields.find((key) => sent.has(key)) ?? '', message);
+  }
 }
 
 /** A field as decorators and schemas see it: a to-many is an array, and nothing is wrapped. */
@@ -79,7 +110,7 @@ async function checkDecorators(
   for (const [key, value] of plainValues(candidate)) defineMember(view, key, value);
   for (const error of await decorated.validate(view)) {
     const field = due.get(error.property);
-    if (field)
+    if (field && !takesDefault(field, candidate))
       for (const message of messagesOf(error, field.kind === 'attribute')) state.add(field.key, message);
   }
 }
@@ -115,12 +146,5 @@ export async function validate(
   }
   await checkDecorators(candidate, due, decorated, state);
   if (resource.schema) await checkSchema(candidate, due, state);
-
-  const rules = resource.rules.filter(
-    ({ fields }) => fields.some((key) => sent.has(key)) && !fields.some((key) => state.has(key)),
-  );
-  for (const rule of rules) {
-    const message = await rule.check(withLinks(candidate) as Record<string, unknown>);
-    if (message) state.add(rule.fields.find((key) => sent.has(key)) ?? '', message);
-  }
+  await checkRules(candidate, state);
 }

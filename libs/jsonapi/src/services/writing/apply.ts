@@ -6,6 +6,7 @@ import { isUnchanged } from '../../graph/values/compare.js';
 import { targetsIn } from '../../request/changes.js';
 import { hasRulesFor, validate } from '../../request/validation.js';
 import { readMember } from '../../support/objects.js';
+import { keptTargets } from './kept-targets.js';
 import { targetsAfter } from './links.js';
 import type { LinkChange, Write } from './write.js';
 
@@ -65,7 +66,15 @@ export async function applyAndValidate(write: Write): Promise<void> {
   }
   const hidden = await scope.rules.hiddenFields(resource);
   await validate(
-    { resource, entity, sent, isWhole: !stored, hidden, links },
+    {
+      resource,
+      entity,
+      sent,
+      isWhole: !stored,
+      hidden,
+      links,
+      keptTargets: (relation) => keptTargets(write, relation),
+    },
     decorated,
     scope.context.modelState,
   );

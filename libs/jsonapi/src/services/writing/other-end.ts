@@ -75,7 +75,7 @@ export function writesAtOtherEnd(
   const target = change.target && targetResource(write.scope, change.target, relation);
   const modeForMany: LinkMode = side === 'added' ? 'add' : 'remove';
   const request: LinkRequest = relation.toMany
-    ? { relation, target, mode: modeForMany, targets: [own] }
+    ? { relation, target, mode: modeForMany, targets: [own], linked: side === 'added' ? [] : [own.id] }
     : { relation, target, mode: 'set', targets: side === 'added' ? [own] : [] };
   const ids = side === 'added' ? change.added.map(({ id }) => id) : change.removed;
   return writesFor(write, { resource: change.target, ids, request, cause: change.relation });

@@ -8,7 +8,7 @@ import type { Scope } from '../scope.js';
 import { applyAndValidate } from './apply.js';
 import { planLink } from './links.js';
 import { writesAtOtherEnd, writesToFree } from './other-end.js';
-import { asRecord, assertValid, type LinkChange, runHook, type Write } from './write.js';
+import { asRecord, assertValid, runHook, type Write } from './write.js';
 
 const idOf = ({ resource: { model }, entity }: Write) =>
   present(model.key.read(entity), `The id of a stored ${model.name}`);
@@ -37,18 +37,27 @@ async function prepare(write: Write, done: Write[]): Promise<void> {
   assertValid(write);
 }
 
-/** The links that the entity's own row does not hold. */
-async function storeLink(write: Write, change: LinkChange, done: Write[]): Promise<void> {
-  const { relation, added, removed } = change;
-  if (!relation.owns) {
+/** The links that a table between two rows holds: one statement to remove and one to add, for all the writes. */
+async function storePivots({ engine, context }: Scope, writes: readonly Write[]): Promise<void> {
+  const changes = writes.flatMap((write) =>
+    write.links
+      .filter(({ relation }) => relation.owns && relation.heldBy === 'pivot')
+      .map((change) => ({ ...change, owner: idOf(write) })),
+  );
+  for (const [relation, group] of groupBy(changes, (change) => change.relation)) {
+    const repository = await engine.repositories.of(relation.model, context);
+    const lost = group.flatMap(({ owner, removed }) => removed.map((id) => [owner, id] as const));
+    const gained = group.flatMap(({ owner, added }) => added.map(({ id }) => [owner, id] as const));
+    if (lost.length > 0) await repository.unlink?.(relation, lost, context);
+    if (gained.length > 0) await repository.link?.(relation, gained, context);
+  }
+}
+
+/** The links that their targets own. */
+async function storeAtOtherEnds(write: Write, done: Write[]): Promise<void> {
+  for (const change of write.links.filter(({ relation }) => !relation.owns)) {
     await storeAll(await writesAtOtherEnd(write, change, 'removed'), done);
     await storeAll(await writesAtOtherEnd(write, change, 'added'), done);
-  } else if (relation.heldBy === 'pivot') {
-    const { engine, context } = write.scope;
-    const repository = await engine.repositories.of(relation.model, context);
-    const pairs = (ids: readonly string[]) => ids.map((id) => [idOf(write), id] as const);
-    if (removed.length > 0) await repository.unlink?.(relation, pairs(removed), context);
-    if (added.length > 0) await repository.link?.(relation, pairs(added.map(({ id }) => id)), context);
   }
 }
 
@@ -84,7 +93,8 @@ async function storeAll(writes: readonly Write[], done: Write[]): Promise<void> 
       writes.map(({ entity }) => entity),
       context,
     );
-    for (const write of writes) for (const change of write.links) await storeLink(write, change, done);
+    await storePivots(first.scope, writes);
+    for (const write of writes) await storeAtOtherEnds(write, done);
     for (const write of writes) await afterStoring(write);
   });
   for (const write of writes) done.push(write);

@@ -16,6 +16,8 @@ export interface LinkRequest {
   readonly target: ResourceType | undefined;
   readonly mode: LinkMode;
   readonly targets: readonly Row[];
+  /** The ids among `targets` that are linked now, where the other end has found that out already. */
+  readonly linked?: readonly string[];
 }
 
 /** What it comes to, once the links that are there and the hooks have had their say. */

@@ -1,6 +1,6 @@
 // What the database refuses, as errors for a client. No SQL, constraint name or stored value gets out.
 import { isNativeError } from 'node:util/types';
-import { DriverException, OptimisticLockError, ValidationError } from '@mikro-orm/core';
+import { DriverException, type EntityMetadata, OptimisticLockError, ValidationError } from '@mikro-orm/core';
 import type { JsonApiContext } from '../../context/json-api-context.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { pathOf } from '../../graph/mikro-orm/read-models.js';
@@ -55,12 +55,20 @@ function columnsIn({ column, detail = '' }: Refusal): string[] {
   return column === undefined ? (listed.match(/[^\s",():]+/g) ?? []) : [column];
 }
 
+/** PostgreSQL names no column for a check. These are the words of its expression, if the ORM knows that. */
+function wordsOfCheck({ constraint }: Refusal, meta: EntityMetadata): string[] {
+  const { expression } = [...meta.checks, ...meta.root.checks].find(({ name }) => name === constraint) ?? {};
+  return typeof expression === 'string'
+    ? (expression.replace(/'[^']*'/g, '').match(/[\p{L}\d_$]+/gu) ?? [])
+    : [];
+}
+
 /** The place in the client's body of the field that was refused, or of the whole resource. */
 function pointerFor(refusal: Refusal, mapping: Mapping, { resource, changes }: JsonApiContext) {
   const model = resource?.model;
   if (!changes || model?.orm === undefined) return changes?.pointerTo(undefined);
   const meta = mapping.metaOf(model);
-  const named = columnsIn(refusal);
+  const named = refusal.code === '23514' ? wordsOfCheck(refusal, meta) : columnsIn(refusal);
   const isNamed = (name: string) =>
     named.length > 0 ? named.includes(name) : refusal.constraint === `${refusal.table}_${name}_check`;
   const fields = meta.props
