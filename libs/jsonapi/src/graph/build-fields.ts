@@ -104,7 +104,8 @@ function relationship(
     kind: 'relationship',
     name,
     key: relation.name,
-    path: own.path ?? naming.relationshipPath(name),
+    path:
+      own.path ?? naming.relationshipPath(setting.options.naming?.paths ? (own.name ?? relation.name) : name),
     relation,
     target,
     toMany: relation.toMany,

@@ -25,6 +25,9 @@ function openResource(
 ): OpenResource {
   const maxPageSize = own.maxPageSize ?? all.maxPageSize ?? 1000;
   const sharedPageSize = all.pageSize === undefined ? 10 : all.pageSize;
+  const pageSize =
+    own.pageSize === undefined ? sharedPageSize && Math.min(sharedPageSize, maxPageSize) : own.pageSize;
+  const queryKinds = own.query ?? all.query ?? ['filter', 'sort', 'page', 'include', 'fields'];
   const link = (kind: keyof ResourceType['links']) => own.links?.[kind] ?? all.links?.[kind] ?? true;
   return {
     ref,
@@ -42,11 +45,11 @@ function openResource(
     clientIds: 'forbidden',
     idConverter: own.idConverter ?? all.idConverter,
     noContentIfUnchanged: own.noContentIfUnchanged ?? all.noContentIfUnchanged ?? false,
-    pageSize:
-      own.pageSize === undefined ? sharedPageSize && Math.min(sharedPageSize, maxPageSize) : own.pageSize,
+    // With no way to ask for the next page, the first has to hold everything.
+    pageSize: queryKinds.includes('page') ? pageSize : null,
     maxPageSize,
     totals: own.totals ?? all.totals ?? 'exact',
-    queryKinds: own.query ?? all.query ?? ['filter', 'sort', 'page', 'include', 'fields'],
+    queryKinds,
     defaultInclude: [],
     links: { resource: link('resource'), document: link('document'), paging: link('paging') },
     rules: own.rules ?? [],

@@ -95,7 +95,7 @@ export function plainProperty(model: Model, name: string, options: AttrOptions):
   const reflected = reflectedName(model.class, name);
   const typeName =
     options.type ?? REFLECTED[reflected] ?? (computed || options.converter ? 'json' : undefined);
-  if (typeName === undefined) return undefined;
+  if (typeName === undefined || !Object.hasOwn(PLAIN_TYPES, typeName)) return undefined;
   return {
     name,
     type: PLAIN_TYPES[typeName],

@@ -26,10 +26,12 @@ export function discover(modules: ModulesContainer): [Role, Provided<object>][] 
     for (const [token, wrapper] of module.providers) {
       const instance: unknown = wrapper.instance;
       const isShared = wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
-      const owner = (
-        isShared && isRecord(instance) ? instance.constructor : wrapper.inject ? token : wrapper.metatype
-      ) as Class;
-      if (typeof owner !== 'function' || rolesOf(owner).length === 0 || found.has(owner)) continue;
+      const made =
+        isShared && isRecord(instance) ? instance.constructor : !wrapper.inject && wrapper.metatype;
+      // A stand-in with no role of its own, as from `overrideProvider()`, has that of the class that it replaces.
+      const owner = [made, token].find((one) => typeof one === 'function' && rolesOf(one).length > 0) as
+        Class | undefined;
+      if (!owner || found.has(owner)) continue;
       found.set(
         owner,
         isShared

@@ -1,5 +1,4 @@
 // Answers for requests under the namespace that reach no controller: no route matched, or the adapter gave up first.
-import type { AbstractHttpAdapter } from '@nestjs/core';
 import { ATOMIC_EXTENSION } from '../document/types.js';
 import { errorAnswer, noContent } from '../endpoints/answers.js';
 import type { Answer } from '../endpoints/api.js';
@@ -70,15 +69,4 @@ export function onUnrouted(
   const path = runtime.mount.below(splitUrl(request).path);
   if (path === undefined) next();
   else answering(runtime, response, () => unrouted(runtime, request.method, path));
-}
-
-/** Call it after the routes are registered, and before Nest adds its own handlers for 404 and for errors. */
-export function completeExpress(runtime: JsonApiRuntime, adapter: AbstractHttpAdapter): void {
-  adapter.use((request: HttpRequest, response: HttpResponse, next: Next) =>
-    onUnrouted(runtime, request, response, next),
-  );
-  adapter.use((error: unknown, request: HttpRequest, response: HttpResponse, next: Next) => {
-    if (runtime.owns(request.method, splitUrl(request).path)) onRefused(runtime, request, response, error);
-    else next(error);
-  });
 }

@@ -11,6 +11,8 @@ import { Repositories } from '../storage/repositories.js';
 import { DEFAULT_LIMITS } from '../support/limits.js';
 import type { Class } from '../support/objects.js';
 import { type Foundation, logger } from './assemble.js';
+import { checkNaming, checkOptions } from './check-options.js';
+import { joinPaths } from './mount.js';
 import type { JsonApiOptions } from './options.js';
 import { loadTrace } from './tracing.js';
 
@@ -20,8 +22,6 @@ export interface Candidate {
   /** Off for a class that is only known to be decorated. It is served if this app's ORM knows it. */
   readonly isListed: boolean;
 }
-
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 function chooseResources(
   candidates: readonly Candidate[],
@@ -43,26 +43,6 @@ function chooseResources(
   return [...new Map([...found, ...listed].map((ref) => [identityOf(ref), ref])).values()];
 }
 
-function checkOptions({ limits = {}, links }: JsonApiOptions, mistakes: Mistakes): void {
-  for (const [name, value] of Object.entries(limits)) {
-    if (
-      value !== undefined &&
-      !(name in DEFAULT_LIMITS && Number.isInteger(value) && value >= 1 && value <= LONGEST_TIMER)
-    )
-      mistakes.add(
-        `limits.${name}`,
-        `cannot be ${value}`,
-        `Give one of ${Object.keys(DEFAULT_LIMITS).join(', ')} a whole number from 1 to ${LONGEST_TIMER}`,
-      );
-  }
-  if (links?.baseUrl !== undefined && !/^https?:\/\/[^\s?#"\\]+$/.test(links.baseUrl))
-    mistakes.add(
-      'links.baseUrl',
-      `'${links.baseUrl}' is no base URL`,
-      'Give one such as https://api.example.com',
-    );
-}
-
 export async function layFoundation(
   options: JsonApiOptions,
   candidates: readonly Candidate[],
@@ -71,12 +51,19 @@ export async function layFoundation(
 ): Promise<Foundation> {
   const mistakes = new Mistakes();
   checkOptions(options, mistakes);
-  const graph = buildGraph(chooseResources(candidates, takesAll, orms, mistakes), orms, options, mistakes);
+  const refs = chooseResources(candidates, takesAll, orms, mistakes);
+  const graph = buildGraph(
+    refs,
+    orms,
+    { ...options, naming: checkNaming(options.naming, mistakes) },
+    mistakes,
+  );
   const { operations = 'operations' } = options;
-  for (const { model } of graph.resources.filter(({ path }) => path === operations))
+  const isAtomic = (path: string) => operations !== false && joinPaths(path) === joinPaths(operations);
+  for (const { model, path } of graph.resources.filter(({ path }) => isAtomic(path)))
     mistakes.add(
       model.name,
-      `has the path '${operations}' of the atomic endpoint`,
+      `has the path '${path}' of the atomic endpoint`,
       "Set its 'path', or the module's option 'operations'",
     );
   mistakes.throwIfAny();

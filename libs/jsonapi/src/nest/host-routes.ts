@@ -1,9 +1,12 @@
 // The routes that the host's own controllers declare.
-import { RequestMethod, VERSION_NEUTRAL } from '@nestjs/common';
+import { RequestMethod } from '@nestjs/common';
 import { METHOD_METADATA, MODULE_PATH, PATH_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
 import { type Class, readMember } from '../support/objects.js';
 import { joinPaths } from './mount.js';
+
+/** A name, or `VERSION_NEUTRAL`. */
+export type Version = string | symbol;
 
 export interface HostRoute {
   readonly controller: Class;
@@ -14,7 +17,7 @@ export interface HostRoute {
   /** Without the global prefix and the version. */
   readonly path: string;
   /** The versions that it names itself. With none it has the app's default, as the generated routes do. */
-  readonly versions: readonly string[];
+  readonly versions: readonly Version[];
 }
 
 const metadata = <T>(key: string, target: object) => Reflect.getMetadata(key, target) as T | undefined;
@@ -33,10 +36,10 @@ export function routesOf(modules: ModulesContainer, module: object, controller: 
   return new MetadataScanner().getAllMethodNames(prototype).flatMap((name) => {
     const handler = readMember(prototype, name) as object;
     const method = RequestMethod[metadata<RequestMethod>(METHOD_METADATA, handler) ?? RequestMethod.GET];
-    const named =
-      metadata<string | symbol | string[]>(VERSION_METADATA, handler) ??
-      metadata(VERSION_METADATA, controller);
-    const versions = [named ?? []].flat().filter((version) => version !== VERSION_NEUTRAL) as string[];
+    const named = [handler, controller].map((target) =>
+      metadata<Version | Version[]>(VERSION_METADATA, target),
+    );
+    const versions = [named.find(Boolean) ?? []].flat();
     return pathsOf(controller).flatMap((start) =>
       pathsOf(handler).map((end) => ({
         controller,
@@ -48,4 +51,17 @@ export function routesOf(modules: ModulesContainer, module: object, controller: 
       })),
     );
   });
+}
+
+/** Nest registers routes module by module. This moves those of `moved` that come before `last` to just after it. */
+export function registerAfter(modules: ModulesContainer, moved: ReadonlySet<object>, last: object): void {
+  const all = [...modules];
+  const end = all.findIndex(([, module]) => module === last) + 1;
+  for (const [token, module] of [
+    ...all.slice(0, end).filter(([, one]) => moved.has(one)),
+    ...all.slice(end),
+  ]) {
+    modules.delete(token);
+    modules.set(token, module);
+  }
 }

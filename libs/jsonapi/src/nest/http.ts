@@ -5,6 +5,7 @@ import type { Answer } from '../endpoints/api.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import { parseBody, readBytes } from '../request/body-reader.js';
 import type { Limits } from '../support/limits.js';
+import { isRecord } from '../support/objects.js';
 
 export interface HttpRequest {
   readonly method: string;
@@ -88,19 +89,33 @@ export function send(response: HttpResponse, { status, headers, body }: Answer):
   }
 }
 
+/** The answer with the document that an interceptor gave in its place. A tag would no longer be true of it. */
+function withDocument(answer: Answer, document: object): Answer {
+  const [sent, text] = [String(answer.body), JSON.stringify(document)];
+  if (text === sent || text === JSON.stringify(JSON.parse(sent))) return answer;
+  const { ETag: _stale, ...headers } = answer.headers;
+  return { ...answer, headers, body: Buffer.from(text) };
+}
+
+const isDocument = (given: unknown): given is object =>
+  isRecord(given) && !ArrayBuffer.isView(given) && !('pipe' in given);
+
 /**
- * Nest sends what an interceptor gives, after the host's outer interceptors have seen it. It would send a Buffer
- * as JSON, so this gives a stand-in and catches it on its way out.
+ * Nest sends what an interceptor gives, as plain JSON. So this gives a stand-in, and catches it on its way out.
+ * The stand-in is the document if the host has interceptors that see it, and else nothing.
  */
-export function sendThroughNest(response: HttpResponse, answer: Answer): unknown {
-  const { body } = answer;
-  const standIn = body && body.toString();
-  const original = response.send.bind(response);
-  response.send = (given) => {
-    response.send = original;
-    if (given !== standIn) return original(given);
-    send(response, answer);
-    return response;
-  };
-  return standIn;
+export function sendThroughNest(response: HttpResponse, answer: Answer, isWatched: boolean): unknown {
+  const sender = response as unknown as Record<'send' | 'json', (given?: unknown) => unknown>;
+  const originals =
+    isWatched && 'json' in response ? { send: sender.send, json: sender.json } : { send: sender.send };
+  for (const [name, original] of Object.entries(originals)) {
+    sender[name as 'send' | 'json'] = (given) => {
+      Object.assign(sender, originals);
+      const isError = rawResponse(response).statusCode >= 400;
+      if (isError || (given !== undefined && !isDocument(given))) return original.call(response, given);
+      send(response, given && answer.body ? withDocument(answer, given) : answer);
+      return response;
+    };
+  }
+  return isWatched && answer.body ? JSON.parse(answer.body.toString()) : undefined;
 }

@@ -5,12 +5,15 @@ import {
   Injectable,
   type NestInterceptor,
 } from '@nestjs/common';
+import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
+import { ApplicationConfig } from '@nestjs/core';
 import { lastValueFrom, type Observable, of } from 'rxjs';
 import type { Answer } from '../endpoints/api.js';
 import { serveOperations } from '../endpoints/atomic/serve-operations.js';
 import { serveHandler } from '../endpoints/serve-handler.js';
 import { serveHome } from '../endpoints/serve-home.js';
 import { serveResource, targetOf } from '../endpoints/serve-resource.js';
+import { getOrCreate } from '../support/objects.js';
 import { type HttpResponse, sendThroughNest } from './http.js';
 import { JsonApiRuntime } from './json-api.runtime.js';
 import { type RequestState, requestStates } from './request-state.js';
@@ -24,8 +27,13 @@ const NO_STATE: RequestState = Object.freeze({});
  */
 @Injectable()
 export class JsonApiInterceptor implements NestInterceptor {
+  private readonly watched = new WeakMap<Route, boolean>();
+
   /** @internal */
-  constructor(@Inject(JsonApiRuntime) private readonly runtime: JsonApiRuntime) {}
+  constructor(
+    @Inject(JsonApiRuntime) private readonly runtime: JsonApiRuntime,
+    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
+  ) {}
 
   async intercept(execution: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
     const [request, response] = execution.getArgs<[object, HttpResponse]>();
@@ -36,7 +44,16 @@ export class JsonApiInterceptor implements NestInterceptor {
       requestStates.set(request, state);
       return lastValueFrom<unknown, undefined>(next.handle(), { defaultValue: undefined });
     });
-    return of(sendThroughNest(response, this.runtime.outgoing(answer)));
+    const isWatched = getOrCreate(this.watched, route, () => this.hasOtherInterceptors(execution));
+    return of(sendThroughNest(response, this.runtime.outgoing(answer), isWatched));
+  }
+
+  private hasOtherInterceptors(execution: ExecutionContext): boolean {
+    const own = [execution.getClass(), execution.getHandler()].flatMap(
+      (target) => (Reflect.getMetadata(INTERCEPTORS_METADATA, target) ?? []) as unknown[],
+    );
+    const global = [...this.config.getGlobalInterceptors(), ...this.config.getGlobalRequestInterceptors()];
+    return global.length > 0 || own.some((interceptor) => interceptor !== JsonApiInterceptor);
   }
 
   private serve(

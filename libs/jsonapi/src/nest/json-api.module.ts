@@ -9,11 +9,12 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { Mistakes } from '../errors/configuration-error.js';
 import { decoratedResources } from '../graph/decorators.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { resourceController, rootController } from './controllers.js';
-import { completeExpress } from './fallbacks.js';
+import { completeExpress, prepareExpress } from './express.js';
 import { prepareFastify } from './fastify.js';
 import { layFoundation } from './foundation.js';
 import { generated } from './generated.js';
@@ -23,6 +24,17 @@ import type { JsonApiAsyncOptions, JsonApiOptions, JsonApiStaticOptions } from '
 import { resourceProviders } from './resource-providers.js';
 
 const OPTIONS = Symbol('JSON:API options');
+
+function assertOneRoot(count: number): void {
+  const mistakes = new Mistakes();
+  if (count > 1)
+    mistakes.add(
+      'JsonApiModule.forRoot()',
+      `is imported ${count} times`,
+      'Import it once, and use forFeature() elsewhere',
+    );
+  mistakes.throwIfAny();
+}
 
 function runtimeProvider({ resources, ormContexts = [] }: JsonApiStaticOptions): FactoryProvider {
   // The tokens that `@mikro-orm/nestjs` gives its contexts.
@@ -37,7 +49,9 @@ function runtimeProvider({ resources, ormContexts = [] }: JsonApiStaticOptions):
       ...found: (MikroORM | undefined)[]
     ) {
       const orms = found.flatMap((orm, index) => (orm ? [{ name: ormContexts[index - 1] ?? '', orm }] : []));
-      const candidates = controllersOf(modules).flatMap(({ controller }) => generated.get(controller) ?? []);
+      const controllers = controllersOf(modules).filter(({ controller }) => generated.has(controller));
+      const candidates = controllers.flatMap(({ controller }) => generated.get(controller) ?? []);
+      assertOneRoot(controllers.length - candidates.length);
       return new JsonApiRuntime(await layFoundation(options, candidates, !resources, orms), modules, config);
     },
   };
@@ -45,6 +59,10 @@ function runtimeProvider({ resources, ormContexts = [] }: JsonApiStaticOptions):
 
 /** The controllers and the injectable services of some resources. */
 function serving(refs: readonly ResourceRef[], isListed: boolean) {
+  const mistakes = new Mistakes();
+  for (const [index, ref] of refs.entries())
+    if (!ref) mistakes.add(`resources[${index}]`, `is ${String(ref)}`, 'Look for a cycle of imports');
+  mistakes.throwIfAny();
   const providers = resourceProviders(refs);
   const controllers = refs.map((ref) => resourceController({ ref, isListed }, refs));
   return { controllers, providers, tokens: providers.map(({ provide }) => provide) };
@@ -101,7 +119,10 @@ export class JsonApiModule implements NestModule, OnModuleInit {
 
   /** Nest calls this just before it registers the routes. */
   configure(): void {
-    if (this.host.httpAdapter.getType() === 'fastify') prepareFastify(this.runtime, this.host.httpAdapter);
+    const { runtime, host } = this;
+    runtime.routing.declareAll();
+    if (host.httpAdapter.getType() === 'fastify') prepareFastify(runtime, host.httpAdapter);
+    else if (host.httpAdapter.getType() === 'express') prepareExpress(runtime, host.httpAdapter);
   }
 
   onModuleInit(): void {

@@ -1,7 +1,6 @@
 import type { BeforeApplicationShutdown, ExecutionContext } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Answer, Api, ApiRequest, Target } from '../endpoints/api.js';
-import { Mistakes } from '../errors/configuration-error.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import { present } from '../support/objects.js';
 import { assemble, type Foundation } from './assemble.js';
@@ -23,13 +22,13 @@ export class JsonApiRuntime implements BeforeApplicationShutdown {
     private readonly modules: ModulesContainer,
     private readonly config: ApplicationConfig,
   ) {
-    this.routing = new Routing(modules, foundation);
+    this.routing = new Routing(modules, foundation, config);
   }
 
   /** Made on first use, since the host's definitions and services may themselves depend on this module. */
   get api(): Api {
     if (this.assembled) return this.assembled;
-    const mistakes = new Mistakes();
+    const { mistakes } = this.routing;
     const api = assemble(this.foundation, discover(this.modules), mistakes);
     mistakes.throwIfAny();
     return (this.assembled = api);
@@ -42,7 +41,9 @@ export class JsonApiRuntime implements BeforeApplicationShutdown {
   /** Whether a request is under the namespace, and not for a plain route that the host has there. */
   owns(method: string, path: string): boolean {
     const below = this.mount.below(path);
-    return below !== undefined && !this.routing.isForeign(method, this.routing.namespace + below);
+    if (below === undefined) return false;
+    const neighbour = this.routing.neighbourAt(method, this.routing.namespace + below);
+    return !neighbour || neighbour.handler !== undefined;
   }
 
   beforeApplicationShutdown(): void {

@@ -42,7 +42,10 @@ export class Mount {
       named.length === 0
         ? ''
         : `(?:${named.map(escaped).join('|')})${versions.includes(VERSION_NEUTRAL) ? '?' : ''}`;
-    const prefix = joinPaths(config.getGlobalPrefix());
+    const isExcluded = config
+      .getGlobalPrefixOptions()
+      .exclude?.some(({ pathRegex }) => pathRegex.test(`${namespace}/type/id/relationship`));
+    const prefix = isExcluded ? '' : joinPaths(config.getGlobalPrefix());
     this.start = new RegExp(`^${patternOf(prefix)}${version}`, 'i');
     this.root = new RegExp(`${this.start.source}${escaped(namespace)}(?=/|$)`, 'i');
     this.usual = `${prefix}${named[0] ?? ''}`;

@@ -28,6 +28,7 @@ const handlerOf = ({ controller, name }: Pick<Served, 'controller' | 'name'>) =>
   readMember(controller.prototype as object, name) as object;
 
 export function servedRoutes(routing: Routing, graph: ResourceGraph, roots: readonly Class[]): Served[] {
+  routing.declareAll(); // The app may have its versioning by now.
   const { namespace, operationsPath = '' } = routing;
   const declared = [
     ...roots.flatMap((controller) => [

@@ -54,6 +54,13 @@ function requireCollection({ target, primary }: OpenQuery, place: Place): OpenCo
     : refuse(place, `${quoted(place.parameter)} applies to collections, and this is none.`);
 }
 
+/** The included collections at `path`. Each takes only the kinds of parameter that its own endpoints take. */
+function scopedTo({ includeRoot }: OpenQuery, path: string, kind: QueryKind, place: Place) {
+  const collections = requireIncluded(includeRoot, path, place);
+  const closed = collections.find(({ resource }) => !resource.queryKinds.includes(kind));
+  return closed ? refuse(place, `Type '${closed.resource.type}' takes no '${kind}' parameter.`) : collections;
+}
+
 /** `filter[tracks]=<expression>` filters included tracks, and `filter[tracks]=1` is the short form. */
 function isScopedFilter({ includeRoot }: OpenQuery, path: string, value: string, place: Place): boolean {
   if (includedAt(includeRoot, path).length > 0) return /^\s*\w+\s*\(/.test(value);
@@ -68,7 +75,7 @@ function readFilter(query: OpenQuery, keys: readonly string[], value: string, pl
     return;
   }
   for (const collection of keys.length > 0
-    ? requireIncluded(query.includeRoot, path, place)
+    ? scopedTo(query, path, 'filter', place)
     : [requireCollection(query, place)]) {
     collection.alternatives.push(asClients(parseFilter(value, collection.resource, place), place.parameter));
   }
@@ -81,9 +88,7 @@ const READERS: Record<
   filter: readFilter,
   sort(query, keys, value, place) {
     const collections =
-      keys.length > 0
-        ? requireIncluded(query.includeRoot, keys.join('.'), place)
-        : [requireCollection(query, place)];
+      keys.length > 0 ? scopedTo(query, keys.join('.'), 'sort', place) : [requireCollection(query, place)];
     for (const { sort, resource } of collections) sort.push(...parseSort(value, resource, place));
   },
   page(query, keys, value, place) {
@@ -108,7 +113,7 @@ function readPages(query: OpenQuery): void {
     for (const { place } of [...request.values()].slice(0, 1)) {
       if (path === '') requireCollection(query, place);
       else
-        for (const included of requireIncluded(query.includeRoot, path, place))
+        for (const included of scopedTo(query, path, 'page', place))
           included.page = toPagination(request, included.resource);
     }
   }
