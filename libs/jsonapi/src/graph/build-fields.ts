@@ -12,6 +12,7 @@ import type {
   ResourceRef,
 } from './resource-options.js';
 import type { Attribute, Field, Relationship, ResourceType } from './resource-type.js';
+import { convertedWithin, sharedFor } from './shared-converters.js';
 import { isOrdered } from './values/value-type.js';
 
 export interface FieldSetting {
@@ -21,15 +22,14 @@ export interface FieldSetting {
   readonly resourceOf: (ref: ResourceRef) => ResourceType | undefined;
 }
 
-function attribute(
-  model: Model,
-  property: Property,
-  own: AttrOptions,
-  { options, naming }: FieldSetting,
-): Attribute {
-  const shared = (options.valueTypes ?? []).filter(({ type }) =>
-    typeof type === 'string' ? type === property.type.kind : property.typeNames.includes(type.name),
-  );
+function attribute(model: Model, property: Property, own: AttrOptions, setting: FieldSetting): Attribute {
+  const {
+    options: { valueTypes = [] },
+    naming,
+  } = setting;
+  const shared = sharedFor(valueTypes, property);
+  const converter = own.converter ?? shared.converter;
+  const members = property.type.kind === 'object' && !converter ? property.type.members : [];
   const view = own.view ?? true;
   const writable =
     property.source === 'stored' ||
@@ -40,6 +40,13 @@ function attribute(
     name: own.name ?? naming.field(property.name),
     key: property.name,
     property,
+    type: converter ? property.type : convertedWithin(valueTypes, property),
+    members: new Map(
+      members.flatMap(({ name, property: step }) => {
+        const member = model.properties.get(`${property.name}.${step}`);
+        return member ? [[name, attribute(model, member, { name }, setting)] as const] : [];
+      }),
+    ),
     can: {
       view,
       create: writable && (own.create ?? true),
@@ -47,9 +54,8 @@ function attribute(
       filter: queryable && own.filter !== false,
       sort: queryable && (own.sort ?? true) && (isOrdered(property.type) || property.type.kind === 'object'),
     },
-    converter: own.converter ?? shared.find(({ converter }) => converter)?.converter,
-    rewriteFilter:
-      typeof own.filter === 'function' ? own.filter : shared.find(({ filter }) => filter)?.filter,
+    converter,
+    rewriteFilter: typeof own.filter === 'function' ? own.filter : shared.filter,
     requires: own.requires ?? [],
   };
 }
@@ -113,9 +119,9 @@ function relationship(
       view,
       include: view && (own.include ?? true),
       filter: view && (own.filter ?? true),
-      set: own.set ?? true,
-      add: relation.toMany && (own.add ?? true),
-      remove: relation.toMany && (own.remove ?? true),
+      set: !relation.readOnly && (own.set ?? true),
+      add: relation.toMany && !relation.readOnly && (own.add ?? true),
+      remove: relation.toMany && !relation.readOnly && (own.remove ?? true),
     },
     links: { self: sendsLink('self', linkChoices), related: sendsLink('related', linkChoices) },
     alwaysLinked: relation.toMany && own.linkage === 'always',

@@ -7,6 +7,7 @@ import { type Declared, declared, lineageOf } from './declared.js';
 import { Endpoints } from './endpoints.js';
 import type { GraphOptions } from './graph-options.js';
 import { type OrmSource, readOrmModels } from './mikro-orm/read-models.js';
+import { checkEntities } from './mikro-orm/unsupported.js';
 import type { Model } from './model.js';
 import { createNaming, type Naming, spellingsOf } from './naming.js';
 import { ResourceGraph } from './resource-graph.js';
@@ -36,7 +37,8 @@ function openResource(
     model,
     base: undefined,
     subtypes: [],
-    endpoints: own.endpoints ?? all.endpoints ?? Endpoints.All,
+    endpoints:
+      (own.endpoints ?? all.endpoints ?? Endpoints.All) & (model.readOnly ? Endpoints.Query : Endpoints.All),
     attributes: [],
     relationships: [],
     fields: new Map(),
@@ -116,6 +118,7 @@ export function buildGraph(
     withOwnId.find((declaration) => isSubclass(declaration.class, root))?.options.id;
 
   const models = new Map(orms.toReversed().flatMap((orm) => [...readOrmModels(orm, naming, idPropertyOf)]));
+  checkEntities(orms, declarations, mistakes);
   completeModels(models, declarations, mistakes);
 
   const built = new Map(

@@ -12,6 +12,7 @@ import type {
   Rule,
   Totals,
 } from './resource-options.js';
+import type { ValueType } from './values/value-type.js';
 
 export interface ResourceType {
   readonly ref: ResourceRef;
@@ -50,6 +51,10 @@ export interface Attribute {
   /** The name of the property. */
   readonly key: string;
   readonly property: Property;
+  /** The type of the property, with the converters that hold inside an array or an embeddable. */
+  readonly type: ValueType;
+  /** The members of an embeddable, by their names on the wire, for filters and sorts. */
+  readonly members: ReadonlyMap<string, Attribute>;
   readonly can: Readonly<Record<'view' | 'create' | 'change' | 'filter' | 'sort', boolean>>;
   readonly converter: Converter | undefined;
   readonly rewriteFilter: FilterRewrite | undefined;

@@ -6,7 +6,7 @@ import type { Attribute, ResourceType } from './resource-type.js';
 import { fromJson, storableJson, textToJson, unbounded } from './values/from-json.js';
 import { numberFromText } from './values/numbers.js';
 import { toJson } from './values/to-json.js';
-import { ValueError } from './values/value-type.js';
+import { ValueError, type ValueType } from './values/value-type.js';
 
 const IS_JSON_TYPE: Record<JsonTypeName, (json: unknown) => boolean> = {
   string: (json) => typeof json === 'string',
@@ -33,9 +33,7 @@ export function decodeId({ idConverter, model }: ResourceType, sent: string): st
   }
 }
 
-function convert(converter: Converter, json: unknown): unknown {
-  const { type = 'string' } = converter;
-  if (!IS_JSON_TYPE[type](storableJson(json))) throw new ValueError(`must be of the JSON type ${type}`);
+function decoded(converter: Converter, json: unknown): unknown {
   try {
     return converter.decode(json);
   } catch (error) {
@@ -45,32 +43,41 @@ function convert(converter: Converter, json: unknown): unknown {
   }
 }
 
-export function encodeValue({ converter, property }: Attribute, value: unknown): unknown {
-  if (!converter) return toJson(property.type, value);
+/** What a converter makes of JSON other than null. Throws a `ValueError` unless `column` can hold it. */
+export function convert(converter: Converter, column: ValueType, json: unknown): unknown {
+  const { type = 'string' } = converter;
+  if (!IS_JSON_TYPE[type](storableJson(json))) throw new ValueError(`must be of the JSON type ${type}`);
+  const value = decoded(converter, json);
+  if (value === undefined) throw new ValueError('is none that this field can have');
+  if (value instanceof Date && Number.isNaN(value.getTime())) throw new ValueError('is out of range');
+  if (value !== null && column.kind !== 'custom' && column.kind !== 'json')
+    fromJson(column, toJson(column, value));
+  return value;
+}
+
+export function encodeValue({ converter, type }: Attribute, value: unknown): unknown {
+  if (!converter) return toJson(type, value);
   return value === null || value === undefined ? null : converter.encode(value);
 }
 
 /** The value to store for JSON from a body. Throws a `ValueError` if it does not fit the column. */
-export function decodeValue({ converter, property: { type } }: Attribute, json: unknown): unknown {
+export function decodeValue({ converter, type }: Attribute, json: unknown): unknown {
   if (json === null) return null;
-  if (!converter) return fromJson(type, json);
-  const value = convert(converter, json);
-  if (value === null || value === undefined) return null;
-  if (type.kind !== 'custom' && type.kind !== 'json') fromJson(type, toJson(type, value));
-  return value;
+  return converter ? convert(converter, type, json) : fromJson(type, json);
 }
 
 /** The value to compare with for text from a filter or a cursor. Throws a `ValueError` if it is of another type. */
 export function decodeText({ converter, property }: Attribute, text: string): unknown {
-  if (!converter) return fromJson(unbounded(property.type), textToJson(property.type, text));
+  const column = unbounded(property.type);
+  if (!converter) return fromJson(column, textToJson(column, text));
   if (converter.type === 'number' || converter.type === 'integer')
-    return convert(converter, numberFromText(text));
-  if (converter.type === undefined || converter.type === 'string') return convert(converter, text);
+    return convert(converter, column, numberFromText(text));
+  if (converter.type === undefined || converter.type === 'string') return convert(converter, column, text);
   let json: unknown;
   try {
     json = JSON.parse(text);
   } catch {
     throw new ValueError(`must be of the JSON type ${converter.type}`);
   }
-  return convert(converter, json);
+  return convert(converter, column, json);
 }

@@ -22,7 +22,11 @@ function decimalSchema({ precision, scale }: ValueType & { kind: 'decimal' }, di
   return { type: ['string', 'number'], pattern: `^-?${whole}(\\.${fraction})?$`, examples };
 }
 
-function embeddableSchema({ members, create }: ValueType & { kind: 'object' }, direction: Direction): Json {
+function embeddableSchema(
+  { members, create, variants }: ValueType & { kind: 'object' },
+  direction: Direction,
+): Json {
+  if (variants) return { anyOf: [...variants.types.values()].map((one) => embeddableSchema(one, direction)) };
   const blank = (direction === 'request' ? create() : {}) as Record<string, unknown>;
   const isRequired = (member: (typeof members)[number]) =>
     direction === 'answer' || (!member.nullable && blank[member.property] === undefined);
@@ -84,8 +88,8 @@ function valueSchema(type: ValueType, direction: Direction): Json {
 }
 
 /** Of a value other than null. */
-export function attributeSchema({ converter, property }: Attribute, direction: Direction): Json {
-  if (!converter) return valueSchema(property.type, direction);
+export function attributeSchema({ converter, type: plain }: Attribute, direction: Direction): Json {
+  if (!converter) return valueSchema(plain, direction);
   const { type = 'string' } = converter;
   if (type === 'array') return arrayOf({});
   return type === 'object' ? { type, additionalProperties: true } : { type };

@@ -21,16 +21,10 @@ export function splitPath(text: string, place: Place): string[] {
 }
 
 /** A member of an embeddable, as an attribute of its own. */
-function memberOf(resource: ResourceType, holder: Attribute, name: string, place: Place): Attribute {
-  const { type } = holder.property;
-  const members = type.kind === 'object' && !holder.converter ? type.members : [];
-  const member = members.find((candidate) => candidate.name === name);
-  const property = member && resource.model.properties.get(`${holder.key}.${member.property}`);
-  if (property) return { ...holder, key: property.name, property, rewriteFilter: undefined };
-  const hint = suggest(
-    name,
-    members.map((candidate) => candidate.name),
-  );
+function memberOf(holder: Attribute, name: string, place: Place): Attribute {
+  const member = holder.members.get(name);
+  if (member) return member;
+  const hint = suggest(name, holder.members.keys());
   return refuse(place, `The attribute '${holder.name}' has no member ${quoted(name)}.${hint}`);
 }
 
@@ -64,7 +58,7 @@ export function resolvePath(
       return refuse(place, `The field '${name}' of type '${resource.type}' cannot be used to ${use}.`);
     }
     if (field.kind === 'attribute') {
-      const attribute = steps.reduce((holder, step) => memberOf(resource, holder, step, place), field);
+      const attribute = steps.reduce((holder, step) => memberOf(holder, step, place), field);
       return { kind: 'attribute', attribute, ...found(attribute.key) };
     }
     if (steps.length === 0) {

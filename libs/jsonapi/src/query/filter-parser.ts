@@ -161,11 +161,14 @@ function isType(call: Call): FilterNode {
 }
 
 const custom =
-  (name: string, { values: count = 1 }: FilterFunction) =>
+  (name: string, { values: count = 1, types = ['text'] }: FilterFunction) =>
   (call: Call): FilterNode => {
     const subject = field(call);
     if (subject.kind !== 'attribute' || isConverted(subject))
       refuse(subject.place, `${name}() takes an attribute that has no converter.`);
+    const { type } = subject.attribute.property;
+    if (!types.includes((type.kind === 'custom' ? type.column : type).kind))
+      refuse(subject.place, `${name}() takes an attribute of the kind ${types.join(' or ')}.`);
     const values = Array.from({ length: count }, () => {
       call.scanner.expect(',');
       return call.scanner.quoted();

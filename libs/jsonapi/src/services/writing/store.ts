@@ -28,8 +28,11 @@ async function prepare(write: Write, done: Write[]): Promise<void> {
     const change = await planLink(write, request);
     if (!change) continue;
     write.links.push(change);
-    const { exclusive, owns } = change.relation;
-    if (exclusive && owns && change.added.length > 0) await storeAll(await writesToFree(write, change), done);
+    const { exclusive, owns, name } = change.relation;
+    // Where the link is the key, no holder can let go: the id is taken.
+    const isKey = write.resource.model.key.properties.includes(name);
+    if (exclusive && owns && !isKey && change.added.length > 0)
+      await storeAll(await writesToFree(write, change), done);
   }
   await applyAndValidate(write);
   assertValid(write);

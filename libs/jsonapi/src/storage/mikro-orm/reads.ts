@@ -87,6 +87,8 @@ export async function findMembers(
   const ids = idsIn(members);
   if (ids.length > parents.most) throw tooManyResources(parents.most);
   const { rows } =
-    ids.length === 0 ? { rows: [] } : await findRows(access, { model, select, use, where: withIds(ids) });
+    ids.length === 0
+      ? { rows: [] }
+      : await findRows(access, { model, select, use, where: withIds(ids), through: parents.relation });
   return withRows(members, rows);
 }

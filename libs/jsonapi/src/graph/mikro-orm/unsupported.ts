@@ -1,0 +1,52 @@
+// What MikroORM can map but a resource cannot have. Each is refused at start-up, so none is served wrongly.
+import { type EntityMetadata, Raw } from '@mikro-orm/core';
+import type { Mistakes } from '../../errors/configuration-error.js';
+import { isRecord } from '../../support/objects.js';
+import type { Declared } from '../declared.js';
+import type { OrmSource } from './read-models.js';
+
+const isRawOrder = (orderBy: unknown): boolean =>
+  [orderBy]
+    .flat()
+    .some(
+      (terms) => isRecord(terms) && (Raw.hasObjectFragments(terms) || Object.values(terms).some(isRawOrder)),
+    );
+
+function checkEntity(meta: EntityMetadata, { relationships }: Declared, mistakes: Mistakes): void {
+  if (meta.virtual) {
+    const remedy =
+      'Map it with `view: true` and a primary key, or expose a class with no ORM and a repository of yours';
+    mistakes.add(meta.className, 'is a virtual entity, which has no table to read from', remedy);
+  }
+  const ordered = [meta, ...meta.relations.filter(({ name }) => relationships.get(name) !== false)];
+  for (const one of ordered.filter(({ orderBy }) => isRawOrder(orderBy))) {
+    const place = one === meta ? meta.className : `${meta.className}.${one.name}`;
+    mistakes.add(
+      place,
+      'is ordered by raw SQL, which no cursor can follow',
+      'Move the SQL to a @Formula() and order by that',
+    );
+  }
+  for (const { name } of meta.relations.filter((prop) => prop.polymorphic && relationships.get(prop.name))) {
+    const remedy = 'Give its targets a base entity and link to that, or do not expose it';
+    mistakes.add(
+      `${meta.className}.${name}`,
+      'is a polymorphic relation, which has no one target type',
+      remedy,
+    );
+    relationships.set(name, false); // One message is enough.
+  }
+}
+
+export function checkEntities(
+  orms: readonly OrmSource[],
+  declarations: readonly Declared[],
+  mistakes: Mistakes,
+): void {
+  for (const declaration of declarations) {
+    for (const { orm } of orms) {
+      const meta = orm.getMetadata().find(declaration.class as never) as EntityMetadata | undefined;
+      if (meta?.class === declaration.class) checkEntity(meta, declaration, mistakes);
+    }
+  }
+}
