@@ -23,6 +23,8 @@ interface Holders {
   readonly request: LinkRequest;
   /** The relationship of the first write that makes this one necessary. */
   readonly cause: Relation;
+  /** Where a to-one is cleared: the ids that it must still point to once its row is locked. */
+  readonly from?: readonly string[];
 }
 
 async function assertAllowed({ scope, changes }: Write, resource: ResourceType, { request, cause }: Holders) {
@@ -40,7 +42,7 @@ async function assertAllowed({ scope, changes }: Write, resource: ResourceType, 
 
 /** Locks the holders and makes a write for each. */
 async function writesFor(first: Write, holders: Holders): Promise<Write[]> {
-  const { ids, request, cause } = holders;
+  const { ids, request, cause, from } = holders;
   const { relation, target, mode, targets } = request;
   if (ids.length === 0) return [];
   const base = present(holders.resource, `A resource for ${relation.model.name}, whose rows hold the link,`);
@@ -53,6 +55,8 @@ async function writesFor(first: Write, holders: Holders): Promise<Write[]> {
 
   const writes: Write[] = [];
   for (const stored of (await reader.find(plan)).rows) {
+    const linked = stored.links[relation.name];
+    if (from && linked && !from.includes(linked.id)) continue; // Another request has moved it meanwhile.
     const resource = resourceFor(base, stored.model);
     await assertAllowed(first, resource, holders);
     const fields = new Set(first.changes.sent?.fields.has(cause.name) ? [relation.name] : []);
@@ -78,7 +82,8 @@ export function writesAtOtherEnd(
     ? { relation, target, mode: modeForMany, targets: [own], linked: side === 'added' ? [] : [own.id] }
     : { relation, target, mode: 'set', targets: side === 'added' ? [own] : [] };
   const ids = side === 'added' ? change.added.map(({ id }) => id) : change.removed;
-  return writesFor(write, { resource: change.target, ids, request, cause: change.relation });
+  const from = side === 'removed' ? [own.id] : undefined;
+  return writesFor(write, { resource: change.target, ids, request, cause: change.relation, from });
 }
 
 /** Only one row may hold the target of a one-to-one, so the one that does must let go. */
@@ -95,5 +100,6 @@ export async function writesToFree(write: Write, { relation, target, added }: Li
     ids,
     request: { relation, target, mode: 'set', targets: [] },
     cause: relation,
+    from: added.map(({ id }) => id),
   });
 }

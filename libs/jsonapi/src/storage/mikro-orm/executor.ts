@@ -127,8 +127,8 @@ export class Executor {
       try {
         return await query(on, name);
       } catch (error) {
-        if (name === undefined || !this.prepared.recoversFrom(error)) throw error;
-        return query(on);
+        if (name === undefined) throw error;
+        return this.prepared.recover(error, () => query(on));
       }
     };
     const pool = (connection as AbstractSqlConnection).getClient<unknown>().getExecutor();

@@ -6,6 +6,11 @@ const MOST_PREPARED = 200;
 const LONGEST_TEXT = 8000;
 const SIGHTINGS = 3;
 
+/** A pooler has handed over a session that lacks the name, or has it already. */
+const POOLER = ['26000', '42P05'];
+/** A column has a new type, and the statement still has the old one for a result or a parameter. */
+const MIGRATION = ['0A000', '22003', '22P02', '42804', '42883', 'XX000'];
+
 /** Decides which statements are worth a name, under which PostgreSQL keeps them parsed and planned. */
 export class PreparedNames {
   private readonly sightings = new LRUCache<string, number>({ max: 500 });
@@ -27,16 +32,16 @@ export class PreparedNames {
     return name;
   }
 
-  /** Learns from the failure of a named statement, and says whether it is worth running without its name. */
-  recoversFrom(error: unknown): boolean {
-    const { code } = error as { code?: string };
-    if (code === '26000' || code === '42P05')
-      this.isOn = false; // A pooler that does not keep them.
-    else if (code === '0A000') {
-      // A migration changed the type of a column.
+  /** After a named statement has failed: runs it without its name, if the name can be at fault. */
+  async recover<R>(error: unknown, runUnnamed: () => Promise<R>): Promise<R> {
+    const { code = '' } = error as { code?: string };
+    if (!POOLER.includes(code) && !MIGRATION.includes(code)) throw error;
+    const result = await runUnnamed();
+    if (POOLER.includes(code)) this.isOn = false;
+    else {
       this.generation++;
       this.names.clear();
-    } else return false;
-    return true;
+    }
+    return result;
   }
 }
