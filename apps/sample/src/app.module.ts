@@ -38,10 +38,11 @@ import { InvoiceDefinition } from './sales/invoice.definition.js';
   ],
 })
 export class AppModule {
-  static on(databaseUrl: string): DynamicModule {
+  static on(databaseUrl: string, replicaUrl?: string): DynamicModule {
     const orm = MikroOrmModule.forRoot({
       driver: PostgreSqlDriver,
       clientUrl: databaseUrl,
+      replicas: replicaUrl ? [{ clientUrl: replicaUrl }] : [],
       entities,
       metadataProvider: ReflectMetadataProvider,
       extensions: [Migrator],

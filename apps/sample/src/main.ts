@@ -6,11 +6,11 @@ import { migrate } from './database/migrate.js';
 import { describeApi } from './openapi.js';
 import { welcome } from './welcome.js';
 
-const { PORT = '3000', HOST = '127.0.0.1', DATABASE_URL } = process.env;
+const { PORT = '3000', HOST = '127.0.0.1', DATABASE_URL, REPLICA_URL } = process.env;
 
 const databaseUrl =
   DATABASE_URL || (await (await import('./database/embedded.js')).startEmbedded('.data/sample'));
-const app = await NestFactory.create(AppModule.on(databaseUrl), { logger: ['error', 'warn'] });
+const app = await NestFactory.create(AppModule.on(databaseUrl, REPLICA_URL), { logger: ['error', 'warn'] });
 await migrate(app.get(MikroORM), { isShared: !!DATABASE_URL });
 describeApi(app);
 await app.enableShutdownHooks().listen(PORT, HOST);

@@ -19,6 +19,7 @@ export async function migrate(orm: MikroORM, { isShared }: { isShared: boolean }
   if (!isShared) return void (await orm.migrator.up());
   await (orm.em.fork() as EntityManager).transactional(async (em) => {
     await em.execute("select pg_advisory_xact_lock(hashtext('music store migrations'))");
-    await orm.migrator.up();
+    // Outside this transaction, the migrator would ask a replica which migrations have run.
+    await orm.migrator.up({ transaction: em.getTransactionContext<unknown>() });
   });
 }
