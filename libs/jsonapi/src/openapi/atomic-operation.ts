@@ -8,8 +8,9 @@ import type { Json } from './components.js';
 import type { Description } from './description.js';
 import { anyOf, arrayOf, choice, constant, objectOf, TEXT } from './json-schema.js';
 import { fieldsParameter, headersFor } from './parameters.js';
-import { localIdentifier, sentLinkage, sentResource } from './request-schemas.js';
-import { BODY_ERRORS, errorResponses, type Operation, response } from './responses.js';
+import { sentLinkage, sentResource } from './request-schemas.js';
+import { BODY_ERRORS, errorResponses, GENERAL_TAG, type Operation, response } from './responses.js';
+import { idSchema } from './value-schemas.js';
 
 const ATOMIC_MEDIA_TYPE = `${MEDIA_TYPE}; ext="${ATOMIC_EXTENSION}"`;
 
@@ -24,17 +25,29 @@ function step(description: Description, op: Json, members: Record<string, Json>,
   return objectOf(all, ['op', ...Object.keys(members)]);
 }
 
+/** A `ref`. It is closed, since one with a `relationship` means something else. */
+function reference(resource: ResourceType, relationship?: Relationship): Json {
+  const members = { type: constant(resource.type), id: idSchema(resource), lid: TEXT };
+  return {
+    ...(relationship
+      ? objectOf({ ...members, relationship: constant(relationship.name) }, ['type', 'relationship'])
+      : objectOf(members, ['type'])),
+    additionalProperties: false,
+    minProperties: relationship ? 3 : 2,
+    description: 'It has `id` or `lid`.',
+  };
+}
+
 function relationshipSteps(
   description: Description,
   resource: ResourceType,
   relationship: Relationship,
 ): Json[] {
-  const named = objectOf({ relationship: constant(relationship.name) }, ['relationship']);
   return ON_RELATIONSHIPS.filter(([, operation]) =>
     description.isOn({ resource, operation, relationship }),
   ).map(([op]) =>
     step(description, constant(op), {
-      ref: { allOf: [localIdentifier(description, resource), named] },
+      ref: reference(resource, relationship),
       data: sentLinkage(description, resource, relationship, { isAtomic: true, isWhole: op === 'update' }),
     }),
   );
@@ -43,7 +56,7 @@ function relationshipSteps(
 /** The operations that name this type in `ref` or in `data`. */
 function stepsOn(description: Description, resource: ResourceType): Json[] {
   const isOn = (operation: OperationName) => description.isOn({ resource, operation });
-  const ref = () => localIdentifier(description, resource);
+  const ref = reference(resource);
   const data = (writing: 'Create' | 'Update') => ({
     data: sentResource(description, resource, writing, true),
   });
@@ -51,8 +64,8 @@ function stepsOn(description: Description, resource: ResourceType): Json[] {
     ...(isOn('create') && !resource.model.abstract
       ? [step(description, constant('add'), data('Create'))]
       : []),
-    ...(isOn('update') ? [step(description, constant('update'), data('Update'), ref())] : []),
-    ...(isOn('delete') ? [step(description, constant('remove'), { ref: ref() })] : []),
+    ...(isOn('update') ? [step(description, constant('update'), data('Update'), ref)] : []),
+    ...(isOn('delete') ? [step(description, constant('remove'), { ref })] : []),
     ...resource.relationships.flatMap((relationship) =>
       relationshipSteps(description, resource, relationship),
     ),
@@ -92,7 +105,7 @@ export function atomicOperation(description: Description): Operation {
   });
   return {
     operationId: 'atomicOperations',
-    tags: ['JSON:API'],
+    tags: [GENERAL_TAG],
     summary: 'Run several writes in one transaction',
     parameters: [fieldsParameter(description), ...headersFor(description, 'POST')],
     requestBody: { required: true, content: content('AtomicOperationsDocument', requestSchema) },

@@ -4,13 +4,14 @@ import type { Description } from './description.js';
 import { anyOf, arrayOf, objectOf, TEXT } from './json-schema.js';
 
 export const metaSchema = (description: Description): Json =>
-  description.shared('JsonApiMeta', () => ({ type: 'object', additionalProperties: true }));
+  description.shared('JsonApiMeta', () => ({ type: 'object', additionalProperties: true, examples: [{}] }));
 
 /** The library's own links are text. Those that the host adds may be link objects. */
 function linksSchema(description: Description, name: string, known: Record<string, Json>): Json {
   const linkObject = { ...objectOf({ href: TEXT }, ['href']), additionalProperties: true };
   const link = description.shared('JsonApiLink', () => anyOf([TEXT, linkObject, { type: 'null' }]));
-  return description.shared(name, () => ({ ...objectOf(known), additionalProperties: link }));
+  const examples = [known.self ? { self: 'string' } : {}];
+  return description.shared(name, () => ({ ...objectOf(known), additionalProperties: link, examples }));
 }
 
 export const resourceLinks = (description: Description): Json =>
@@ -24,6 +25,7 @@ export const pageMeta = (description: Description): Json =>
   description.shared('JsonApiPageMeta', () => ({
     ...objectOf({ total: { type: 'integer', description: 'The number of resources on all pages.' } }),
     additionalProperties: true,
+    examples: [{ total: 1 }],
   }));
 
 /** A document with these members and the usual ones. */
@@ -77,7 +79,8 @@ export function errorDocument(description: Description): Json {
       },
       ['status', 'code', 'title', 'detail'],
     );
-  return description.shared('JsonApiErrorDocument', () =>
-    documentOf(description, { errors: arrayOf(description.shared('JsonApiError', error)) }, ['errors']),
-  );
+  return description.shared('JsonApiErrorDocument', () => ({
+    ...documentOf(description, { errors: arrayOf(description.shared('JsonApiError', error)) }, ['errors']),
+    examples: [{ errors: [{ status: 'string', code: 'string', title: 'string', detail: 'string' }] }],
+  }));
 }

@@ -10,7 +10,7 @@ import { Description } from './description.js';
 import { checkNotes, factReader, type NotesByField } from './field-facts.js';
 import { mergeOperation } from './merge.js';
 import type { Operation } from './responses.js';
-import { MARK, scanMarked, type Served, servedRoutes } from './scan.js';
+import { handlerOf, MARK, scanMarked, type Served, servedRoutes } from './scan.js';
 
 /** The top of the document: `info`, `servers`, `security` and so on. `DocumentBuilder` makes one. */
 export type OpenApiConfig = Partial<Omit<OpenAPIObject, 'paths'>>;
@@ -24,10 +24,10 @@ export interface OpenApiDocumentOptions extends SwaggerDocumentOptions {
 type Paths = Record<string, Record<string, Operation & { readonly [MARK]?: number }>>;
 
 /** What the host has said of a route, without what `@nestjs/swagger` made up from the names of our classes. */
-function hostsPart({ route, controller, name }: Served, scanned: Operation): Operation {
+function hostsPart(served: Served, scanned: Operation): Operation {
+  const { route, controller } = served;
   const { operationId, tags = [], ...rest } = scanned;
-  const handler = (controller.prototype as Record<string, object>)[name] ?? {};
-  const chosen = Reflect.getMetadata('swagger/apiOperation', handler) as Operation | undefined;
+  const chosen = Reflect.getMetadata('swagger/apiOperation', handlerOf(served)) as Operation | undefined;
   const own = tags.filter((tag) => tag !== controller.name.replace(/Controller$/, ''));
   const hasOwnTags = own.length > 0 || Reflect.hasMetadata('swagger/apiUseTags', controller);
   return {
@@ -64,6 +64,16 @@ function describePaths(
   return paths;
 }
 
+/** The order of the page: the tags that the host has listed, the types, and then the rest. */
+function orderedTags(paths: Paths, types: readonly string[], listed: OpenAPIObject['tags'] = []) {
+  const used = new Set(
+    Object.values(paths).flatMap((item) => Object.values(item).flatMap(({ tags = [] }) => tags)),
+  );
+  const names = new Set([...types.filter((type) => used.has(type)), ...used]);
+  for (const { name } of listed) names.delete(name);
+  return [...listed, ...[...names].map((name) => ({ name }))];
+}
+
 /** The OpenAPI 3.1 document of an app: its JSON:API endpoints, and its other routes as `@nestjs/swagger` sees them. */
 export async function createOpenApiDocument(
   app: INestApplication,
@@ -94,6 +104,11 @@ export async function createOpenApiDocument(
     routing.isTakenOver(target),
   );
   const paths = describePaths(description, scanned.paths as Paths, routeAt);
-  const document = { ...scanned, paths, components: components.complete() };
+  const tags = orderedTags(
+    paths,
+    graph.resources.map(({ type }) => type),
+    scanned.tags,
+  );
+  const document = { ...scanned, tags, paths, components: components.complete() };
   return JSON.parse(JSON.stringify(document)) as OpenAPIObject;
 }

@@ -11,6 +11,7 @@ import {
   accepted,
   BODY_ERRORS,
   errorResponses,
+  GENERAL_TAG,
   notModified,
   type Operation,
   requestBody,
@@ -69,7 +70,7 @@ export function homeOperation(description: Description): Operation {
   );
   return {
     operationId: 'home',
-    tags: ['JSON:API'],
+    tags: [GENERAL_TAG],
     summary: 'List the collections',
     parameters: headersFor(description, 'GET'),
     responses: {

@@ -53,7 +53,7 @@ function sentAttribute(attribute: Attribute, { limits, notes }: FieldFacts): Jso
 }
 
 /** Inside an atomic request, a resource that an earlier operation adds is named by its `lid`. */
-export function localIdentifier(description: Description, resource: ResourceType): Json {
+function localIdentifier(description: Description, resource: ResourceType): Json {
   const local = objectOf({ type: choice(familyOf(resource).map(({ type }) => type)), lid: TEXT }, [
     'type',
     'lid',
@@ -139,16 +139,12 @@ export function sentResource(
   });
 }
 
-/** The types that a body may name at an endpoint of `base`. `isOn` leaves out the subtypes that refuse it. */
-export function writtenFamily(base: ResourceType, writing: Writing, isOn: (one: ResourceType) => boolean) {
-  return familyOf(base).filter(
-    (one) => (one === base || isOn(one)) && !(writing === 'Create' && one.model.abstract),
-  );
-}
-
+/** The body may name a subtype, if that has the endpoint too. */
 export function requestDocument(description: Description, resource: ResourceType, writing: Writing): Json {
   const operation = writing === 'Create' ? 'create' : 'update';
-  const family = writtenFamily(resource, writing, (one) => description.isOn({ resource: one, operation }));
+  const family = familyOf(resource)
+    .filter((one) => one === resource || description.isOn({ resource: one, operation }))
+    .filter(({ model }) => writing !== 'Create' || !model.abstract);
   return description.schema(resource, `${writing}Document`, () => {
     const data = byType(family, (one) => sentResource(description, one, writing));
     return objectOf({ data, meta: metaSchema(description) }, ['data']);

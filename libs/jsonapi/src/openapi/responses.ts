@@ -14,6 +14,9 @@ export interface Operation {
   readonly responses?: Readonly<Record<string, Json | undefined>>;
 }
 
+/** For the endpoints that belong to no type. */
+export const GENERAL_TAG = 'JSON:API';
+
 const HEADERS = {
   ETag: 'For `If-None-Match` and `If-Match`.',
   Location: 'The URL of the new resource, if it can be fetched.',

@@ -24,7 +24,7 @@ export interface Served {
   readonly isAlias: boolean;
 }
 
-const handlerOf = ({ controller, name }: Pick<Served, 'controller' | 'name'>) =>
+export const handlerOf = ({ controller, name }: Pick<Served, 'controller' | 'name'>) =>
   readMember(controller.prototype as object, name) as object;
 
 export function servedRoutes(routing: Routing, graph: ResourceGraph, roots: readonly Class[]): Served[] {

@@ -1,9 +1,9 @@
 // The JSON Schema of an attribute's value, from its column or its converter.
 import type { Attribute, ResourceType } from '../graph/resource-type.js';
-import type { ValueType } from '../graph/values/value-type.js';
+import type { Member, ObjectValueType, ValueType } from '../graph/values/value-type.js';
 import { unreachable } from '../support/unreachable.js';
 import type { Json } from './components.js';
-import { arrayOf, objectOf, orNull, TEXT } from './json-schema.js';
+import { anyOf, arrayOf, objectOf, orNull, TEXT } from './json-schema.js';
 
 /** A request must keep to a column's limits. An answer has none, since a hook may show another value. */
 export type Direction = 'answer' | 'request';
@@ -15,20 +15,29 @@ function integerSchema(bits: number, direction: Direction): Json {
 }
 
 function decimalSchema({ precision, scale }: ValueType & { kind: 'decimal' }, direction: Direction): Json {
-  const examples = [(1).toFixed(Math.min(Math.max(scale ?? 2, 0), 20)).replace('1', '0')];
+  const examples = [(0).toFixed(Math.min(Math.max(scale ?? 2, 0), 20))];
   if (direction === 'answer') return { type: 'string', examples };
   const whole = precision === undefined ? '\\d+' : `0*\\d{1,${Math.max(1, precision - (scale ?? 0))}}`;
   const fraction = scale === undefined ? '\\d+' : scale > 0 ? `\\d{1,${scale}}0*` : '0+';
   return { type: ['string', 'number'], pattern: `^-?${whole}(\\.${fraction})?$`, examples };
 }
 
-function embeddableSchema(
-  { members, create, variants }: ValueType & { kind: 'object' },
-  direction: Direction,
-): Json {
-  if (variants) return { anyOf: [...variants.types.values()].map((one) => embeddableSchema(one, direction)) };
+function embeddableSchema({ members, create, variants }: ObjectValueType, direction: Direction): Json {
+  if (variants) {
+    const { discriminator, types } = variants;
+    const tagged = (value: string) => {
+      const known = discriminator.type.kind === 'enum' ? discriminator.type.values : [];
+      const values = [known.find((one) => String(one) === value) ?? value];
+      return objectOf({ [discriminator.name]: valueSchema({ kind: 'enum', values }, direction) }, [
+        discriminator.name,
+      ]);
+    };
+    return anyOf(
+      [...types].map(([value, type]) => ({ allOf: [embeddableSchema(type, direction), tagged(value)] })),
+    );
+  }
   const blank = (direction === 'request' ? create() : {}) as Record<string, unknown>;
-  const isRequired = (member: (typeof members)[number]) =>
+  const isRequired = (member: Member) =>
     direction === 'answer' || (!member.nullable && blank[member.property] === undefined);
   const properties = members.map(({ name, type, nullable }) => {
     const schema = valueSchema(type, direction);
