@@ -170,6 +170,9 @@ function reportUnknown(
   modelState.report({ code: 'unknown-field', message, pointer: pointerTo('data', member, name) });
 }
 
+/** What is left of a relationship object without its `data`. With links switched off, that may be nothing. */
+const isUnloaded = (json: object) => Object.keys(json).every((name) => name === 'links' || name === 'meta');
+
 /** What the body of a create or an update says. `target.id` is the id in the URL, if it has one. */
 export function readResourceDraft(
   document: unknown,
@@ -194,8 +197,7 @@ export function readResourceDraft(
   for (const [name, json] of Object.entries(data.attributes ?? {})) {
     const field = resource.fields.get(name);
     // Some clients put a relationship that they did not load, or the resource's links, among the attributes.
-    const isEchoed =
-      isObject(json) && (field ? 'links' in json && !('data' in json) : name === 'links' || name === 'meta');
+    const isEchoed = isObject(json) && (field ? isUnloaded(json) : name === 'links' || name === 'meta');
     if (field?.kind === 'attribute') attributes.set(field, readAttribute(field, json, isNew, modelState));
     else if (!isEchoed && (field ?? isReported(name)))
       reportUnknown(resource, 'attributes', name, modelState);
