@@ -14,12 +14,21 @@ import { serveHandler } from '../endpoints/serve-handler.js';
 import { serveHome } from '../endpoints/serve-home.js';
 import { serveResource, targetOf } from '../endpoints/serve-resource.js';
 import { getOrCreate } from '../support/objects.js';
+import type { SpanAttributes } from '../support/tracer.js';
 import { type HttpResponse, sendThroughNest } from './http.js';
 import { JsonApiRuntime } from './json-api.runtime.js';
 import { type RequestState, requestStates } from './request-state.js';
 import type { Route } from './routing.js';
 
 const NO_STATE: RequestState = Object.freeze({});
+
+function attributesOf(route: Route): SpanAttributes {
+  if (route.kind === 'resource')
+    return { 'jsonapi.type': route.resource.type, 'jsonapi.operation': route.operation };
+  return route.kind === 'handler'
+    ? { 'jsonapi.type': route.handler.returns.type, 'jsonapi.operation': 'custom' }
+    : { 'jsonapi.operation': route.kind };
+}
 
 /**
  * Reads and validates a JSON:API request, and renders what its handler returns. Generated and hand-written
@@ -40,10 +49,12 @@ export class JsonApiInterceptor implements NestInterceptor {
     const route = this.runtime.routing.routeOf(execution.getClass(), execution.getHandler());
     if (!route || requestStates.has(request)) return next.handle();
     requestStates.set(request, NO_STATE);
-    const answer = await this.serve(route, execution, (state) => {
+    const handle = (state: RequestState) => {
       requestStates.set(request, state);
       return lastValueFrom<unknown, undefined>(next.handle(), { defaultValue: undefined });
-    });
+    };
+    const { trace } = this.runtime.foundation;
+    const answer = await trace('request', () => this.serve(route, execution, handle), attributesOf(route));
     const isWatched = getOrCreate(this.watched, route, () => this.hasOtherInterceptors(execution));
     return of(sendThroughNest(response, this.runtime.outgoing(answer), isWatched));
   }

@@ -50,14 +50,18 @@ export class AtomicRun {
     const { api, scope } = this.whole;
     const transaction = present(scope.context.openTransaction);
     const results: Result[] = [];
+    const traced = <R>(count: number, work: () => R) =>
+      api.engine.trace('operation', work, { 'jsonapi.index': results.length, 'jsonapi.count': count });
     while (results.length < operations.length) {
       const { resource, size } = batchAt(api, operations, results.length);
       const batch = operations.slice(results.length, results.length + size);
       const database = resource && size > 1 ? api.engine.repositories.storeOf(resource.model) : undefined;
-      const addTogether = async () => void results.push(...(await this.together(present(resource), batch)));
+      const addTogether = async () =>
+        void results.push(...(await traced(size, () => this.together(present(resource), batch))));
       // If the batch fails, its operations run again one by one, to find the one at fault.
       if (!database || !(await transaction.attempt(database, addTogether)))
-        for (const operation of batch) results.push(await this.one(operation, results.length));
+        for (const operation of batch)
+          results.push(await traced(1, () => this.one(operation, results.length)));
       transaction.forget();
     }
     return results;
@@ -70,7 +74,7 @@ export class AtomicRun {
     const target = operationTarget(api.engine.graph, request, operation, settings);
     const document = { data: operation.data, ...(operation.meta && { meta: operation.meta }) };
     const caller = await request.authorize(target, document);
-    const intent = readIntent(target, document, settings);
+    const intent = api.engine.trace('parse', () => readIntent(target, document, settings));
     const named = target.operation === 'create' && isRecord(operation.data) ? operation.data.lid : undefined;
     const lid = typeof named === 'string' ? named : undefined;
     if (lid !== undefined) this.localIds.assertFree(target.resource.type, lid);

@@ -23,7 +23,7 @@ function operationsIn(document: unknown, most: number): readonly AtomicOperation
 }
 
 export async function serveOperations(api: Api, request: ApiRequest): Promise<Answer> {
-  const { graph, limits, repositories } = api.engine;
+  const { graph, limits, repositories, trace } = api.engine;
   // The request belongs to no type. This one only says which database its transaction starts in.
   const resource =
     graph.resources.find(({ model }) => repositories.storeOf(model) === repositories.storeOf(undefined)) ??
@@ -45,7 +45,7 @@ export async function serveOperations(api: Api, request: ApiRequest): Promise<An
   } as const;
   const query = parseQuery(parameters, target, api.querySettings);
   const document = await request.readBody();
-  const operations = operationsIn(document, limits.operations);
+  const operations = trace('parse', () => operationsIn(document, limits.operations));
   const exchange = await openExchange(api, request, {
     resource,
     operation: 'custom',
