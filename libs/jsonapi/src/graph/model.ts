@@ -43,6 +43,8 @@ export interface Property {
   readonly nullable: boolean;
   /** Whether a new row may leave it out. */
   readonly hasDefault: boolean;
+  /** The default of its column, where that is a plain value. */
+  readonly defaultValue?: unknown;
   /** `stored`: a column or a plain value. `derived`: the database makes it. `computed`: only an instance has it. */
   readonly source: 'stored' | 'derived' | 'computed';
   /** Its values in the order that they sort in, where that is not their own. */

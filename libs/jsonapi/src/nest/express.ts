@@ -23,9 +23,11 @@ function readsBody({ mount, routing, foundation }: JsonApiRuntime, request: Http
   }
 }
 
-/** The host's JSON parser would hold a body to its own size limit and round its numbers, so it passes ours by. */
+/**
+ * The host's JSON parser would hold a body to its own size limit, round its numbers, and refuse one that is to be
+ * ignored, so it passes ours by.
+ */
 export function prepareExpress(runtime: JsonApiRuntime, adapter: AbstractHttpAdapter): void {
-  if (!runtime.foundation.options.acceptJson) return;
   const { router } = adapter.getInstance<{ router: { stack: Layer[] } }>();
   for (const layer of router.stack.filter(({ name }) => name === 'jsonParser')) {
     const parse = layer.handle;

@@ -128,6 +128,9 @@ function refuseScopedLinkage({ target, includeRoot }: OpenQuery): void {
   throw new JsonApiError('invalid-query', { detail, source: { parameter: 'include' } });
 }
 
+/** One of ours with brackets that do not pair. To ignore it would drop a filter unnoticed. */
+const isMistyped = (name: string) => QUERY_KINDS.some((kind) => name.startsWith(`${kind}[`));
+
 function unknownParameter(name: string, { custom }: QueryTarget): JsonApiError {
   const detail = `There is no parameter ${quoted(name)}.${suggest(name, [...QUERY_KINDS, ...custom])}`;
   return new JsonApiError('unknown-parameter', { detail, source: { parameter: name } });
@@ -152,7 +155,7 @@ export function parseQuery(given: readonly Parameter[], target: QueryTarget, set
     } else if (kind && target.kinds.includes(kind)) READERS[kind](query, keys, value, place);
     else if (target.isHandlers?.(name)) continue;
     else if (kind) refuse(place, `This endpoint takes no '${kind}' parameter.`);
-    else if (!settings.ignoreUnknownParameters) throw unknownParameter(name, target);
+    else if (!settings.ignoreUnknownParameters || isMistyped(name)) throw unknownParameter(name, target);
   }
   readPages(query);
   refuseScopedLinkage(query);

@@ -54,6 +54,17 @@ function takesDefault(field: Field, { entity, sent }: Candidate): boolean {
   );
 }
 
+/** The entity with the defaults that its columns will give it, as far as they are known. */
+function withDefaults(candidate: Candidate): Candidate {
+  const known = candidate.resource.attributes.filter(
+    (field) => field.property.defaultValue !== undefined && takesDefault(field, candidate),
+  );
+  if (known.length === 0) return candidate;
+  const entity = Object.create(candidate.entity) as object;
+  for (const { key, property } of known) defineMember(entity, key, property.defaultValue);
+  return { ...candidate, entity };
+}
+
 /** The entity as rules see it: with the links that it will have, and those among `fields` loaded. */
 async function viewForRules(candidate: Candidate, fields: ReadonlySet<string>): Promise<object> {
   const { resource, entity, links, keptTargets } = candidate;
@@ -110,7 +121,7 @@ async function checkDecorators(
   for (const [key, value] of plainValues(candidate)) defineMember(view, key, value);
   for (const error of await decorated.validate(view)) {
     const field = due.get(error.property);
-    if (field && !takesDefault(field, candidate))
+    if (field)
       for (const message of messagesOf(error, field.kind === 'attribute')) state.add(field.key, message);
   }
 }
@@ -144,7 +155,10 @@ export async function validate(
       });
     else due.set(key, field);
   }
-  await checkDecorators(candidate, due, decorated, state);
-  if (resource.schema) await checkSchema(candidate, due, state);
-  await checkRules(candidate, state);
+  const filled = isWhole ? withDefaults(candidate) : candidate;
+  const given = new Map([...due].filter(([, field]) => !takesDefault(field, candidate)));
+  await checkDecorators(filled, given, decorated, state);
+  // A schema may skip its checks of the whole after any issue, so one in a defaulted field must count.
+  if (resource.schema) await checkSchema(filled, due, state);
+  await checkRules(filled, state);
 }

@@ -11,7 +11,8 @@ import {
 import { defineMember, isRecord, present, readMember, writeMember } from '../../support/objects.js';
 import { idOfTarget } from '../ids.js';
 import { type DeclaredOrder, isInitialized, type Model, type Property, type Relation } from '../model.js';
-import type { ValueType } from '../values/value-type.js';
+import { fromJson } from '../values/from-json.js';
+import { ValueError, type ValueType } from '../values/value-type.js';
 import { isShownMember, typeNamesOf } from './value-types.js';
 
 function orderOf(path: string, direction: string): DeclaredOrder {
@@ -37,6 +38,17 @@ const hasDefault = (model: Model, prop: EntityProperty) =>
   !!prop.onCreate ||
   !!prop.autoincrement ||
   isInitialized(() => model.create(), prop.name);
+
+/** Nothing for a default that only the database or a callback can work out. */
+function plainDefault(prop: EntityProperty, type: ValueType): unknown {
+  if (prop.onCreate || !['string', 'number', 'boolean'].includes(typeof prop.default)) return undefined;
+  try {
+    return type.kind === 'json' || type.kind === 'custom' ? undefined : fromJson(type, prop.default);
+  } catch (error) {
+    if (error instanceof ValueError) return undefined;
+    throw error;
+  }
+}
 
 function sourceOf(prop: EntityProperty): Property['source'] {
   if (prop.formula ?? prop.generated ?? prop.version) return 'derived';
@@ -80,6 +92,7 @@ export function ormProperty(
     typeNames: typeNamesOf(prop),
     nullable: prop.nullable ?? source !== 'stored',
     hasDefault: source !== 'stored' || (!prop.embedded && hasDefault(model, prop)),
+    defaultValue: plainDefault(prop, type),
     source,
     ranking: prop.customOrder,
     isVersion: prop.version ?? false,
