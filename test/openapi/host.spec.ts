@@ -78,6 +78,13 @@ class BooksController {
   }
 }
 
+@Controller({ path: 'shop/tags', version: '2' })
+class NewTagsController {
+  @Get() @ReturnsResource(Tag) list() {
+    return query(Tag);
+  }
+}
+
 const resources = [
   Book,
   defineResource(Author, {
@@ -260,6 +267,7 @@ describe('settings', () => {
         acceptJson: true,
         links: { baseUrl: 'https://example.com/x' },
       },
+      controllers: [NewTagsController],
       configure(nest) {
         nest
           .setGlobalPrefix('rest')
@@ -272,6 +280,10 @@ describe('settings', () => {
       const { body: document } = await http.get('/meta/api.json');
       const { body } = await http.get('/rest/v2/shop/books/1').expect(200);
       expect(await faultsOf(document)).toEqual([]);
+      expect([1, 2].map((version) => document.paths[`/rest/v${version}/shop/tags`].get.operationId)).toEqual([
+        'tags_getAll',
+        'NewTagsController_list_v2',
+      ]);
       expect(document.servers).toEqual([{ url: 'https://example.com/x' }]);
       expect(body.links.describedby).toBe('https://example.com/x/meta/api.json');
       expect(

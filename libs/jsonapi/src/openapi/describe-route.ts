@@ -1,5 +1,6 @@
 // From one route that `@nestjs/swagger` has found to the operations that it stands for.
 import { ROUTES } from '../endpoints/routes.js';
+import { covers } from '../graph/endpoints.js';
 import { atomicOperation } from './atomic-operation.js';
 import type { Description } from './description.js';
 import { handlerOperation, homeOperation } from './handler-operations.js';
@@ -30,13 +31,18 @@ export function describeRoute(
     case 'resource': {
       const { resource, operation } = route;
       const named = ROUTES[operation][1].endsWith(':relationship') ? resource.relationships : [undefined];
-      return named
-        .map((relationship) => ({ resource, operation, relationship }))
-        .filter((target) => description.isOn(target))
-        .map((target) => [
-          path.replace('{relationship}', () => encodeURIComponent(target.relationship?.path ?? '')),
-          resourceOperation(description, target),
-        ]);
+      return (
+        named
+          .map((relationship) => ({ resource, operation, relationship }))
+          // Where the host has a whole route for some versions only, this one was found for the others.
+          .filter((target) =>
+            target.relationship ? description.isOn(target) : covers(resource.endpoints, operation),
+          )
+          .map((target) => [
+            path.replace('{relationship}', () => encodeURIComponent(target.relationship?.path ?? '')),
+            resourceOperation(description, target),
+          ])
+      );
     }
   }
 }

@@ -76,7 +76,10 @@ export async function afterStoring(write: Write): Promise<void> {
   for (const { provider } of engine.definitions.entries(resource, 'onWriteSucceeded')) {
     transaction.afterCommit(async () => {
       try {
-        await (await provider.get(context)).onWriteSucceeded(asRecord(entity), context);
+        const definition = await provider.get(context);
+        await engine.trace('onWriteSucceeded', () => definition.onWriteSucceeded(asRecord(entity), context), {
+          'jsonapi.definition': provider.class.name,
+        });
       } catch (error) {
         engine.logError(`${provider.class.name}.onWriteSucceeded failed. The write stands.`, error);
       }
