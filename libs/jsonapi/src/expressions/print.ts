@@ -148,9 +148,9 @@ export class QueryPrinter {
     if (page) this.page(pageParameters(page), scope);
   }
 
-  query(query: Query, words: Vocabulary): void {
+  /** All but the includes, which at a relationship URL start at another type. */
+  query(query: Omit<Query, 'include'>, words: Vocabulary): void {
     this.collection(query, words);
-    if (query.include) this.includes(query.include, words);
     for (const [type, fields] of query.fields ?? []) {
       const [name, own] = words.type(type);
       this.list(

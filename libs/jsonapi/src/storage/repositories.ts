@@ -67,7 +67,12 @@ export class Repositories {
   private readonly custom = new Map<Model, Provided<Custom>>();
   private readonly completed = new WeakMap<Custom, IResourceRepository>();
 
-  constructor(private readonly databases: ReadonlyMap<string, Database>) {}
+  constructor(private readonly databases: Map<string, Database>) {}
+
+  /** Puts another store behind the entities of the unnamed ORM context. Call it before the first request. */
+  useDatabase(database: Database): void {
+    this.databases.set('', database);
+  }
 
   /** The database of a model. One with no ORM has the app's first, for what its services and hooks store. */
   storeOf(model: Model | undefined): Database | undefined {

@@ -24,8 +24,15 @@ export class MemoryRepository<T extends object> extends ObjectRepository<T> {
   private readonly store: Store<Draft<T>> = { begin: () => this.begin() };
 
   /** `initial` is copied, never changed. */
-  constructor(private readonly initial: readonly T[] = []) {
+  constructor(private initial: readonly T[] = []) {
     super();
+  }
+
+  /** @internal Starts again from these objects. */
+  reset(initial: readonly T[]): void {
+    this.initial = initial;
+    this.objects = undefined;
+    this.lastNumber = 0n;
   }
 
   protected async fetch({ ids, plan }: Wanted, context: JsonApiContext): Promise<T[]> {

@@ -1,0 +1,104 @@
+// What the test server needs of MikroORM: its metadata, and never a connection.
+import { randomUUID } from 'node:crypto';
+import {
+  Cascade,
+  type EntityMetadata,
+  type EntityProperty,
+  EntitySchema,
+  MetadataStorage,
+  MikroORM,
+  type Options,
+} from '@mikro-orm/core';
+import type { Model, Relation } from '../graph/model.js';
+import type { ResourceRef } from '../graph/resource-options.js';
+import { classOf, isView } from '../graph/resource-ref.js';
+import { readMember } from '../support/objects.js';
+
+export const NO_DATABASE =
+  'A test server has no database, so it runs no SQL and no query of the EntityManager.';
+
+/** Stands in for the client of `pg`, so that nothing can reach a real database by mistake. */
+class NoClient {
+  constructor() {
+    throw new Error(NO_DATABASE);
+  }
+}
+
+function entityOf(ref: ResourceRef): object | undefined {
+  if (isView(ref)) return entityOf(ref.entity);
+  const owner = classOf(ref);
+  if (typeof ref !== 'function' || Object.hasOwn(owner, MetadataStorage.PATH_SYMBOL)) return ref;
+  return EntitySchema.REGISTRY.get(owner);
+}
+
+/** Nothing if no resource is an entity. */
+export async function offlineOrm(resources: readonly ResourceRef[], options: Partial<Options> = {}) {
+  const entities = [
+    ...new Set([...resources.flatMap((ref) => entityOf(ref) ?? []), ...(options.entities ?? [])]),
+  ];
+  if (entities.length === 0) return undefined;
+  const { PostgreSqlDriver } = await import('@mikro-orm/postgresql');
+  const decorators = await import('@mikro-orm/decorators/legacy').catch(() => undefined);
+  return new MikroORM({
+    ...(decorators && { metadataProvider: decorators.ReflectMetadataProvider }),
+    dbName: 'none',
+    ...options,
+    driver: PostgreSqlDriver,
+    driverOptions: { Client: NoClient },
+    replicas: undefined,
+    entities,
+  } as Options);
+}
+
+const cascadesRemoval = ({ cascade = [], orphanRemoval }: EntityProperty) =>
+  !!orphanRemoval || cascade.includes(Cascade.REMOVE) || cascade.includes(Cascade.ALL);
+
+/** What the tables of the entities would do by themselves. */
+export class Schema {
+  constructor(readonly orm: MikroORM) {}
+
+  /** The value that a new row gets for a property that it lacks. `next` gives the next number of a sequence. */
+  defaultFor(model: Model, name: string, entity: object, next: () => number): unknown {
+    const prop = this.propOf(model, name);
+    const raw = prop?.defaultRaw ?? '';
+    if (prop?.onCreate) return prop.onCreate(entity, this.orm.em);
+    if (prop?.autoincrement) return next();
+    if (prop?.version && prop.runtimeType !== 'Date') return 1;
+    if (prop?.version || /^(now|current_timestamp|clock_timestamp)\b/i.test(raw)) return new Date();
+    return /uuid/i.test(raw) ? randomUUID() : (prop?.default ?? null);
+  }
+
+  /** The value that a change of the row gives a property, if any. */
+  valueOnUpdate(model: Model, name: string, entity: object): unknown {
+    const prop = this.propOf(model, name);
+    if (!prop?.version) return prop?.onUpdate?.(entity, this.orm.em);
+    return prop.runtimeType === 'Date' ? new Date() : Number(readMember(entity, name)) + 1;
+  }
+
+  /** The groups of properties that no two rows may share. */
+  uniques(model: Model): string[][] {
+    const { props, uniques } = this.metaOf(model);
+    return [
+      ...props.filter(({ unique }) => unique).map(({ name }) => [name]),
+      ...uniques
+        .filter((one) => one.properties && !('where' in one))
+        .map(({ properties = [] }) => [properties].flat()),
+    ];
+  }
+
+  /** What deleting the target of a to-one does to the row that holds the link. */
+  onDelete({ model, name, inverse }: Relation): 'cascade' | 'set null' | 'refuse' {
+    const rule = this.propOf(model, name)?.deleteRule;
+    const other = inverse && this.propOf(inverse.model, inverse.name);
+    if (rule === 'cascade' || (other && cascadesRemoval(other))) return 'cascade';
+    return rule === 'set null' ? 'set null' : 'refuse';
+  }
+
+  private metaOf(model: Model): EntityMetadata {
+    return this.orm.getMetadata().get(model.class as never);
+  }
+
+  private propOf(model: Model, name: string): EntityProperty | undefined {
+    return this.metaOf(model).properties[name];
+  }
+}

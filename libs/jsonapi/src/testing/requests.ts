@@ -1,0 +1,82 @@
+// A method and a URL to what they ask for and back, with the server's own routes and parser.
+import type { Api, Target } from '../endpoints/api.js';
+import { idInUrl } from '../endpoints/exchange.js';
+import { placeAt, ROUTES, stepsTo, targetAt } from '../endpoints/routes.js';
+import { queryTargetOf } from '../endpoints/serve-resource.js';
+import { QueryPrinter } from '../expressions/print.js';
+import type { Query } from '../expressions/query.js';
+import type { OperationName } from '../graph/endpoints.js';
+import { encodeId } from '../graph/wire.js';
+import { parseQuery } from '../query/parse-query.js';
+import { formatQueryString, parseQueryString } from '../query/query-string.js';
+import { relationshipNamed } from '../services/reading/related.js';
+import { vocabularyOf } from './vocabulary.js';
+
+/** A request as the services get it: with the names of properties, and with ids and values through their converters. */
+export interface ParsedRequest {
+  readonly operation: OperationName;
+  /** The resource type in the URL. */
+  readonly type: string;
+  readonly id?: string;
+  readonly relationship?: string;
+  readonly query: Query;
+}
+
+export type UrlRequest = Omit<ParsedRequest, 'query'> & { readonly query?: Query };
+
+export interface Router {
+  /** `url` is absolute, or a path with or without the namespace. A mistake throws the server's `JsonApiError`. */
+  parseRequest(this: void, method: string, url: string | URL): ParsedRequest;
+  /** The path, from the root, that `parseRequest` reads as this request. */
+  buildUrl(this: void, request: UrlRequest): string;
+}
+
+/** `namespace` is empty or starts with a slash. */
+export function routerFor(api: Api, namespace: string): Router {
+  const { graph } = api.engine;
+
+  function parseRequest(method: string, url: string | URL): ParsedRequest {
+    const { pathname, search } = new URL(url, 'http://relative.invalid');
+    const path = `${pathname}/`.startsWith(`${namespace}/`) ? pathname.slice(namespace.length) : pathname;
+    const target = targetAt(placeAt(graph, path), method.toUpperCase());
+    const { operation, resource, sentId, relationship } = target;
+    return {
+      operation,
+      type: resource.type,
+      ...(sentId !== undefined && { id: idInUrl(resource, sentId) }),
+      ...(relationship && { relationship: relationship.key }),
+      query: parseQuery(parseQueryString(search.slice(1)), queryTargetOf(api, target), api.querySettings),
+    };
+  }
+
+  function targetOf(request: UrlRequest): Target {
+    const { operation, id, relationship } = request;
+    const resource = graph.get(request.type);
+    for (const name of ['id', 'relationship'] as const) {
+      if (ROUTES[operation][1].includes(`:${name}`) !== (request[name] !== undefined))
+        throw new TypeError(
+          `'${operation}' ${request[name] === undefined ? 'needs' : 'takes no'} '${name}'.`,
+        );
+    }
+    return {
+      resource,
+      operation,
+      sentId: id === undefined ? undefined : encodeId(resource, id),
+      relationship: relationship === undefined ? undefined : relationshipNamed(resource, relationship),
+    };
+  }
+
+  function buildUrl(request: UrlRequest): string {
+    const target = targetOf(request);
+    const { resource, linkage, pageSize } = queryTargetOf(api, target);
+    const { include, page, ...rest } = request.query ?? {};
+    const isUsualPage = page?.kind === 'number' && page.number === 1 && page.size === pageSize;
+    const printer = new QueryPrinter();
+    printer.query({ ...rest, page: isUsualPage ? undefined : page }, vocabularyOf(graph, resource));
+    if (include) printer.includes(include, vocabularyOf(graph, linkage?.parent ?? resource));
+    const steps = [...target.resource.path.split('/'), ...stepsTo(target)];
+    return `${namespace}/${steps.map(encodeURIComponent).join('/')}${formatQueryString(printer.parameters)}`;
+  }
+
+  return { parseRequest, buildUrl };
+}

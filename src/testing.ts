@@ -1,0 +1,9 @@
+export {
+  createTestServer,
+  type TestServer,
+  type TestServerOptions,
+} from '../libs/jsonapi/src/testing/test-server.js';
+export type { TestData } from '../libs/jsonapi/src/testing/seed.js';
+export { buildUrl, parseRequest, type TestApi } from '../libs/jsonapi/src/testing/test-module.js';
+export type { ParsedRequest } from '../libs/jsonapi/src/testing/requests.js';
+export { type JsonApiMatchers, jsonApiMatchers } from '../libs/jsonapi/src/testing/matchers.js';
