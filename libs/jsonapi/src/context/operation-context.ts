@@ -75,7 +75,9 @@ export class OperationContext implements JsonApiContext {
   }
 
   get em(): EntityManager {
-    const em = this.openTransaction?.participant(this.store)?.em;
+    const transaction = this.openTransaction;
+    // The context of a job belongs to no app, so it knows a database only once a service has used one.
+    const em = this.store ? transaction?.participant(this.store)?.em : transaction?.firstEm;
     if (em) return em;
     throw new Error(
       'context.em exists only inside the transaction of a write. Elsewhere, inject the EntityManager.',

@@ -46,6 +46,11 @@ export class Transaction {
     return store && (this.joined.get(store) as P | undefined);
   }
 
+  /** The entity manager of the database that joined first. */
+  get firstEm(): EntityManager | undefined {
+    return [...this.joined.values()].find(({ em }) => em)?.em;
+  }
+
   /** `effect` runs after the commit and never after a rollback. It must not throw. */
   afterCommit(effect: () => Promise<void>): void {
     this.effects.push(effect);

@@ -115,6 +115,13 @@ export class Definitions {
   }
 }
 
+/** The result of a hook that renders. An async one would do its work, such as masking, after the answer is made. */
+export function atOnce<V>(definition: AnyDefinition, hook: HookName, result: V): V {
+  if (!(result instanceof Promise)) return result;
+  result.catch(() => {}); // Left unhandled, it would end the process.
+  throw new TypeError(`${definition.constructor.name}.${hook} returned a promise. It cannot be async.`);
+}
+
 export async function instancesOf(
   entries: readonly DefinitionEntry[],
   context: OperationContext,

@@ -29,6 +29,8 @@ export interface CollectionPlan {
 export interface NaturalOrder {
   readonly declared?: readonly DeclaredOrder[];
   readonly operand?: Operand;
+  /** The sort of a handler's query. */
+  readonly sort?: readonly SortKey[];
 }
 
 const where = filters();
@@ -91,9 +93,13 @@ async function planOrder(
   natural: NaturalOrder,
 ) {
   const { model } = resource;
-  const chosen = await rules.apply(resource, 'onApplySort', given, (definition, existing) =>
-    definition.onApplySort(existing, rules.context),
-  );
+  // An array from a handler is in the order that it was given, which a default sort must not undo.
+  const chosen =
+    !given && natural.operand?.kind === 'listed'
+      ? undefined
+      : await rules.apply(resource, 'onApplySort', given ?? natural.sort, (definition, existing) =>
+          definition.onApplySort(existing, rules.context),
+        );
   const declared = natural.operand ? [] : natural.declared?.length ? natural.declared : model.order;
   const keys = chosen?.length
     ? chosen

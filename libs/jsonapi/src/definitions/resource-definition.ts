@@ -19,6 +19,8 @@ export type ToManyChange<T> = {
 /* eslint-disable @typescript-eslint/no-invalid-void-type -- A hook that only checks need not return anything. */
 type OtherTarget = MaybePromise<object | null | undefined | void>;
 type OtherTargets = MaybePromise<readonly object[] | undefined | void>;
+/** Unlike `void` alone, it does not let an async method compile. */
+type AtOnce = undefined | void;
 /* eslint-enable @typescript-eslint/no-invalid-void-type */
 
 /** Turns the value of a custom query parameter into a filter or a sort. */
@@ -48,7 +50,7 @@ export abstract class ResourceDefinition<T> {
     return existing;
   }
 
-  /** Runs while a collection of the type is planned, also an included one. It sees the client's sort. */
+  /** Runs while a collection of the type is planned, also an included one. It sees the client's sort, if any. */
   onApplySort(
     existing: SortExpression | undefined,
     _context: JsonApiContext,
@@ -85,8 +87,11 @@ export abstract class ResourceDefinition<T> {
     return {};
   }
 
-  /** Runs for each resource rendered, on a detached copy. What it changes is shown and never stored. */
-  onSerialize(_resource: T, _context: JsonApiContext): void {}
+  /**
+   * Runs for each resource rendered, on a detached copy. What it changes is shown and never stored. It also
+   * runs before a PATCH, so that a masked value which a client sends back is known for no change.
+   */
+  onSerialize(_resource: T, _context: JsonApiContext): AtOnce {}
 
   /** Runs for each resource rendered, after `onSerialize`. */
   getMeta(_resource: T, _context: JsonApiContext): Meta | undefined {

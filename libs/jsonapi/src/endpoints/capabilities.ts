@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { INSTANCES } from '../definitions/plan.js';
 import { pointerTo } from '../document/pointer.js';
 import { at, catalogued, type ErrorInit, JsonApiError } from '../errors/json-api-error.js';
-import { instancesOf } from '../definitions/definitions.js';
+import { atOnce, instancesOf } from '../definitions/definitions.js';
 import type { Attribute, Field, Relationship, ResourceType } from '../graph/resource-type.js';
 import { ValueError } from '../graph/values/value-type.js';
 import { decodeValue, encodeValue } from '../graph/wire.js';
@@ -13,6 +13,7 @@ import { adopt } from '../services/reading/adopt.js';
 import { loadRequired } from '../services/reading/required.js';
 import type { Scope } from '../services/scope.js';
 import { linkedIds } from '../services/writing/links.js';
+import { asRecord } from '../services/writing/write.js';
 import type { Row } from '../storage/repository.js';
 
 export function readOnly(field: Field, pointer = pointerTo('data', `${field.kind}s`, field.name)): ErrorInit {
@@ -40,7 +41,7 @@ async function asShown(
   if (!copy) return stored.values;
   await loadRequired(scope, { model: resource.model, resource }, [copy], required);
   for (const definition of definitions)
-    definition.onSerialize(copy.values as Record<string, unknown>, scope.context);
+    atOnce(definition, 'onSerialize', definition.onSerialize(asRecord(copy.values), scope.context));
   return copy.values;
 }
 

@@ -4,10 +4,19 @@ import type { ResourceType } from '../graph/resource-type.js';
 import { type Changes, targetsIn } from '../request/changes.js';
 import { validate } from '../request/validation.js';
 import type { Scope } from '../services/scope.js';
-import { linkedIds } from '../services/writing/links.js';
+import { hiddenTargets, linkedIds } from '../services/writing/links.js';
 import { assertValid } from '../services/writing/write.js';
 import type { Row } from '../storage/repository.js';
 import { defineMember } from '../support/objects.js';
+
+/** Lets `changes.applyTo` keep the links that the caller cannot see. */
+async function noteHiddenTargets(scope: Scope, { sent, fields }: Changes, stored: Row | undefined) {
+  if (!sent || !stored) return;
+  const found = new Map<string, readonly object[]>();
+  for (const relationship of sent.resource.relationships.filter(({ key }) => fields.includes(key)))
+    found.set(relationship.key, await hiddenTargets(scope, stored, relationship));
+  sent.hiddenTargets = found;
+}
 
 /** With no `stored` row, `isWhole` says whether the fields that were not sent are checked too. */
 export async function precheck(
@@ -41,4 +50,5 @@ export async function precheck(
     context.modelState,
   );
   assertValid({ scope, changes });
+  await noteHiddenTargets(scope, changes, stored);
 }

@@ -74,7 +74,7 @@ export class Presenter {
       const { filter, sort } = result as ResourceQuery;
       const start = { model: resource.model, resource };
       const where = filter && (await resolveFilter(filter, start, scope.rules));
-      return readCollection(scope, { resource, where }, { ...query, sort: query.sort ?? sort }, planned);
+      return readCollection(scope, { resource, where, natural: { sort } }, query, planned);
     }
     if (isList(result)) return queryAmong(scope, resource, result as object[], query, instances);
     if (!isRecord(result))
@@ -85,7 +85,9 @@ export class Presenter {
       resource.model.key.read(result) !== undefined
     )
       return (await adopt(scope, resource, [result], instances))[0] ?? null;
-    const { items, page = query.page, total, cursors } = result as unknown as Page<object>;
+    const { items, total, cursors, ...rest } = result as unknown as Page<object>;
+    // A built-in service says `page: undefined` when a hook has turned paging off.
+    const page = 'page' in rest ? rest.page : query.page;
     return { items: await adopt(scope, resource, items, instances), page, total, cursors };
   }
 

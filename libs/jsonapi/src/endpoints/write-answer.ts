@@ -14,6 +14,7 @@ import { documentAnswer, recipientOf, topLevel } from './answers.js';
 import type { Answer } from './api.js';
 import type { Exchange } from './exchange.js';
 import { isPage, Presenter } from './presenter.js';
+import type { ReplyOptions } from './results.js';
 
 export function identityOf({ model }: ResourceType, entity: object): Identity {
   return {
@@ -98,12 +99,18 @@ export async function writtenAnswer(
   );
 }
 
-export async function acceptedAnswer(exchange: Exchange, { job }: Accepted): Promise<Answer> {
-  const recipient = recipientOf(exchange);
-  if (typeof job === 'string') {
-    const headers = { 'Content-Location': encodeURI(job).replace(/%25([\da-f]{2})/gi, '%$1') };
-    return documentAnswer(recipient, { content: '' }, { status: 202, headers });
-  }
+export async function acceptedAnswer(
+  exchange: Exchange,
+  { job }: Accepted,
+  { meta, links, headers }: ReplyOptions = {},
+): Promise<Answer> {
+  const answer = (content: string, location: string | undefined) =>
+    documentAnswer(
+      recipientOf(exchange),
+      { content, meta, links },
+      { status: 202, headers: { ...(location && { 'Content-Location': location }), ...headers } },
+    );
+  if (typeof job === 'string') return answer('', encodeURI(job).replace(/%25([\da-f]{2})/gi, '%$1'));
   const resource = exchange.api.engine.graph.get(job.constructor as Class);
   // The client's `include` and `fields` were meant for another type.
   const plain = { ...exchange, scope: exchange.scope.withQuery({}) };
@@ -112,10 +119,5 @@ export async function acceptedAnswer(exchange: Exchange, { job }: Accepted): Pro
     resource,
     job,
   );
-  const location = locationOf(exchange, resource, identity);
-  return documentAnswer(
-    recipient,
-    { content },
-    { status: 202, headers: location === undefined ? {} : { 'Content-Location': location } },
-  );
+  return answer(content, locationOf(exchange, resource, identity));
 }

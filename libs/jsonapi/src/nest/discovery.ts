@@ -1,6 +1,8 @@
 // Finds the host's providers by their roles.
 import { type ContextId, ContextIdFactory, ModuleRef, type ModulesContainer } from '@nestjs/core';
 import { fixed, type Provided } from '../context/provided.js';
+import { ResourceDefinition } from '../definitions/resource-definition.js';
+import type { Mistakes } from '../errors/configuration-error.js';
 import { type Class, getOrCreate, isRecord } from '../support/objects.js';
 import { type Role, rolesOf } from './provider.decorators.js';
 
@@ -20,7 +22,7 @@ export function resolveFor<T>(module: NestModule, token: unknown, request: objec
 }
 
 /** Each provider that has a role, in the order of the modules and of their `providers`. */
-export function discover(modules: ModulesContainer): [Role, Provided<object>][] {
+export function discover(modules: ModulesContainer, mistakes: Mistakes): [Role, Provided<object>][] {
   const found = new Map<Class, Provided<object>>();
   for (const module of modules.values()) {
     for (const [token, wrapper] of module.providers) {
@@ -31,6 +33,12 @@ export function discover(modules: ModulesContainer): [Role, Provided<object>][] 
       // A stand-in with no role of its own, as from `overrideProvider()`, has that of the class that it replaces.
       const owner = [made, token].find((one) => typeof one === 'function' && rolesOf(one).length > 0) as
         Class | undefined;
+      if (!owner && typeof made === 'function' && made.prototype instanceof ResourceDefinition)
+        mistakes.add(
+          made.name,
+          'is a ResourceDefinition of no resource, so its rules would not hold',
+          'Mark it with @Definition()',
+        );
       if (!owner || found.has(owner)) continue;
       found.set(
         owner,

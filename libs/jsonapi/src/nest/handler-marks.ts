@@ -1,6 +1,6 @@
 // What the decorators of hand-written controllers have recorded, and what it comes to for one app.
 import { HTTP_CODE_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
-import type { Handler } from '../endpoints/serve-handler.js';
+import type { Handler, Parent } from '../endpoints/serve-handler.js';
 import type { Mistakes } from '../errors/configuration-error.js';
 import { lineageOf } from '../graph/declared.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
@@ -50,6 +50,11 @@ function parametersReadBy({ controller, name }: HostRoute): (parameter: string) 
     names.some((own) => own === undefined || own === parameter || own === parameter.split('[')[0]);
 }
 
+function parentIn({ path }: HostRoute, resource: ResourceType): Parent {
+  const [, segment = ''] = /\/:id\/(?:relationships\/)?([^/]+)\/?$/.exec(path) ?? [];
+  return { resource, relationship: resource.relationshipsByPath.get(segment) };
+}
+
 /** Nothing for a route that has nothing to do with JSON:API. `inUrl` is the resource whose `:id` its path has. */
 export function handlerFor(
   route: HostRoute,
@@ -90,6 +95,7 @@ export function handlerFor(
   return {
     returns,
     body,
+    parent: inUrl && parentIn(route, inUrl),
     owner: resolve(own) ?? inUrl ?? (method === 'POST' ? undefined : body),
     kinds: allowed,
     takesCustom: allowed.includes('filter'),

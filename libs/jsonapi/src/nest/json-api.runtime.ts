@@ -29,7 +29,7 @@ export class JsonApiRuntime implements BeforeApplicationShutdown {
   get api(): Api {
     if (this.assembled) return this.assembled;
     const { mistakes } = this.routing;
-    const api = assemble(this.foundation, discover(this.modules), mistakes);
+    const api = assemble(this.foundation, discover(this.modules, mistakes), mistakes);
     mistakes.throwIfAny();
     return (this.assembled = api);
   }

@@ -1,5 +1,6 @@
 import { pointerTo } from '../document/pointer.js';
 import type { FieldName, Plain, TargetOf, ToManyName, ToOneName, Unwrapped } from '../expressions/paths.js';
+import type { Relation } from '../graph/model.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { isList, isRecord, readMember, writeMember } from '../support/objects.js';
@@ -30,6 +31,8 @@ export interface Sent {
   readonly fields: ReadonlySet<string>;
   /** The properties that `onDeserialize` set. They are the server's, so they may be hidden from the caller. */
   readonly trusted?: ReadonlySet<string>;
+  /** The hidden targets of the stored resource, by property. They are loaded before the host's code runs. */
+  hiddenTargets?: ReadonlyMap<string, readonly object[]>;
   /** One place in the body for every failure, where the body has no member for each field. */
   readonly pointer?: string;
 }
@@ -77,14 +80,14 @@ export class Changes<T = object> {
     );
   }
 
-  /** Copies the values onto `entity`. No hook runs, and a to-many is replaced whole, hidden members too. */
+  /** Copies the values onto `entity`, and runs no hook. A client's changes leave links to hidden rows alone. */
   applyTo<E extends T & object>(entity: E): E {
     const model = this.sent?.resource.model;
     for (const [field, value] of this.values) {
       const relation = model?.relations.get(field);
       const property = model?.properties.get(field);
       const held = readMember(entity, field);
-      if (relation) relation.set(entity, targetsIn(value) as object[]);
+      if (relation) relation.set(entity, this.targetsFor(entity, relation, value));
       else if (property) property.set(entity, value);
       else if (isList(value) && isRecord(held) && typeof held.set === 'function') held.set.call(held, value);
       else writeMember(entity, field, value);
@@ -106,6 +109,13 @@ export class Changes<T = object> {
       relationships.find(({ relation }) => field && relation.foreignKey?.name === field);
     if (exposed) return pointerTo('data', `${exposed.kind}s`, exposed.name);
     return this.id !== undefined && model.key.properties.includes(field ?? '') ? '/data/id' : '/data';
+  }
+
+  private targetsFor(entity: object, { name, model, toMany }: Relation, value: unknown): readonly object[] {
+    const targets = targetsIn(value) as object[];
+    const hidden = this.sent?.hiddenTargets?.get(name);
+    if (!hidden || model.key.read(entity) !== this.id) return targets;
+    return toMany || targets.length === 0 ? [...hidden, ...targets] : targets;
   }
 
   private changed(entries: [string, unknown][], noLongerSent: readonly string[]): Changes<T> {

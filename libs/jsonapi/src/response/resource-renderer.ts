@@ -1,6 +1,6 @@
 // Resource objects as JSON text. Joining strings is several times faster than building objects to stringify.
 import type { JsonApiContext } from '../context/json-api-context.js';
-import { type AnyDefinition, instancesOf } from '../definitions/definitions.js';
+import { type AnyDefinition, atOnce, instancesOf } from '../definitions/definitions.js';
 import { type Fieldset, RENDER_HOOKS } from '../definitions/plan-selection.js';
 import type { Links, Meta } from '../document/types.js';
 import { type Relationship, resourceFor, type ResourceType } from '../graph/resource-type.js';
@@ -72,11 +72,12 @@ function relationshipRenderer(urls: Urls, resource: ResourceType, relationship: 
 }
 
 function merged<T extends object>(
-  definitions: readonly AnyDefinition[] | undefined,
+  hooks: Hooks,
+  hook: keyof Hooks,
   ask: (definition: AnyDefinition) => T | undefined,
 ) {
-  return definitions?.reduce<T | undefined>(
-    (all, definition) => ({ ...all, ...ask(definition) }) as T,
+  return hooks[hook]?.reduce<T | undefined>(
+    (all, definition) => ({ ...all, ...atOnce(definition, hook, ask(definition)) }) as T,
     undefined,
   );
 }
@@ -101,7 +102,8 @@ function resourceRenderer(
 
   return (node) => {
     const entity = node.row.values as Record<string, unknown>;
-    for (const definition of hooks.onSerialize ?? []) definition.onSerialize(entity, context);
+    for (const definition of hooks.onSerialize ?? [])
+      atOnce(definition, 'onSerialize', definition.onSerialize(entity, context));
     const id = encodeId(resource, node.row.id);
     const inUrl = encodeURIComponent(id);
     let text = opening + JSON.stringify(id);
@@ -117,7 +119,9 @@ function resourceRenderer(
 
     separator = ',"relationships":{';
     for (const [key, render] of relationships) {
-      const meta = merged(hooks.getRelationshipMeta, (one) => one.getRelationshipMeta(entity, key, context));
+      const meta = merged(hooks, 'getRelationshipMeta', (one) =>
+        one.getRelationshipMeta(entity, key, context),
+      );
       const rendered = render(node, id, inUrl, meta);
       if (rendered === '') continue;
       text += separator === '' ? rendered : separator + rendered.slice(1);
@@ -125,11 +129,11 @@ function resourceRenderer(
     }
     if (separator === '') text += '}';
 
-    const moreLinks = merged(hooks.getLinks, (definition) => definition.getLinks(entity, context));
+    const moreLinks = merged(hooks, 'getLinks', (definition) => definition.getLinks(entity, context));
     text += moreLinks ? member('links', { ...ownLinks(id), ...moreLinks }) : links(id, inUrl);
     return `${text}${member(
       'meta',
-      merged(hooks.getMeta, (definition) => definition.getMeta(entity, context)),
+      merged(hooks, 'getMeta', (definition) => definition.getMeta(entity, context)),
     )}}`;
   };
 }

@@ -78,5 +78,7 @@ export function scopeFor(
   const parent = OperationContext.of(given);
   const own = offered.get(parent);
   if (own?.resource === resource && parent.operation === operation && offered.delete(parent)) return own;
+  // This other call may change the row, so what was read with its lock cannot be used afterwards.
+  if (own) own.locked = undefined;
   return new Scope(engine, new OperationContext(parent.call, operation, resource, parent), resource);
 }

@@ -115,8 +115,13 @@ export class Compound {
     const missing = new Set(linked.filter((identity) => !this.find(target, identity)).map(({ id }) => id));
     const { resources } = this.scope.engine.limits;
     if (this.nodes.length + missing.size > resources) throw tooManyResources(resources);
-    for (const row of await findByIds(this.scope, target, [...missing], await this.selectionFor(target)))
-      this.add(target, row);
+    const rows = await findByIds(this.scope, target, [...missing], await this.selectionFor(target));
+    // Storage gives them in any order, and the same state must give the same answer and the same ETag.
+    const byId = new Map(rows.map((row) => [row.id, row]));
+    for (const id of missing) {
+      const row = byId.get(id);
+      if (row) this.add(target, row);
+    }
     return new Set(linked.flatMap((identity) => this.find(target, identity) ?? []));
   }
 

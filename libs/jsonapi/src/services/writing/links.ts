@@ -51,6 +51,19 @@ export async function linkedIds(
   return (await visibleMembers(scope, stored, link, IDENTITIES, among)).map(({ id }) => id);
 }
 
+/** The targets that a relationship has and the caller cannot see, as entities of the transaction. */
+export async function hiddenTargets({ rules, reader }: Scope, stored: Row, { relation, target }: Link) {
+  const visibility = target && (await rules.visibility(target));
+  if (!visibility) return [];
+  const where = { kind: 'not', operand: visibility } as const;
+  const plan = { model: relation.target, select: IDENTITIES, where };
+  const found = (await reader.findMembers(relation, [stored], plan)).get(stored.id)?.rows ?? [];
+  if (found.length === 0) return [];
+  const ids = withIds(found.map(({ id }) => id));
+  const { rows } = await reader.find({ ...plan, select: INSTANCES, where: ids, use: 'link' });
+  return rows.map(({ values }) => values);
+}
+
 /** Nothing if the links stay as they are. */
 async function difference({ scope, stored }: Write, request: LinkRequest): Promise<LinkChange | undefined> {
   const { mode, targets, relation } = request;
