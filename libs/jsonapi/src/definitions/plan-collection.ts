@@ -8,7 +8,7 @@ import type { DeclaredOrder } from '../graph/model.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { isList } from '../support/objects.js';
 import { instancesOf } from './definitions.js';
-import { allOf, type Condition, keyOperands, type Operand, type Ordering } from './plan.js';
+import { allOf, type Condition, keyOperands, type Operand, type Ordering, stepsOf } from './plan.js';
 import { operandsAt, resolveFilter, walk } from './resolve-filter.js';
 import type { Rules } from './rules.js';
 
@@ -86,6 +86,19 @@ async function planFilter(
 
 const isOwnKey = ({ operand }: Ordering) => operand.kind === 'key' && operand.via.length === 0;
 
+/** What to sort by so that the order of values, and the place of null, are those that the model declares. */
+function ranked(operand: Operand, nullIsLeast = false): Operand[] {
+  const rank = (subject: Operand, values: readonly unknown[]): Operand => ({
+    kind: 'rank',
+    via: stepsOf(subject),
+    subject,
+    values,
+  });
+  const ranking = operand.kind === 'property' && operand.property.ranking;
+  const value = ranking ? rank(operand, ranking) : operand;
+  return nullIsLeast ? [rank(value, [null]), value] : [value];
+}
+
 async function planOrder(
   rules: Rules,
   resource: ResourceType,
@@ -106,15 +119,18 @@ async function planOrder(
     : declared.map(({ path, descending }) => sorts()[descending ? 'descending' : 'ascending'](path));
 
   const order: PlannedOrdering[] = [];
-  for (const key of keys) {
+  for (const [index, key] of keys.entries()) {
     const end = await walk({ model, resource }, key.by.path, key.fromClient, rules);
+    const nullIsLeast = !chosen?.length && declared[index]?.nullIsLeast;
     order.push(
-      ...operandsAt(end, key.by).map((operand) => ({
-        operand,
-        descending: key.descending,
-        key,
-        resource: end.resource,
-      })),
+      ...operandsAt(end, key.by)
+        .flatMap((operand) => ranked(operand, nullIsLeast))
+        .map((operand) => ({
+          operand,
+          descending: key.descending,
+          key,
+          resource: end.resource,
+        })),
     );
   }
   if (keys.length === 0 && natural.operand) order.push({ operand: natural.operand, descending: false });

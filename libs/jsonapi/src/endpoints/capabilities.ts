@@ -45,13 +45,19 @@ async function asShown(
   return copy.values;
 }
 
+const hasConverter = ({ converter, type, property }: Attribute) => !!converter || type !== property.type;
+
+function showsExactly(entity: object, attribute: Attribute, json: unknown): boolean {
+  const shown: unknown = JSON.parse(stringify(encodeValue(attribute, attribute.property.get(entity))));
+  return isDeepStrictEqual(shown, json);
+}
+
 /** Whether `json` is the value that `entity` shows, in any of the forms that a body may have. */
 function shows(entity: object, attribute: Attribute, json: unknown): boolean {
-  const shown: unknown = JSON.parse(stringify(encodeValue(attribute, attribute.property.get(entity))));
   try {
     return (
-      isDeepStrictEqual(shown, json) ||
-      isDeepStrictEqual(shown, encodeValue(attribute, decodeValue(attribute, json)))
+      showsExactly(entity, attribute, json) ||
+      showsExactly(entity, attribute, encodeValue(attribute, decodeValue(attribute, json)))
     );
   } catch (error) {
     if (error instanceof ValueError) return false;
@@ -68,7 +74,8 @@ async function writableAttributes(
 ) {
   const isWritable = ({ can }: Attribute) => (isNew ? can.create : can.change);
   const isMasked = scope.engine.definitions.has(resource, 'onSerialize');
-  if (!isMasked && [...attributes.keys()].every(isWritable)) return attributes;
+  if (!isMasked && [...attributes.keys()].every((one) => isWritable(one) && !hasConverter(one)))
+    return attributes;
   const shown = stored && (await asShown(scope, resource, stored, [...attributes.keys()]));
   const kept = new Map<Attribute, SentAttribute>();
   for (const [attribute, sent] of attributes) {
@@ -77,6 +84,14 @@ async function writableAttributes(
     const isEchoed = () => can.view && !!current && shows(current, attribute, sent.json);
     if (!isWritable(attribute)) {
       if (!(isNew && sent.json === null) && !isEchoed()) refused.push(readOnly(attribute));
+    } else if (
+      stored &&
+      can.view &&
+      hasConverter(attribute) &&
+      showsExactly(stored.values, attribute, sent.json)
+    ) {
+      // A converter may round, or encrypt anew each time.
+      kept.set(attribute, { ...sent, value: property.get(stored.values) });
       // A value that `onSerialize` masks must not be overwritten by its mask.
     } else if (!(isMasked && stored && isEchoed() && !shows(stored.values, attribute, sent.json)))
       kept.set(attribute, sent);

@@ -19,6 +19,7 @@ export function splitId(key: Key, id: string): string[] {
 
 /** The one text that stands for a value of a key. */
 export function keyText(type: ValueType, value: unknown): string {
+  if (type.kind === 'text' && type.padded) return String(value).replace(/(?<! ) +$/, '');
   if (type.kind !== 'timestamp') return String(toJson(type, value));
   return preciseIso(value instanceof Date ? value : parseTimestamp(String(value), Infinity));
 }

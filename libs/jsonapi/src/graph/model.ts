@@ -82,6 +82,8 @@ export interface Relation {
   readonly order: readonly DeclaredOrder[];
   /** The ids that `entity` holds. Only for a link held by `self`. */
   heldIds(entity: object): string[];
+  /** Whether the two agree in the columns that the link shares with other fields. Absent if it shares none. */
+  readonly admits?: (entity: object, target: object) => boolean;
   /** Changes the link on the instance. A to-one takes one target or none. */
   set(entity: object, targets: readonly object[]): void;
   /** Lets code read `targets` from the instance, without changing a link. */

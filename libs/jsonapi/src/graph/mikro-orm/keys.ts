@@ -12,13 +12,13 @@ import type { ValueType } from '../values/value-type.js';
 import { columnValueType } from './value-types.js';
 
 /** The scalar properties that a key property comes down to, through any relations. */
-function leavesOf(prop: EntityProperty): EntityProperty[] {
+export function leavesOf(prop: EntityProperty): EntityProperty[] {
   return prop.kind === ReferenceKind.SCALAR
     ? [prop]
     : present(prop.targetMeta).getPrimaryProps().flatMap(leavesOf);
 }
 
-function leafValues(prop: EntityProperty, value: unknown): unknown[] {
+export function leafValues(prop: EntityProperty, value: unknown): unknown[] {
   if (prop.kind === ReferenceKind.SCALAR) return [value];
   if (isList(value)) return value.flat(Infinity);
   if (typeof value !== 'object' || value === null) return [value];

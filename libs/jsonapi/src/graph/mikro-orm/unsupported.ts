@@ -1,8 +1,9 @@
 // What MikroORM can map but a resource cannot have. Each is refused at start-up, so none is served wrongly.
-import { type EntityMetadata, Raw } from '@mikro-orm/core';
+import { type EntityMetadata, type EntityProperty, Raw } from '@mikro-orm/core';
 import type { Mistakes } from '../../errors/configuration-error.js';
 import { isRecord } from '../../support/objects.js';
 import type { Declared } from '../declared.js';
+import { leavesOf } from './keys.js';
 import type { OrmSource } from './read-models.js';
 
 const isRawOrder = (orderBy: unknown): boolean =>
@@ -12,11 +13,19 @@ const isRawOrder = (orderBy: unknown): boolean =>
       (terms) => isRecord(terms) && (Raw.hasObjectFragments(terms) || Object.values(terms).some(isRawOrder)),
     );
 
-function checkEntity(meta: EntityMetadata, { relationships }: Declared, mistakes: Mistakes): void {
+const isConvertedInSql = (prop: EntityProperty) =>
+  prop.hasConvertToDatabaseValueSQL || prop.hasConvertToJSValueSQL;
+
+function checkEntity(meta: EntityMetadata, { relationships, options }: Declared, mistakes: Mistakes): void {
   if (meta.virtual) {
     const remedy =
       'Map it with `view: true` and a primary key, or expose a class with no ORM and a repository of yours';
     mistakes.add(meta.className, 'is a virtual entity, which has no table to read from', remedy);
+  }
+  const keyProps = options.id === undefined ? meta.getPrimaryProps() : (meta.properties[options.id] ?? []);
+  for (const prop of [keyProps].flat().filter((one) => leavesOf(one).some(isConvertedInSql))) {
+    const remedy = 'Convert it in code, or mark a plain unique property with @Id()';
+    mistakes.add(`${meta.className}.${prop.name}`, 'is a key that is converted in SQL', remedy);
   }
   const ordered = [meta, ...meta.relations.filter(({ name }) => relationships.get(name) !== false)];
   for (const one of ordered.filter(({ orderBy }) => isRawOrder(orderBy))) {

@@ -59,10 +59,8 @@ export function columnValueType(columnType: string, runtime: string, platform: P
   if (/^jsonb?$/.test(name)) return { kind: 'json' };
   if (name === 'uuid') return { kind: 'uuid' };
   if (name === 'bytea') return { kind: 'binary' };
-  return {
-    kind: 'text',
-    length: /^(varchar|char|bpchar|character( varying)?)$/.test(name) ? first : undefined,
-  };
+  if (/^(char|bpchar|character)$/.test(name)) return { kind: 'text', length: first, padded: true };
+  return { kind: 'text', length: /^(varchar|character varying)$/.test(name) ? first : undefined };
 }
 
 function customValueType(
@@ -146,6 +144,15 @@ function embeddableType(prop: EntityProperty, platform: Platform, naming: Naming
   return prop.array ? { kind: 'array', element: object } : object;
 }
 
+function arrayType({ type, customType }: EntityProperty, column: ValueType): ValueType {
+  // MikroORM keeps a `number[]` in a text array.
+  const element: ValueType =
+    type === 'number[]' && column.kind === 'text' ? { kind: 'float', bits: 64 } : column;
+  if (!(customType instanceof types.array) || element.kind === 'interval') return { kind: 'array', element };
+  const { toJsValue, toDbValue } = customType as unknown as Record<string, (item: unknown) => unknown>;
+  return { kind: 'array', element, toItem: toJsValue, fromItem: toDbValue };
+}
+
 /** Whether a type of the user's, not one of MikroORM's own, converts the property. */
 export function hasUserType({ customType }: EntityProperty): boolean {
   return isRecord(customType) && !BUILT_IN.includes(customType.constructor);
@@ -155,7 +162,7 @@ export function valueTypeOf(prop: EntityProperty, platform: Platform, naming: Na
   if (prop.kind === ReferenceKind.EMBEDDED) return embeddableType(prop, platform, naming);
   if (prop.customType && hasUserType(prop)) return customValueType(prop.customType, prop, platform);
   const column = columnValueType(prop.columnTypes?.[0] ?? 'json', prop.runtimeType, platform);
-  if (!prop.items?.length) return column;
+  if (!prop.items?.length) return column.kind === 'array' ? arrayType(prop, column.element) : column;
   const choice: ValueType = { kind: 'enum', values: prop.items };
   return column.kind === 'array' ? { kind: 'array', element: choice } : choice;
 }

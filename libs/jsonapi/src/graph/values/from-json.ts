@@ -4,7 +4,7 @@ import { quoted } from '../../support/suggest.js';
 import { unreachable } from '../../support/unreachable.js';
 import { numberFromText, readBigint, readDecimal, readFloat, readInteger } from './numbers.js';
 import { durationInSeconds, parseDate, parseTime, parseTimestamp, preciseIso } from './time.js';
-import { type ObjectValueType, ValueError, type ValueType } from './value-type.js';
+import { type ArrayValueType, type ObjectValueType, ValueError, type ValueType } from './value-type.js';
 
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
@@ -37,6 +37,16 @@ function within<R>(place: string, read: () => R): R {
     return read();
   } catch (error) {
     throw error instanceof ValueError ? new ValueError(`at ${place} ${error.message}`) : error;
+  }
+}
+
+function array({ element, toItem }: ArrayValueType, json: unknown): unknown[] {
+  if (!isList(json)) throw new ValueError('must be an array');
+  const values = json.map((item, index) => within(`index ${index}`, () => fromJson(element, item)));
+  try {
+    return toItem ? values.map((value) => toItem(value)) : values;
+  } catch {
+    throw new ValueError('has an item that cannot be read as this type');
   }
 }
 
@@ -106,8 +116,7 @@ export function fromJson(type: ValueType, json: unknown): unknown {
     case 'json':
       return storableJson(json);
     case 'array':
-      if (!isList(json)) throw new ValueError('must be an array');
-      return json.map((item, index) => within(`index ${index}`, () => fromJson(type.element, item)));
+      return array(type, json);
     case 'object':
       return embeddable(type, json);
     case 'custom':

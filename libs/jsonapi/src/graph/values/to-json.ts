@@ -1,7 +1,7 @@
 import { formatDecimal, parseDecimal } from '../../document/decimal.js';
 import { isList, readMember } from '../../support/objects.js';
 import { parseTimestamp } from './time.js';
-import { ValueError, type ValueType, variantOf } from './value-type.js';
+import { type ArrayValueType, ValueError, type ValueType, variantOf } from './value-type.js';
 
 function timestamp(value: unknown): string | null {
   if (value === Infinity || value === -Infinity) return null; // As for an entity, which holds no such date.
@@ -19,6 +19,11 @@ function decimal(value: unknown, scale: number | undefined): string {
   return parsed ? formatDecimal(parsed, scale) : String(value);
 }
 
+/** The items of an array as its column has them. */
+export function elementsOf({ fromItem }: ArrayValueType, items: readonly unknown[]): readonly unknown[] {
+  return fromItem ? items.map((item) => (item === null ? null : fromItem(item))) : items;
+}
+
 /** What a property's value looks like on the wire. */
 export function toJson(type: ValueType, value: unknown): unknown {
   if (value === null || value === undefined) return null;
@@ -28,8 +33,9 @@ export function toJson(type: ValueType, value: unknown): unknown {
     case 'decimal':
       return decimal(value, type.scale);
     case 'integer':
-    case 'float':
       return Number(value);
+    case 'float':
+      return Number.isFinite(Number(value)) ? Number(value) : null;
     case 'timestamp':
       return timestamp(value);
     case 'date':
@@ -41,7 +47,7 @@ export function toJson(type: ValueType, value: unknown): unknown {
     case 'binary':
       return Buffer.from(value as Uint8Array).toString('base64');
     case 'array':
-      return isList(value) ? value.map((item) => toJson(type.element, item)) : value;
+      return isList(value) ? elementsOf(type, value).map((item) => toJson(type.element, item)) : value;
     case 'object':
       return Object.fromEntries(
         variantOf(type, value).members.map((member) => [

@@ -2,7 +2,7 @@ import { readMember } from '../../support/objects.js';
 
 /** What a column or a plain property holds, with the facts that a value must fit. */
 export type ValueType =
-  | Readonly<{ kind: 'text'; length?: number }>
+  | Readonly<{ kind: 'text'; length?: number; padded?: boolean }>
   | Readonly<{ kind: 'uuid' | 'boolean' | 'json' | 'binary' }>
   | Readonly<{ kind: 'integer' | 'float'; bits: 16 | 32 | 64 }>
   | Readonly<{ kind: 'bigint'; heldAs: 'bigint' | 'string' | 'number' }>
@@ -12,9 +12,17 @@ export type ValueType =
   | Readonly<{ kind: 'time'; precision: number; zoned?: boolean }>
   | Readonly<{ kind: 'interval'; toIso: (value: unknown) => string }>
   | Readonly<{ kind: 'enum'; values: readonly (string | number)[] }>
-  | Readonly<{ kind: 'array'; element: ValueType }>
+  | ArrayValueType
   | ObjectValueType
   | CustomValueType;
+
+export interface ArrayValueType {
+  readonly kind: 'array';
+  readonly element: ValueType;
+  /** Where code holds an item in another form than the column: to that form, and back. */
+  readonly toItem?: (value: unknown) => unknown;
+  readonly fromItem?: (item: unknown) => unknown;
+}
 
 /** An embeddable. A polymorphic one lists the members of all its variants. */
 export interface ObjectValueType {

@@ -46,6 +46,15 @@ function applyLink({ resource, entity, stored, changes, scope }: Write, change: 
   }
 }
 
+function checkSharedColumns(
+  { entity, scope }: Write,
+  { relation: { name, admits }, added }: LinkChange,
+): void {
+  if (!admits || added.every(({ values }) => admits(entity, values))) return;
+  const message = 'A related resource differs from this one in a part of its id that the two must share.';
+  scope.context.modelState.report({ field: name, code: 'invalid-value', message });
+}
+
 export async function applyAndValidate(write: Write): Promise<void> {
   const { scope, resource, entity, stored, changes } = write;
   const { model } = resource;
@@ -60,6 +69,7 @@ export async function applyAndValidate(write: Write): Promise<void> {
     sent.add(relation.name);
     links.set(relation, await targetsAfter(write, change));
   }
+  for (const change of write.links) checkSharedColumns(write, change);
   if (!stored && changes.id !== undefined && (model.key.read(entity) ?? changes.id) !== changes.id) {
     const detail = 'The id does not agree with the fields that it is made of.';
     throw new JsonApiError('id-mismatch', { detail, ...at(changes.sent && '/data/id') });

@@ -56,7 +56,8 @@ export function idDecoder(
   places: readonly number[],
 ): (cells: readonly unknown[]) => string | undefined {
   const [place = 0] = places;
-  if (places.length === 1 && /^(integer|bigint|text|uuid)$/.test(present(key.parts[0]).kind))
+  const first = present(key.parts[0]);
+  if (places.length === 1 && /^(integer|bigint|text|uuid)$/.test(first.kind) && !('padded' in first))
     return (cells) => (cells[place] as number | string | null)?.toString();
   return (cells) => {
     const parts = places.map((at) => cells[at]);

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { wrap } from '@mikro-orm/core';
 import { type Model, modelOf, type Property } from '../../graph/model.js';
 import { hasMicroseconds, preciseIso } from '../../graph/values/time.js';
+import { elementsOf } from '../../graph/values/to-json.js';
 import { isList, present, readMember } from '../../support/objects.js';
 import type { Access } from './access.js';
 import { columnsOf, jsonHolderOf } from './mapping.js';
@@ -18,7 +19,8 @@ function exactly({ em }: Access, { type }: Property, value: unknown): unknown {
   if (value instanceof Date)
     return hasMicroseconds(value) && em.getPlatform().getTimezone() === 'Z' ? preciseIso(value) : undefined;
   const isGarbled = (item: unknown) => typeof item === 'string' && GARBLED_ITEM.test(item);
-  return type.kind === 'array' && isList(value) && value.some(isGarbled) ? value : undefined;
+  const items = type.kind === 'array' && isList(value) ? elementsOf(type, value) : [];
+  return items.some(isGarbled) ? items : undefined;
 }
 
 /** Call it before the flush, and what it gives after. */

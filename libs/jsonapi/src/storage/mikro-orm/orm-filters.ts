@@ -30,8 +30,10 @@ class Filters {
     const where = await this.whereOf(meta, via);
     const restrictions: Restriction[] = isEmpty(where)
       ? []
-      : [{ columns: primaryColumns(meta), subquery: this.subquery(meta, where, meta.primaryKeys) }];
-    if (!this.em.config.get('autoJoinRefsForFilters') || via?.filters === false) return restrictions;
+      : [{ columns: primaryColumns(meta), subquery: await this.subquery(meta, where, meta.primaryKeys) }];
+    const { config } = this.em;
+    if (!config.get('autoJoinRefsForFilters') || !config.get('filtersOnRelations') || via?.filters === false)
+      return restrictions;
 
     // A row whose required target is filtered out is left out with it.
     for (const prop of meta.relations) {
@@ -39,7 +41,7 @@ class Filters {
       const target = present(prop.targetMeta);
       const targetWhere = await this.whereOf(target, prop.filters === undefined ? undefined : prop);
       if (isEmpty(targetWhere) || (prop.nullable && !isStrict(targetWhere))) continue;
-      const subquery = this.subquery(
+      const subquery = await this.subquery(
         target,
         targetWhere,
         prop.targetKey ? [prop.targetKey] : target.primaryKeys,
@@ -63,14 +65,14 @@ class Filters {
     );
   }
 
-  private subquery(meta: EntityMetadata, where: Where, select: readonly string[]): string {
+  private async subquery(meta: EntityMetadata, where: Where, select: readonly string[]): Promise<string> {
     const { schema } = this.em;
     const builder = (this.em as SqlEntityManager).createQueryBuilder(meta.class);
     if (schema !== undefined) builder.withSchema(schema);
-    return builder
-      .select(select as never)
-      .where(where as never)
-      .getFormattedQuery();
+    builder.select(select as never).where(where as never);
+    // The tables that a condition joins have filters too.
+    if (this.em.config.get('filtersOnRelations')) await builder.applyJoinedFilters(this.em, undefined);
+    return builder.getFormattedQuery();
   }
 }
 

@@ -70,6 +70,8 @@ export function keyAt(start: Source, via: readonly Step[]): string[] {
   const isEnough =
     relation.heldBy === 'self' &&
     !relation.foreignKey &&
+    // A link that is null may still share a column, such as the tenant, with its own row.
+    (own.length === 1 || relation.required) &&
     !last.where &&
     !(restrictions.get(relation) ?? restrictions.get(relation.target))?.length &&
     areSameColumns(target, mapping.keyOf(relation.target));
