@@ -187,6 +187,11 @@ describe('with the option', () => {
   });
 });
 
+it('does not start with keys that would expire at once', async () => {
+  const options = { idempotency: { ...idempotency, ttlSeconds: 0 } };
+  await expect(startApp({ ...bookshop, options })).rejects.toThrow('idempotency.ttlSeconds');
+});
+
 describe('without the option', () => {
   const app = useApp(bookshop);
 

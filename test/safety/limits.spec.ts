@@ -2,7 +2,7 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import { DefaultLogger, type LogContext } from '@mikro-orm/core';
-import { JsonApiModule } from 'jsonapi-for-nest';
+import type { JsonApiOptions } from 'jsonapi-for-nest';
 import { startApp, useApp } from '../support/app.js';
 import { bookshop } from '../support/bookshop.js';
 
@@ -67,6 +67,7 @@ it.each([{ resources: 0 }, { statementMs: 1.5 }, { bodyBytes: '1mb' }, { operati
 
 describe('the cost of an answer', () => {
   const [BOOKS, TAGS] = [300, 20];
+  const options: JsonApiOptions = { limits: { resources: 500, statementMs: 20_000 } };
   let rowsRead = 0;
 
   class RowCounter extends DefaultLogger {
@@ -79,8 +80,7 @@ describe('the cost of an answer', () => {
     {
       entities: bookshop.entities,
       orm: { debug: ['query'], loggerFactory: (options) => new RowCounter(options) },
-      options: false,
-      imports: [JsonApiModule.forRoot({ limits: { resources: 500, statementMs: 20_000 } })],
+      options,
       /** Every book has every tag, and ten reviews. */
       seed: (em) =>
         em.execute(

@@ -1,9 +1,16 @@
 // https://jsonapi.org/ext/atomic/
 import { describe, expect, it } from '@jest/globals';
 import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
-import { Attr, Definition, type JsonApiContext, Resource, ResourceDefinition } from 'jsonapi-for-nest';
+import {
+  Attr,
+  Definition,
+  filters,
+  type JsonApiContext,
+  Resource,
+  ResourceDefinition,
+} from 'jsonapi-for-nest';
 import { useApp } from '../support/app.js';
-import { bookshop, Review } from '../support/bookshop.js';
+import { Author, bookshop, Review } from '../support/bookshop.js';
 import { ATOMIC, JSON_API, pointersOf, ref, toMany, toOne } from '../support/client.js';
 
 @Entity()
@@ -312,5 +319,26 @@ describe('consecutive adds', () => {
     const answer = await app.atomic(...operations);
     expect([answer.status, pointersOf(answer)]).toEqual([status, [`/atomic:operations/${pointer}`]]);
     expect([await app.ids('/tags'), await app.ids('/coupons')]).toEqual([['1', '2', '3'], []]);
+  });
+});
+
+describe('consecutive adds under a rule that counts them', () => {
+  @Definition(Author)
+  class QuotaDefinition extends ResourceDefinition<Author> {
+    override onApplyFilter() {
+      const where = filters(Author);
+      return where.lessThan(where.count('books'), 2);
+    }
+  }
+
+  const limited = useApp({ ...bookshop, providers: [QuotaDefinition] });
+
+  it('each see the ones before', async () => {
+    const book = add('books', { title: 'New' }, { relationships: { author: toOne('authors', 3) } });
+    const answer = await limited.atomic(book, book, book);
+    expect([answer.status, pointersOf(answer)]).toEqual([
+      404,
+      ['/atomic:operations/2/data/relationships/author/data'],
+    ]);
   });
 });

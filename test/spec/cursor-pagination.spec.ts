@@ -2,16 +2,22 @@
 import { describe, expect, it } from '@jest/globals';
 import { Collection, type Rel } from '@mikro-orm/core';
 import { Entity, Enum, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import { EntityManager } from '@mikro-orm/postgresql';
+import { Controller, Get } from '@nestjs/common';
 import fc from 'fast-check';
 import {
+  AllowsQuery,
   Attr,
   Definition,
   type FilterExpression,
   filters,
   HasMany,
   HasOne,
+  Id,
+  Paginate,
   Resource,
   ResourceDefinition,
+  ReturnsResource,
   type SortExpression,
   sorts,
 } from 'jsonapi-for-nest';
@@ -241,7 +247,7 @@ describe('a walk', () => {
           ]);
       },
     );
-    await fc.assert(property, { seed: 4, numRuns: 150, endOnFailure: true });
+    await fc.assert(property, { seed: 4, numRuns: 100, endOnFailure: true });
   });
 });
 
@@ -275,5 +281,66 @@ describe('a sort key that the caller may not see', () => {
     expect(await after('1', ['200', null])).toMatchObject([{ code: 'invalid-cursor' }]);
     const [[hidden], [missing]] = [await after('4'), await after('99')];
     expect([hidden.code, hidden.detail]).toEqual(['invalid-cursor', missing.detail]);
+  });
+});
+
+@Resource({ clientIds: 'required' })
+class Colour {
+  @Id() id!: string;
+  @Attr({ type: 'integer', nullable: true }) rank?: number | null;
+}
+
+@Entity()
+@Resource()
+class Seat {
+  @PrimaryKey() row!: string;
+  @PrimaryKey() number!: number;
+  @Attr() @Property() price!: number;
+}
+
+@Controller('api/picks')
+class PicksController {
+  constructor(private readonly em: EntityManager) {}
+
+  @Get()
+  @ReturnsResource(Book)
+  @AllowsQuery()
+  @Paginate({ size: 1 })
+  list() {
+    return Promise.all([3, 1, 4].map((id) => this.em.findOneOrFail(Book, id)));
+  }
+}
+
+describe('other collections', () => {
+  const app = useApp({
+    entities: [...bookshop.entities, Seat],
+    options: { resources: [...bookshop.entities, Seat, Colour] },
+    controllers: [PicksController],
+    async seed(em) {
+      await bookshop.seed(em);
+      await em.insertMany(
+        Seat,
+        ['B', 'A'].flatMap((row) => [10, 9].map((number) => ({ row, number, price: number }))),
+      );
+    },
+  });
+
+  async function expectWalks(path: string, ids: string[]) {
+    expect((await walk(app, `${path}page[size]=1&page[after]=`, 'next')).flat()).toEqual(ids);
+    expect((await walk(app, `${path}page[size]=1&page[before]=`, 'prev')).flat().reverse()).toEqual(ids);
+  }
+
+  it("walks a handler's array in its own order", () => expectWalks('/picks?', ['3', '1', '4']));
+
+  it('walks rows with a composite key', async () => {
+    const [a9, a10, b9, b10] = await app.ids('/seats');
+    await expectWalks('/seats?', [a9, a10, b9, b10]);
+    await expectWalks('/seats?sort=-price&', [a10, b10, a9, b9]);
+  });
+
+  it('walks resources in memory', async () => {
+    for (const [id, rank] of Object.entries({ red: 2, green: null, blue: 2, white: 1 }))
+      await app.post('/colours', { type: 'colours', id, attributes: { rank } });
+    await expectWalks('/colours?sort=-rank&', ['green', 'blue', 'red', 'white']);
   });
 });

@@ -91,6 +91,9 @@ export function assemble(foundation: Foundation, found: Found, mistakes: Mistake
       'needs a database',
       'Import MikroOrmModule, or leave the option out',
     );
+  const { ttlSeconds } = options.idempotency ?? {};
+  if (ttlSeconds !== undefined && !(Number.isFinite(ttlSeconds) && ttlSeconds > 0))
+    mistakes.add('idempotency.ttlSeconds', `cannot be ${ttlSeconds}`, 'Give a number above 0');
 
   return {
     engine,

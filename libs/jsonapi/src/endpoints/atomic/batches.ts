@@ -2,7 +2,7 @@
 import { RENDER_HOOKS } from '../../definitions/plan-selection.js';
 import { isObject } from '../../document/values.js';
 import type { AtomicOperation } from '../../document/types.js';
-import type { ResourceType } from '../../graph/resource-type.js';
+import { familyOf, type ResourceType } from '../../graph/resource-type.js';
 import { WRITE_HOOKS } from '../../services/writing/write.js';
 import type { Api } from '../api.js';
 
@@ -24,11 +24,16 @@ function isPlain({ engine, services }: Api, resource: ResourceType): boolean {
   );
 }
 
-/** Whether the operation sets only the row's own columns, and links to nothing that the batch adds. */
-function standsAlone(resource: ResourceType, relationships: unknown): boolean {
+/** The host's code could hide a target because of what an earlier operation has added. */
+const isRuled = ({ engine }: Api, target: ResourceType) =>
+  engine.repositories.isReplaced(target.model) ||
+  familyOf(target).some((type) => engine.definitions.has(type, 'onApplyFilter'));
+
+/** Whether the operation sets only the row's own columns, and links to nothing that the batch can change. */
+function standsAlone(api: Api, resource: ResourceType, relationships: unknown): boolean {
   return Object.keys(isObject(relationships) ? relationships : {}).every((name) => {
     const field = resource.fields.get(name);
-    if (field?.kind !== 'relationship') return false;
+    if (field?.kind !== 'relationship' || isRuled(api, field.target)) return false;
     const { heldBy, toMany, exclusive, target } = field.relation;
     return heldBy === 'self' && !toMany && !exclusive && target.key !== resource.model.key;
   });
@@ -51,7 +56,7 @@ export function batchAt(
   let size = 0;
   for (; ; size++) {
     const data = dataOf(operations[start + size]);
-    if (data?.type !== type || !data || !standsAlone(resource, data.relationships) || lids.has(data.lid))
+    if (data?.type !== type || !data || !standsAlone(api, resource, data.relationships) || lids.has(data.lid))
       break;
     if (data.lid !== undefined) lids.add(data.lid);
   }

@@ -5,13 +5,11 @@ import { findTargets } from '../../services/writing/targets.js';
 import type { Row } from '../../storage/repository.js';
 import { groupBy, present } from '../../support/objects.js';
 
-/** Reads what the drafts link to, with one statement for each type that looks the same to every operation. */
+/** Reads what the adds of one batch link to, with one statement for each type. */
 export async function preloadTargets(scope: Scope, drafts: readonly Draft[]): Promise<Scope['preloaded']> {
   const links = drafts.flatMap(({ relationships }) => [...relationships]);
   const preloaded = new Map<ResourceType, Map<string, Row>>();
   for (const [target, group] of groupBy(links, ([relationship]) => relationship.target)) {
-    if (scope.rules.inFamily(target, 'onApplyFilter') || scope.engine.repositories.isReplaced(target.model))
-      continue;
     const ids = group.flatMap(([, references]) => references.flatMap(({ id }) => id ?? []));
     preloaded.set(target, await findTargets(scope, present(group[0])[0], ids));
   }
