@@ -87,6 +87,12 @@ describe('kitsu', () => {
     expect((await stored('/artists/2')).attributes.name).toBe('Left Join');
   });
 
+  it('saves one of a list', async () => {
+    const { data } = await api.get('albums', { params: { include: 'artist' } });
+    await api.update('albums', { ...data.at(-1), title: 'Listed' });
+    expect((await stored('/albums/4')).attributes.title).toBe('Listed');
+  });
+
   it('saves a resource with read-only fields, dates and meta', async () => {
     const headers = { Authorization: `Bearer ${sample.token('admin')}` };
     const before = await stored('/invoices/1');
@@ -179,6 +185,11 @@ describe('Orbit', () => {
       ['track', '3', { name: 'Unhandled' }],
     ]);
     expect(details![0]!.document).toMatchObject({ included: [{ type: 'mediaTypes', id: '2' }] });
+  });
+
+  it("filters by the server's id of a related record", async () => {
+    const tracks = await remote.query<any>((q) => q.findRecords('track'), { filter: { album: '1' } });
+    expect(tracks.map(({ keys }) => keys.remoteId)).toEqual(['1', '2']);
   });
 
   it('follows relationships', async () => {

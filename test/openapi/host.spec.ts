@@ -312,7 +312,9 @@ describe('settings', () => {
     const app = await startApp({
       ...bookshop,
       options: { namespace: '', links: { describedBy: 'https://example.com/api.json' } },
-      configure: (nest) => setupOpenApi(nest),
+      configure(app) {
+        setupOpenApi(app, { info: { title: 'Bookshop', version: '1.0.0' } });
+      },
     });
     try {
       const http = supertest(app.origin);

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { copyFileSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { beforeAll, describe, expect, it } from '@jest/globals';
+import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import supertest from 'supertest';
 import { describeApi } from '../../apps/sample/src/openapi.js';
 import { describeInBrowser, launchBrowser } from '../support/browser.js';
@@ -11,12 +11,25 @@ import { ref, toMany, toOne } from '../support/client.js';
 import { useSample } from '../support/sample.js';
 import { contractOf, faultsOf, operationsOf } from './validation.js';
 
+let isSwaggerLoaded = false;
+jest.unstable_mockModule('@nestjs/swagger', () => {
+  isSwaggerLoaded = true;
+  return import('../../node_modules/@nestjs/swagger/dist/swagger-module.js');
+});
+
 const sample = useSample({ configure: describeApi });
 
 let document, contract: ReturnType<typeof contractOf>;
+let wasLoadedEarly: boolean;
 beforeAll(async () => {
+  await sample.get('/tracks').expect(200);
+  wasLoadedEarly = isSwaggerLoaded;
   document = (await supertest(sample.origin).get('/openapi.json')).body;
   contract = contractOf(document);
+});
+
+it('loads @nestjs/swagger only when the document is asked for', () => {
+  expect([wasLoadedEarly, isSwaggerLoaded]).toEqual([false, true]);
 });
 
 it('passes the OpenAPI validator', async () => {
