@@ -4,6 +4,7 @@ import type { ResourceType } from '../graph/resource-type.js';
 import { type Changes, targetsIn } from '../request/changes.js';
 import { validate } from '../request/validation.js';
 import type { Scope } from '../services/scope.js';
+import { keptTargets } from '../services/writing/kept-targets.js';
 import { hiddenTargets, linkedIds } from '../services/writing/links.js';
 import { assertValid } from '../services/writing/write.js';
 import type { Row } from '../storage/repository.js';
@@ -44,8 +45,9 @@ export async function precheck(
   // `onPrepareWrite` may yet fill in what is missing.
   const checksAll = isWhole && !engine.definitions.has(resource, 'onPrepareWrite');
   const hidden = await rules.hiddenFields(resource);
+  const kept = (relation: Relation) => keptTargets({ scope, resource, entity, stored }, relation);
   await validate(
-    { resource, entity, sent, isWhole: checksAll, hidden, links },
+    { resource, entity, sent, isWhole: checksAll, hidden, links, keptTargets: kept },
     engine.decorated,
     context.modelState,
   );

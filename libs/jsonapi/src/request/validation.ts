@@ -17,7 +17,7 @@ export interface Candidate {
   /** The targets that each changed relationship will have. The entity itself may not show them yet. */
   readonly links: ReadonlyMap<Relation, readonly object[]>;
   /** Loads the targets of a relationship that does not change. Nothing if the entity shows them already. */
-  readonly keptTargets?: (relation: Relation) => Promise<readonly object[] | undefined>;
+  readonly keptTargets: (relation: Relation) => Promise<readonly object[] | undefined>;
 }
 
 /** Whether anything but column facts has a say about a field. */
@@ -73,7 +73,7 @@ async function viewForRules(candidate: Candidate, fields: ReadonlySet<string>): 
     if (relation.heldBy !== 'self' || relation.toMany) relation.show(view, targets);
   for (const name of fields) {
     const relation = resource.model.relations.get(name);
-    const kept = relation && !links.has(relation) && (await keptTargets?.(relation));
+    const kept = relation && !links.has(relation) && (await keptTargets(relation));
     if (kept) relation.show(view, kept);
   }
   return view;

@@ -16,7 +16,7 @@ const TO_MANY_HOOKS = {
 
 type Link = Pick<LinkRequest, 'relation' | 'target'>;
 
-async function visibleMembers(
+export async function visibleMembers(
   { rules, reader }: Scope,
   stored: Row,
   { relation, target }: Link,
@@ -67,7 +67,8 @@ export async function hiddenTargets({ rules, reader }: Scope, stored: Row, { rel
 /** Nothing if the links stay as they are. */
 async function difference({ scope, stored }: Write, request: LinkRequest): Promise<LinkChange | undefined> {
   const { mode, targets, relation } = request;
-  const current = await linkedIds(scope, stored, request, mode === 'set' ? undefined : targets);
+  const current =
+    request.linked ?? (await linkedIds(scope, stored, request, mode === 'set' ? undefined : targets));
   const [before, after] = [new Set(current), new Set(targets.map(({ id }) => id))];
   const present = targets.filter(({ id }) => before.has(id));
   const absent = targets.filter(({ id }) => !before.has(id));
@@ -105,7 +106,7 @@ export async function planLink(write: Write, request: LinkRequest): Promise<Link
   const change = await difference(write, request);
   if (!change) return undefined;
   const targets = await askHooks(write, change);
-  return targets === change.targets ? change : difference(write, { ...request, targets });
+  return targets === change.targets ? change : difference(write, { ...request, targets, linked: undefined });
 }
 
 /** The visible targets that the relationship will have. For an addition or a removal this loads them all. */
