@@ -16,11 +16,13 @@ import {
   Attr,
   type Changes,
   Definition,
+  Endpoints,
   HasMany,
   HasOne,
   type JsonApiContext,
   Resource,
   ResourceDefinition,
+  ResourceService,
 } from 'jsonapi-for-nest';
 import { z } from 'zod';
 import { useApp } from '../support/app.js';
@@ -253,6 +255,26 @@ describe('a rule across fields', () => {
     expect(await problemsOf(patch('stays', 1, {}, { guests: toMany('guests', 1, 2) }))).toEqual([]);
     expect(await problemsOf(patch('stays', 1, { people: 1 }))).toEqual(failed('people'));
     expect(await problemsOf(patch('stays', 1, { people: 1 }, { guests: toMany('guests', 2) }))).toEqual([]);
+  });
+});
+
+describe("before a service of the host's", () => {
+  const reached: string[] = [];
+
+  @ResourceService(Stay, { endpoints: Endpoints.Update })
+  class StayService {
+    async update(id: string) {
+      reached.push(id);
+    }
+  }
+  const custom = useApp({ entities: [Guest, Room, Stay], seed, providers: [StayService] });
+
+  it('the same rules have run', async () => {
+    const send = (people) => custom.patch('/stays/1', { ...ref('stays', 1), attributes: { people } });
+    expect(await problemsOf(send(3))).toEqual(failed('people'));
+    expect(reached).toEqual([]);
+    expect((await send(1)).status).toBe(204);
+    expect(reached).toEqual(['1']);
   });
 });
 
