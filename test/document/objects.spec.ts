@@ -30,7 +30,7 @@ class Article {
 }
 
 const ref = (type: string, id: string) => ({ type, id });
-const viaText = (document: unknown) => stringifyDocument(document);
+const sizeOf = (link: unknown) => (Array.isArray(link) ? link.length : 'to-one');
 
 describe('serialize and deserialize', () => {
   it('need no configuration', () => {
@@ -102,7 +102,7 @@ describe('serialize and deserialize', () => {
 
         const document = serialize(graph);
         expect(validateDocument(document, { fullLinkage: true })).toEqual([]);
-        const copy = deserialize(viaText(document));
+        const copy = deserialize(stringifyDocument(document));
 
         // Equal values, and the same sharing: each object has exactly one counterpart.
         const pairs = new Map([graph].flat().map((one, index) => [one, [copy].flat()[index]]));
@@ -111,10 +111,7 @@ describe('serialize and deserialize', () => {
           for (const [name, value] of Object.entries(one)) {
             const targets = [value].flat().filter((item) => objects.includes(item));
             if (targets.length === 0) expect(other[name]).toEqual(value);
-            else
-              expect(other[name].length === undefined || other[name].length).toBe(
-                !Array.isArray(value) || value.length,
-              );
+            else expect(sizeOf(other[name])).toBe(sizeOf(value));
             for (const [index, target] of targets.entries()) {
               const counterpart = [other[name]].flat()[index];
               expect(counterpart === (pairs.get(target) ?? counterpart)).toBe(true);

@@ -145,3 +145,5 @@ export async function withNoSchema() {
   await other.related('things', '1', 'a', { page: { size: 2 } });
   await other.relationship('things', '1', 'a').add([{ type: 'as', id: '1' }]);
 }
+
+export { tour } from '../client/tour.js';
