@@ -161,6 +161,7 @@ describe('endpoint flags', () => {
   );
   const cached = defineResource(Node, {
     type: 'cached',
+    relationships: { next: { target: () => views[0] } },
     decorators: [{ endpoints: Endpoints.GetAll, use: [Header('Cache-Control', 'max-age=60')] }],
   });
   const app = useApp({ options: { resources: [Node, ...views, cached] } });
@@ -194,6 +195,13 @@ describe('endpoint flags', () => {
       'All',
       'cached',
     ]);
+  });
+
+  it('leave a resource with none of them to be linked to and included', async () => {
+    const { id } = (await app.post('/nodes', { type: 'nodes' })).body.data;
+    const sent = { type: 'cached', relationships: { next: toMany('None', id) } };
+    const { included } = (await app.post('/cached?include=next', sent)).body;
+    expect(included).toEqual([ref('None', id)]);
   });
 
   it('list in Allow only the methods that work', async () => {

@@ -94,6 +94,12 @@ export class Repositories {
     return this.custom.has(rootOf(model));
   }
 
+  /** Whether the model is kept by a repository of the host's alone, not in a database or a `MemoryRepository`. */
+  isOutside(model: Model): boolean {
+    const custom = this.custom.get(rootOf(model));
+    return model.orm === undefined && !!custom && !(custom.sample instanceof MemoryRepository);
+  }
+
   /** Off for a class with no ORM and no repository: its own services may keep its objects anywhere. */
   hasStorage(model: Model): boolean {
     return model.orm !== undefined || this.isReplaced(model);

@@ -57,7 +57,9 @@ export function readDecimal({ precision, scale, heldAs }: Of<'decimal'>, json: u
   if (decimal.digits.length + decimal.exponent > before) {
     throw new ValueError(`has more than ${before} digits before the point`);
   }
-  const text = formatDecimal(decimal, scale);
+  // With no scale of its own, a value keeps the places that it was written with.
+  const written = /\.(\d{1,1000})$/.exec(String(json))?.[1]?.length;
+  const text = formatDecimal(decimal, scale ?? written);
   if (heldAs === 'string') return text;
   if (!fitsDouble(text)) throw new ValueError('has more digits than can be kept');
   return Number(text);

@@ -32,7 +32,7 @@ function unguardedIn(graph: ResourceGraph): ReadonlyMap<Relation, ResourceType> 
 async function release(scope: Scope, { model, id }: Row): Promise<void> {
   const { graph, repositories } = scope.engine;
   for (const [relation, resource] of unguardedIn(graph)) {
-    if (!isKindOf(model, relation.target) || repositories.isReplaced(relation.model)) continue;
+    if (!isKindOf(model, relation.target) || repositories.isOutside(relation.model)) continue;
     const { reader, context } = scope.nested('update', resource);
     const { foreignKey } = relation;
     const where = foreignKey
@@ -50,7 +50,7 @@ async function release(scope: Scope, { model, id }: Row): Promise<void> {
         members.filter((member) => idOfTarget(relation.target.key, member) !== id),
       );
     }
-    await repositories.builtIn(relation.model).save(holders, context);
+    await (await repositories.of(relation.model, context)).save(holders, context);
   }
 }
 
