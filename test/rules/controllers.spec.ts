@@ -21,7 +21,6 @@ import {
   AllowsQuery,
   Definition,
   defineResource,
-  Endpoints,
   filters,
   JsonApiBody,
   JsonApiCtx,
@@ -40,7 +39,15 @@ import { startApp, useApp } from '../support/app.js';
 import { Author, Book, bookshop, Review, Tag } from '../support/bookshop.js';
 import { idsOf, JSON_API, pointersOf, ref, toMany, toOne } from '../support/client.js';
 import { DraftsArePrivate, EmailIsForEditors } from './examples/access.js';
-import { BooksController, ChartsController, Copyright, options, OutOfStock } from './examples/controllers.js';
+import {
+  BooksController,
+  ChartsController,
+  Copyright,
+  editorsOnly,
+  GuardedTag,
+  options,
+  OutOfStock,
+} from './examples/controllers.js';
 
 const EDITOR = { isEditor: true };
 
@@ -252,6 +259,31 @@ describe('what a handler returns', () => {
   });
 });
 
+it("takes the page parameter where a hook pages a handler's result", async () => {
+  @Controller('api/all')
+  class All {
+    @Get()
+    @ReturnsResource(Tag)
+    tags() {
+      return query(Tag);
+    }
+  }
+
+  @Definition(Tag)
+  class TwoAtATime extends ResourceDefinition<Tag> {
+    override onApplyPagination(existing) {
+      return { kind: 'number', number: 1, ...existing, size: 2 };
+    }
+  }
+
+  const app = await startApp({ ...bookshop, controllers: [All], providers: [TwoAtATime] });
+  try {
+    expect(await app.ids((await app.get('/all')).body.links.next)).toEqual(['3']);
+  } finally {
+    await app.close();
+  }
+});
+
 describe('a body', () => {
   @Controller('api/writers')
   class Writers {
@@ -450,11 +482,10 @@ describe.each(['before', 'after'])('routes of a module that is imported %s the l
 });
 
 describe('options of a resource', () => {
-  const editorsOnly = { canActivate: (execution) => !!execution.switchToHttp().getRequest().user?.isEditor };
   const resources = [
     defineResource(Author, { defaultInclude: 'all' }),
     defineResource(Book, { defaultInclude: ['author.mentor'] }),
-    defineResource(Tag, { decorators: [{ endpoints: Endpoints.Command, use: [UseGuards(editorsOnly)] }] }),
+    GuardedTag,
     defineResource(Review, { decorators: [UseGuards(editorsOnly)] }),
   ];
 

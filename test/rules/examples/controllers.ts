@@ -1,9 +1,11 @@
 import { EntityManager } from '@mikro-orm/postgresql';
-import { Controller, Get, Patch, Post } from '@nestjs/common';
+import { type CanActivate, Controller, Get, Patch, Post, UseGuards } from '@nestjs/common';
 import {
   AllowsQuery,
   type Changes,
   changesOf,
+  defineResource,
+  Endpoints,
   filters,
   type IMetaProvider,
   InjectService,
@@ -21,7 +23,7 @@ import {
   reply,
   ReturnsResource,
 } from 'jsonapi-for-nest';
-import { Book } from '../../support/bookshop.js';
+import { Book, Tag } from '../../support/bookshop.js';
 
 @Controller('api/charts')
 export class ChartsController {
@@ -61,6 +63,14 @@ export class BooksController {
     return this.books.update(id, changes.without('price'), context);
   }
 }
+
+export const editorsOnly: CanActivate = {
+  canActivate: (execution) => !!execution.switchToHttp().getRequest().user?.isEditor,
+};
+
+export const GuardedTag = defineResource(Tag, {
+  decorators: [{ endpoints: Endpoints.Command, use: [UseGuards(editorsOnly)] }],
+});
 
 @MetaProvider()
 export class Copyright implements IMetaProvider {

@@ -99,9 +99,13 @@ export async function serveHandler(
   );
   const parameters = parseQueryString(request.search);
   const custom = handler.takesCustom ? api.engine.definitions.parametersOf(returns) : new Set<string>();
+  // The links of a page that a hook has cut must work too.
+  const isPagedByHook =
+    api.engine.definitions.has(returns, 'onApplyPagination') && !handler.kinds.includes('page');
   const target = {
     ...handler,
     resource: returns,
+    kinds: isPagedByHook ? [...handler.kinds, 'page' as const] : handler.kinds,
     isCollection: true,
     custom,
     isHandlers: handler.readsParameter,
