@@ -25,6 +25,7 @@ import {
   SwaggerModule,
 } from '@nestjs/swagger';
 import {
+  accepted,
   AllowsQuery,
   type Changes,
   defineResource,
@@ -72,6 +73,10 @@ class BooksController {
   @Patch(':id') update(@JsonApiBody(Book) _changes: Changes<Book>) {}
   @Put(':id') replace(@JsonApiBody(Book) _changes: Changes<Book>) {}
   @Post(':id/publish') @HttpCode(204) publish() {}
+
+  @Post(':id/print') print() {
+    return accepted('/jobs/1');
+  }
 
   @Get(':id/author') @ReturnsResource(Author) author(@Param('id') _id: string): Author {
     return { id: 1 } as Author;
@@ -128,6 +133,11 @@ describe('an app with routes of its own', () => {
 
   it('links answers to it', async () => {
     expect((await app.get('/books/1')).body.links.describedby).toBe(`${app.origin}/openapi.json`);
+  });
+
+  it('gives an answer with nothing but that link a `meta`, as a document needs', async () => {
+    const { body } = await app.send('post', '/books/1/print').expect(202);
+    expect(body).toEqual({ links: { describedby: `${app.origin}/openapi.json` }, meta: {} });
   });
 
   it('answers 304 to a client that has the document', async () => {
@@ -223,6 +233,7 @@ describe('an app with routes of its own', () => {
       app.get('/books/bestsellers'),
       app.get('/books/any'),
       app.send('post', '/books/1/publish'),
+      app.send('post', '/books/1/print'),
     ]) {
       expect((await answer).ok).toBe(true);
       expect(contract.answerErrors(await answer)).toEqual([]);

@@ -18,6 +18,7 @@ jest.unstable_mockModule('@nestjs/swagger', () => {
 });
 
 const sample = useSample({ configure: describeApi });
+jest.setTimeout(180_000);
 
 let document, contract: ReturnType<typeof contractOf>;
 let wasLoadedEarly: boolean;
@@ -174,7 +175,7 @@ it('gives a client through openapi-typescript that compiles and runs', async () 
   } finally {
     rmSync(folder, { recursive: true });
   }
-}, 180_000);
+});
 
 describeInBrowser('the page', () => {
   it('sends requests, and loads nothing from elsewhere', async () => {
@@ -238,5 +239,5 @@ describeInBrowser('the page', () => {
     } finally {
       await browser.close();
     }
-  }, 180_000);
+  });
 });

@@ -1,6 +1,6 @@
 // What the description says of resources, and whether the server agrees.
 import { beforeAll, describe, expect, it } from '@jest/globals';
-import { Collection, type Rel } from '@mikro-orm/core';
+import { Collection, type Rel, Type } from '@mikro-orm/core';
 import {
   Embeddable,
   Embedded,
@@ -38,10 +38,17 @@ const euros: Converter<number, number> = {
   decode: (amount) => Math.round(amount * 100),
 };
 
+class Percent extends Type<number, string> {
+  override convertToDatabaseValue = (value: number) => `${value}%`;
+  override convertToJSValue = (value: string) => parseInt(value);
+  override compareAsType = () => 'number';
+}
+
 @Embeddable()
 class Size {
   @Property() width!: number;
   @Property() unit: string = 'cm';
+  @Property({ type: 'float', nullable: true }) tolerance?: number | null;
   @Property({ type: 'integer', nullable: true }) depth?: number | null;
 }
 
@@ -79,6 +86,7 @@ class Fossil {
   @Attr() @Property({ type: 'array' }) @ArrayMaxSize(2) @MaxLength(3, { each: true }) labels!: string[];
   @Attr() @Enum({ items: ['dry', 'wet'], nullable: true }) state?: 'dry' | 'wet' | null;
   @Attr() @Embedded(() => Size) size!: Size;
+  @Attr() @Property({ type: Percent }) intact: number = 100;
   @Attr() @Embedded(() => [Jar, Box], { object: true, nullable: true }) holder?: Jar | Box | null;
   @Attr({ converter: euros }) @Property() @Min(100) cost!: number;
 }
@@ -152,6 +160,7 @@ class Gate {
 
 const app = useApp({
   entities: [Fossil, Size, Holder, Jar, Box, Keeper, Animal, Parrot, Otter, Gate],
+  options: { valueTypes: [{ type: 'float', converter: { encode: String, decode: Number } }] },
   async seed(em) {
     const keeper = em.create(Keeper, { name: 'First', phone: '1' });
     em.create(Parrot, { name: 'Polly', words: 3, keeper });
@@ -182,7 +191,7 @@ const VALID = {
       small: 1,
       big: '9007199254740993',
       price: '999.99',
-      ratio: 0.5,
+      ratio: '0.5',
       isRare: true,
       serial: '123e4567-e89b-42d3-a456-426614174000',
       foundAt: '2024-01-02T03:04:05.000Z',
@@ -221,6 +230,9 @@ describe('a POST is valid by the description exactly when the server takes it', 
     ['fossils', { state: null, size: { width: 1, unit: 'mm', depth: null } }, true],
     ['fossils', { holder: { kind: 'jar', litres: 2 } }, true],
     ['fossils', { holder: { kind: 'box', litres: 2 } }, false],
+    ['fossils', { size: { width: 1, tolerance: '0.5' }, intact: 50 }, true],
+    ['fossils', { size: { width: 1, tolerance: 0.5 } }, false],
+    ['fossils', { intact: 'half' }, false],
     ['fossils', { small: 32768 }, false],
     ['fossils', { small: 1.5 }, false],
     ['fossils', { big: 'many' }, false],

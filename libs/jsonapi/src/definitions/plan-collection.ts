@@ -38,14 +38,16 @@ const where = filters();
 async function withParameters(rules: Rules, resource: ResourceType, query: Query) {
   let { filter, sort } = query;
   if (!query.parameters?.size) return { filter, sort };
-  const { definitions } = rules.settings;
+  const { definitions, trace } = rules.settings;
   for (const definition of await instancesOf(
     definitions.entries(resource, 'queryParameters'),
     rules.context,
   )) {
     for (const [name, handler] of definitions.handlersOf(definition)) {
       for (const value of query.parameters.get(name) ?? []) {
-        const result = await handler(value, rules.context);
+        const result = await trace('queryParameters', () => handler(value, rules.context), {
+          'jsonapi.definition': definition.constructor.name,
+        });
         if (isList(result)) sort = [...(sort ?? []), ...result];
         else if (result) filter = where.and(filter, result);
       }

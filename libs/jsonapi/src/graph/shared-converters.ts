@@ -27,6 +27,7 @@ function inner(all: readonly ValueTypeOptions[], typed: Typed): ValueType {
   return {
     kind: 'custom',
     column,
+    wireType: converter.type ?? 'string',
     toColumn: (value) => value,
     toJson: (value) => converter.encode(value),
     fromJson: (json) => convert(converter, column, json),

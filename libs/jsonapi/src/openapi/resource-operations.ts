@@ -1,4 +1,5 @@
 // The ten generated endpoints of a resource.
+import pluralize from 'pluralize';
 import type { Target } from '../endpoints/api.js';
 import { ROUTES } from '../endpoints/routes.js';
 import { queryTargetOf } from '../endpoints/serve-resource.js';
@@ -22,14 +23,16 @@ import {
 } from './responses.js';
 import { idSchema } from './value-schemas.js';
 
+const singular = (type: string) => pluralize.singular(type);
+
 const SUMMARIES: Readonly<Record<OperationName, (type: string, relationship?: string) => string>> = {
   getAll: (type) => `List ${type}`,
-  getById: (type) => `Get one of ${type}`,
+  getById: (type) => `Get one ${singular(type)}`,
   getSecondary: (_type, name) => `Get its ${name}`,
   getRelationship: (_type, name) => `Get the linkage of its ${name}`,
-  create: (type) => `Create one of ${type}`,
-  update: (type) => `Update one of ${type}`,
-  delete: (type) => `Delete one of ${type}`,
+  create: (type) => `Create one ${singular(type)}`,
+  update: (type) => `Update one ${singular(type)}`,
+  delete: (type) => `Delete one ${singular(type)}`,
   addToRelationship: (_type, name) => `Add to its ${name}`,
   setRelationship: (_type, name) => `Replace its ${name}`,
   removeFromRelationship: (_type, name) => `Remove from its ${name}`,

@@ -1,4 +1,5 @@
 // The JSON Schema of an attribute's value, from its column or its converter.
+import type { JsonTypeName } from '../graph/resource-options.js';
 import type { Attribute, ResourceType } from '../graph/resource-type.js';
 import type { Member, ObjectValueType, ValueType } from '../graph/values/value-type.js';
 import { unreachable } from '../support/unreachable.js';
@@ -50,6 +51,11 @@ function embeddableSchema({ members, create, variants }: ObjectValueType, direct
   };
 }
 
+function wireSchema(type: JsonTypeName): Json {
+  if (type === 'array') return arrayOf({});
+  return type === 'object' ? { type, additionalProperties: true } : { type };
+}
+
 function valueSchema(type: ValueType, direction: Direction): Json {
   switch (type.kind) {
     case 'text':
@@ -89,8 +95,9 @@ function valueSchema(type: ValueType, direction: Direction): Json {
     case 'object':
       return embeddableSchema(type, direction);
     case 'json':
-    case 'custom': // Only the type's own code knows its JSON.
       return {};
+    case 'custom':
+      return type.wireType ? wireSchema(type.wireType) : {};
     default:
       return unreachable(type);
   }
@@ -98,10 +105,7 @@ function valueSchema(type: ValueType, direction: Direction): Json {
 
 /** Of a value other than null. */
 export function attributeSchema({ converter, type: plain }: Attribute, direction: Direction): Json {
-  if (!converter) return valueSchema(plain, direction);
-  const { type = 'string' } = converter;
-  if (type === 'array') return arrayOf({});
-  return type === 'object' ? { type, additionalProperties: true } : { type };
+  return converter ? wireSchema(converter.type ?? 'string') : valueSchema(plain, direction);
 }
 
 export function idSchema({ model, idConverter }: ResourceType): Json {

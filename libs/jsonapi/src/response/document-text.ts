@@ -18,6 +18,7 @@ export interface DocumentParts {
 }
 
 export function documentText({ content, links, meta, jsonapi }: DocumentParts): string {
-  const members = member('jsonapi', jsonapi) + member('links', links) + content + member('meta', meta);
-  return members === '' ? '{"meta":{}}' : `{${members.slice(1)}}`;
+  // A document needs one of `data`, `errors` and `meta`. Links alone make none.
+  const substance = content + member('meta', meta) || ',"meta":{}';
+  return `{${(member('jsonapi', jsonapi) + member('links', links) + substance).slice(1)}}`;
 }

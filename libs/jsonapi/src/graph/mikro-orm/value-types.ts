@@ -9,6 +9,7 @@ import {
 } from '@mikro-orm/core';
 import { isRecord, present } from '../../support/objects.js';
 import type { Naming } from '../naming.js';
+import type { JsonTypeName } from '../resource-options.js';
 import { fromJson, storableJson } from '../values/from-json.js';
 import { toJson } from '../values/to-json.js';
 import {
@@ -72,12 +73,12 @@ function customValueType(
   const toColumn = (value: unknown) => custom.convertToDatabaseValue(value, platform);
   const hasOwnJson = custom.toJSON !== Type.prototype.toJSON;
   const isPrimitive = PRIMITIVES.includes(prop.runtimeType);
+  // MikroORM reports `string` for any type that does not say what it holds.
+  const isKnown = custom.compareAsType() !== 'any' || prop.runtimeType !== 'string';
 
   function read(json: unknown): unknown {
     if (custom.fromJSON) return custom.fromJSON(json, platform);
     if (!isPrimitive) return typeof json === 'object' ? json : custom.convertToJSValue(json, platform);
-    // MikroORM reports `string` for any type that does not say what it holds.
-    const isKnown = custom.compareAsType() !== 'any' || prop.runtimeType !== 'string';
     if (isKnown && typeof json !== prop.runtimeType) throw new ValueError(`must be a ${prop.runtimeType}`);
     return json;
   }
@@ -85,6 +86,7 @@ function customValueType(
   return {
     kind: 'custom',
     column,
+    wireType: isPrimitive && isKnown && !hasOwnJson ? (prop.runtimeType as JsonTypeName) : undefined,
     toColumn,
     toJson: (value) => (hasOwnJson ? custom.toJSON(value, platform) : toJson({ kind: 'json' }, value)),
     fromJson(json) {

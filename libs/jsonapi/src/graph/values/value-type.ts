@@ -1,4 +1,5 @@
 import { readMember } from '../../support/objects.js';
+import type { JsonTypeName } from '../resource-options.js';
 
 /** What a column or a plain property holds, with the facts that a value must fit. */
 export type ValueType =
@@ -36,6 +37,8 @@ export interface ObjectValueType {
 export interface CustomValueType {
   readonly kind: 'custom';
   readonly column: ValueType;
+  /** The JSON type on the wire, where that is known. */
+  readonly wireType?: JsonTypeName;
   readonly fromJson: (json: unknown) => unknown;
   readonly toJson: (value: unknown) => unknown;
   readonly toColumn: (value: unknown) => unknown;
