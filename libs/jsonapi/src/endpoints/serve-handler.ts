@@ -110,9 +110,10 @@ export async function serveHandler(
     custom,
     isHandlers: handler.readsParameter,
   };
-  const query = parseQuery(parameters, target, api.querySettings);
+  const { trace } = api.engine;
+  const query = trace('parse', () => parseQuery(parameters, target, api.querySettings));
   const document = body && (await request.readBody());
-  const draft = readDraft(api, request, handler, document);
+  const draft = body && trace('parse', () => readDraft(api, request, handler, document));
   const resource = body ?? returns;
   const exchange = await openExchange(api, request, {
     resource,
