@@ -13,7 +13,7 @@ const databaseUrl =
 const app = await NestFactory.create(AppModule.on(databaseUrl, REPLICA_URL), { logger: ['error', 'warn'] });
 await migrate(app.get(MikroORM), { isShared: !!DATABASE_URL });
 describeApi(app);
-await app.enableShutdownHooks().listen(PORT, HOST);
+await app.enableShutdownHooks(['SIGINT', 'SIGTERM']).listen(PORT, HOST);
 
 app.useLogger(['error', 'warn', 'log']);
 console.log(welcome(await app.getUrl(), app.get(JwtService)));

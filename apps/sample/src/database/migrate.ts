@@ -1,5 +1,4 @@
 import type { MigrationsOptions, MikroORM } from '@mikro-orm/core';
-import type { EntityManager } from '@mikro-orm/postgresql';
 import { ChinookTables } from './migrations/1-chinook-tables.js';
 import { StoreTables } from './migrations/2-store-tables.js';
 import { DemoCatalogue } from './migrations/3-demo-catalogue.js';
@@ -17,9 +16,15 @@ export const migrations: MigrationsOptions = {
 /** Instances that share a database may start at the same moment, so they take turns. */
 export async function migrate(orm: MikroORM, { isShared }: { isShared: boolean }): Promise<void> {
   if (!isShared) return void (await orm.migrator.up());
-  await (orm.em.fork() as EntityManager).transactional(async (em) => {
-    await em.execute("select pg_advisory_xact_lock(hashtext('music store migrations'))");
+  const primary = orm.em.getConnection('write');
+  await primary.transactional(async (transaction: unknown) => {
+    await primary.execute(
+      "select pg_advisory_xact_lock(hashtext('music store migrations'))",
+      [],
+      'run',
+      transaction,
+    );
     // Outside this transaction, the migrator would ask a replica which migrations have run.
-    await orm.migrator.up({ transaction: em.getTransactionContext<unknown>() });
+    await orm.migrator.up({ transaction });
   });
 }

@@ -2,6 +2,7 @@
 import type { Query } from '../expressions/query.js';
 import type { Relation } from '../graph/model.js';
 import { type Attribute, familyOf, type Relationship, type ResourceType } from '../graph/resource-type.js';
+import { getOrCreate } from '../support/objects.js';
 import type { HookName } from './definitions.js';
 import type { Selection, Step } from './plan.js';
 import type { Rules } from './rules.js';
@@ -23,16 +24,19 @@ function askedFor(resource: ResourceType | undefined, query: Query): ReadonlySet
   return resource && (query.fields?.get(resource.type) ?? askedFor(resource.base, query));
 }
 
+const wholeFieldsets = new WeakMap<ResourceType, Fieldset>();
+
 /** The fields to show for rows of exactly this resource. */
 export async function planFieldset(rules: Rules, resource: ResourceType, query: Query): Promise<Fieldset> {
   const hidden = await rules.hiddenFields(resource);
   const asked = askedFor(resource, query);
   const isShown = ({ key, can }: Attribute | Relationship) =>
     can.view && !hidden.has(key) && (asked?.has(key) ?? true);
-  return {
+  const plan = () => ({
     attributes: resource.attributes.filter(isShown),
     relationships: resource.relationships.filter(isShown),
-  };
+  });
+  return asked || hidden.size > 0 ? plan() : getOrCreate(wholeFieldsets, resource, plan);
 }
 
 /** The step along a relationship, to the targets that exist for this request. */
@@ -43,13 +47,8 @@ export async function visibleStep(
   return { relation, where: await rules.visibility(target) };
 }
 
-/** What to read for rows of a resource and its subtypes. `asInstances` is for rows that code will see. */
-export async function planSelection(
-  rules: Rules,
-  resource: ResourceType,
-  query: Query,
-  asInstances = false,
-): Promise<Selection> {
+/** What to read for rows of a resource and its subtypes. */
+export async function planSelection(rules: Rules, resource: ResourceType, query: Query): Promise<Selection> {
   const { definitions } = rules.settings;
   // An include follows a to-one even where `fields` leaves it out.
   const mayInclude = !!query.include?.length || definitions.anywhere('onApplyIncludes');
@@ -66,7 +65,6 @@ export async function planSelection(
     }
   }
   const needsInstances =
-    asInstances ||
     resource.model.subtypes.length > 0 ||
     RENDER_HOOKS.some((hook) => definitions.has(resource, hook)) ||
     attributes.some(({ property }) => property.source === 'computed');

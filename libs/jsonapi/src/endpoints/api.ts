@@ -61,9 +61,6 @@ export interface ApiRequest extends Caller {
   authorize(target: Target, document: unknown): Promise<Caller>;
 }
 
-/** Runs the route's handler, which calls `service`, with the host's interceptors around it. */
-export type Perform = (service: () => Promise<unknown>) => Promise<unknown>;
-
 export interface Answer {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;

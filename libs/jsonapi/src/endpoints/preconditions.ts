@@ -18,7 +18,7 @@ export async function checkIfMatch(
   const size = relationship?.toMany ? relationship.target.pageSize : null;
   if (size !== null) scope = scope.withQuery({ page: { kind: 'number', size, number: 1 } });
   const target = { resource, operation, sentId, relationship } as const;
-  const { headers } = await answerRead({ ...exchange, scope }, target, (service) => service());
+  const { headers } = await answerRead({ ...exchange, scope }, target);
   if (satisfiesIfMatch(header, String(headers.ETag))) return;
   throw new JsonApiError('precondition-failed', {
     detail: 'The resource has changed since that ETag. Read it again.',

@@ -5,7 +5,9 @@ import { resolveFilter } from '../definitions/resolve-filter.js';
 import { includes } from '../expressions/includes.js';
 import type { Query } from '../expressions/query.js';
 import type { Relationship, ResourceType } from '../graph/resource-type.js';
-import { createRenderer, renderIdentifier, renderIdentifiers } from '../response/resource-renderer.js';
+import { renderIdentifier, renderIdentifiers } from '../response/identifiers.js';
+import { listOf } from '../response/json.js';
+import { createRenderer } from '../response/resource-renderer.js';
 import type { Page } from '../services/contracts.js';
 import { adopt, queryAmong } from '../services/reading/adopt.js';
 import { readCollection, type RowPage } from '../services/reading/collection.js';
@@ -114,10 +116,10 @@ export class Presenter {
           : primary
             ? renderIdentifier(resource, primary)
             : 'null';
-      else data = isPage(primary) ? `[${nodes.map(render).join(',')}]` : (nodes.map(render)[0] ?? 'null');
+      else data = isPage(primary) ? listOf(nodes, render) : (nodes.map(render)[0] ?? 'null');
       if (plans.length === 0 && !scope.context.query.include) return `,"data":${data}`;
       const included = compound.nodes.slice(options.linkage ? 0 : nodes.length);
-      return `,"data":${data},"included":[${included.map(render).join(',')}]`;
+      return `,"data":${data},"included":${listOf(included, render)}`;
     });
   }
 

@@ -4,7 +4,7 @@ import { fieldForbidden } from '../definitions/rules.js';
 import { readCollection } from '../services/reading/collection.js';
 import { assertReadable, readRelated } from '../services/reading/related.js';
 import { notFound, requireById } from '../services/reading/resource.js';
-import type { Answer, Perform, Target } from './api.js';
+import type { Answer, Target } from './api.js';
 import { documentAnswer, recipientOf, topLevel } from './answers.js';
 import { type Exchange, idInUrl } from './exchange.js';
 import { Loaded, Presenter } from './presenter.js';
@@ -30,13 +30,13 @@ async function callService({ api, scope }: Exchange, target: Target, select: Sel
   return api.services.run(scope, operation, [id, relationship.key, query]);
 }
 
-export async function answerRead(exchange: Exchange, target: Target, perform: Perform): Promise<Answer> {
+export async function answerRead(exchange: Exchange, target: Target): Promise<Answer> {
   const { scope, urls } = exchange;
   const { resource, operation, sentId, relationship } = target;
   const linkage = operation === 'getRelationship' ? relationship : undefined;
   const presenter = new Presenter(exchange, scope, relationship?.target ?? resource, { linkage });
   const select = await presenter.plan();
-  const primary = await presenter.rowsFor(await perform(() => callService(exchange, target, select)), select);
+  const primary = await presenter.rowsFor(await callService(exchange, target, select), select);
   if (operation === 'getById' && !primary) throw notFound(resource);
 
   const { links, meta } = topLevel(

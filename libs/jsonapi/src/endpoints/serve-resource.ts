@@ -6,7 +6,7 @@ import { parseQueryString } from '../query/query-string.js';
 import { Accepted } from '../services/accepted.js';
 import { isRecord } from '../support/objects.js';
 import { noContent } from './answers.js';
-import type { Answer, Api, ApiRequest, Perform, Target } from './api.js';
+import type { Answer, Api, ApiRequest, Target } from './api.js';
 import { type Exchange, negotiate, openExchange } from './exchange.js';
 import { runRequest } from './lifecycle.js';
 import { checkIfMatch } from './preconditions.js';
@@ -34,7 +34,7 @@ export function queryTargetOf(
   };
 }
 
-async function answerWrite(exchange: Exchange, intent: Intent, perform: Perform): Promise<Answer> {
+async function answerWrite(exchange: Exchange, intent: Intent): Promise<Answer> {
   const { target } = intent;
   await checkIfMatch(exchange, target);
   const admitted = await admit(exchange, intent);
@@ -46,7 +46,7 @@ async function answerWrite(exchange: Exchange, intent: Intent, perform: Perform)
     returnsData && (prefersNone || resource.noContentIfUnchanged) && changes?.id !== undefined;
   const isAsExpected = mayOmitData ? await expectations(exchange.scope, admitted) : undefined;
 
-  const result = await callService(exchange, admitted, perform);
+  const result = await callService(exchange, admitted);
   if (result instanceof Accepted) return acceptedAnswer(exchange, result);
   if (!returnsData || result === undefined || result === null) return noContent();
   if (isRecord(result) && (await isAsExpected?.(result))) {
@@ -69,12 +69,7 @@ export function targetOf(
   return targetAt({ resource, path, sentId: id, relationship: named }, method);
 }
 
-export async function serveResource(
-  api: Api,
-  request: ApiRequest,
-  target: Target,
-  perform: Perform,
-): Promise<Answer> {
+export async function serveResource(api: Api, request: ApiRequest, target: Target): Promise<Answer> {
   const { resource, operation } = target;
   const reads = covers(Endpoints.Query, operation);
   const hasBody = !reads && operation !== 'delete';
@@ -97,6 +92,6 @@ export async function serveResource(
     document,
   });
   return runRequest(api, request, exchange.scope.context, () =>
-    intent ? answerWrite(exchange, intent, perform) : answerRead(exchange, target, perform),
+    intent ? answerWrite(exchange, intent) : answerRead(exchange, target),
   );
 }

@@ -3,7 +3,7 @@ import { allOf, IDENTITIES, withIds } from '../definitions/plan.js';
 import { modelOf } from '../graph/model.js';
 import { resourceFor, type ResourceType } from '../graph/resource-type.js';
 import { encodeId } from '../graph/wire.js';
-import { renderIdentifier } from '../response/resource-renderer.js';
+import { renderIdentifier } from '../response/identifiers.js';
 import type { Accepted } from '../services/accepted.js';
 import type { Scope } from '../services/scope.js';
 import { outOfReach } from '../services/writing/store.js';

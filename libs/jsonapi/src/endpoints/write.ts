@@ -4,7 +4,7 @@ import { type Draft, type DraftSettings, readLinkageDraft, readResourceDraft } f
 import type { ResourceType } from '../graph/resource-type.js';
 import type { Row } from '../storage/repository.js';
 import { acceptLinkage, acceptResource, writtenResource } from './accept.js';
-import type { Perform, Target } from './api.js';
+import type { Target } from './api.js';
 import { type Exchange, idInUrl } from './exchange.js';
 import { precheck } from './precheck.js';
 import { assertEnabled } from './routes.js';
@@ -67,15 +67,11 @@ export async function admit(exchange: Exchange, intent: Intent): Promise<Admitte
   return { ...intent, resource, stored, changes };
 }
 
-export function callService(
-  { api, scope }: Exchange,
-  admitted: Admitted,
-  perform: Perform,
-): Promise<unknown> {
+export function callService({ api, scope }: Exchange, admitted: Admitted): Promise<unknown> {
   const { target, id, changes, resource } = admitted;
   const { operation, relationship } = target;
   const parameters = relationship
     ? [id, relationship.key, changes?.values.get(relationship.key)]
     : [id, changes].filter((parameter) => parameter !== undefined);
-  return perform(() => api.services.run(scope, operation, parameters, resource));
+  return api.services.run(scope, operation, parameters, resource);
 }

@@ -1,14 +1,19 @@
 // The generated controllers. Each `forRoot` and `forFeature` makes its own classes, and they get their paths later.
-import { Controller, Req, type Type, UseFilters, UseInterceptors } from '@nestjs/common';
+import { Controller, Inject, Req, Res, type Type, UseFilters } from '@nestjs/common';
+import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { declared } from '../graph/declared.js';
 import { covers, type OperationName, OPERATIONS } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf } from '../graph/resource-ref.js';
+import { readMember } from '../support/objects.js';
 import type { Candidate } from './foundation.js';
 import { generated, NOT_FOR_SWAGGER } from './generated.js';
 import { JsonApiExceptionFilter } from './json-api.filter.js';
 import { JsonApiInterceptor } from './json-api.interceptor.js';
-import { requestStates } from './request-state.js';
+
+class GeneratedController {
+  constructor(@Inject(JsonApiInterceptor) readonly interceptor: JsonApiInterceptor) {}
+}
 
 /** Every class gets functions of its own, since Nest keeps a route's metadata on its handler. */
 function controllerWith(
@@ -16,16 +21,23 @@ function controllerWith(
   methods: readonly string[],
   decoratorsOf: (method: string) => readonly MethodDecorator[],
 ): Type {
-  const controller = { [name]: class {} }[name] as Type;
+  const controller = { [name]: class extends GeneratedController {} }[name] as Type;
   const prototype = controller.prototype as object;
   for (const method of methods) {
-    const handler = { [method]: (request: object) => requestStates.get(request)?.service?.() }[method];
-    let descriptor: PropertyDescriptor = { value: handler, writable: true, configurable: true };
+    const handlers = {
+      [method](this: GeneratedController, request: unknown, response: unknown) {
+        const decorated = readMember(prototype, method) as () => unknown;
+        return this.interceptor.serveGenerated(
+          new ExecutionContextHost([request, response], controller, decorated),
+        );
+      },
+    };
+    let descriptor: PropertyDescriptor = { value: handlers[method], writable: true, configurable: true };
     Object.defineProperty(prototype, method, descriptor);
-    Reflect.defineMetadata('design:paramtypes', [Object], prototype, method);
+    Reflect.defineMetadata('design:paramtypes', [Object, Object], prototype, method);
     Req()(prototype, method, 0);
-    // The host's interceptors come first, so they are outside the transaction and see its outcome.
-    for (const decorate of [...decoratorsOf(method), UseInterceptors(JsonApiInterceptor)])
+    Res({ passthrough: true })(prototype, method, 1);
+    for (const decorate of decoratorsOf(method))
       descriptor = decorate(prototype, method, descriptor) ?? descriptor;
     Object.defineProperty(prototype, method, descriptor);
   }

@@ -11,6 +11,7 @@ import { NO_MEDIA_TYPE, OperationContext } from '../context/operation-context.js
 import { idInUrl } from '../endpoints/exchange.js';
 import type { QueryKind, ResourceRef } from '../graph/resource-options.js';
 import { getOrCreate, present } from '../support/objects.js';
+import { Slot } from '../support/slot.js';
 import { controllerMarks, type HandlerMarks, handlerMarks, marksFor } from './handler-marks.js';
 import { cancellationOf, type HttpRequest, type HttpResponse } from './http.js';
 import { JsonApiExceptionFilter } from './json-api.filter.js';
@@ -68,7 +69,7 @@ export function Paginate(
   return marking({ paging });
 }
 
-const plainContexts = new WeakMap<object, JsonApiContext>();
+const plainContexts = new Slot<object, JsonApiContext>();
 
 /** A handler that sends no JSON:API can still call the services, so it gets a context with no query. */
 function contextOf(execution: ExecutionContext): JsonApiContext {

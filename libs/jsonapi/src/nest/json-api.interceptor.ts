@@ -8,12 +8,13 @@ import {
 import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
 import { ApplicationConfig } from '@nestjs/core';
 import { lastValueFrom, type Observable, of } from 'rxjs';
-import type { Answer } from '../endpoints/api.js';
+import type { JsonApiContext } from '../context/json-api-context.js';
+import type { Answer, Api, ApiRequest } from '../endpoints/api.js';
 import { serveOperations } from '../endpoints/atomic/serve-operations.js';
 import { serveHandler } from '../endpoints/serve-handler.js';
 import { serveHome } from '../endpoints/serve-home.js';
 import { serveResource, targetOf } from '../endpoints/serve-resource.js';
-import { getOrCreate } from '../support/objects.js';
+import { getOrCreate, present } from '../support/objects.js';
 import type { SpanAttributes } from '../support/tracer.js';
 import { type HttpResponse, sendThroughNest } from './http.js';
 import { JsonApiRuntime } from './json-api.runtime.js';
@@ -45,18 +46,45 @@ export class JsonApiInterceptor implements NestInterceptor {
   ) {}
 
   async intercept(execution: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
-    const [request, response] = execution.getArgs<[object, HttpResponse]>();
+    const request = execution.getArgByIndex<object>(0);
     const route = this.runtime.routing.routeOf(execution.getClass(), execution.getHandler());
-    if (!route || requestStates.has(request)) return next.handle();
+    if (route?.kind !== 'handler' || requestStates.get(request)) return next.handle();
     requestStates.set(request, NO_STATE);
-    const handle = (state: RequestState) => {
-      requestStates.set(request, state);
+    const { handler } = route;
+    const handle = (context: JsonApiContext) => {
+      requestStates.set(request, { context, owner: handler.owner ?? handler.returns });
       return lastValueFrom<unknown, undefined>(next.handle(), { defaultValue: undefined });
     };
-    const { trace } = this.runtime.foundation;
-    const answer = await trace('request', () => this.serve(route, execution, handle), attributesOf(route));
+    return of(await this.respond(execution, route, (api, sent) => serveHandler(api, sent, handler, handle)));
+  }
+
+  /**
+   * A generated handler has no code to wrap, so it calls this, and saves the cost of an observable.
+   * @internal
+   */
+  serveGenerated(execution: ExecutionContext): Promise<unknown> {
+    const { runtime } = this;
+    const route = present(runtime.routing.routeOf(execution.getClass(), execution.getHandler()));
+    return this.respond(execution, route, (api, request) => {
+      if (route.kind !== 'resource')
+        return route.kind === 'home' ? serveHome(api, request) : serveOperations(api, request);
+      const target = targetOf(route.resource, route.operation, request.params);
+      // Another spelling of the URL must not lead around the host's own route.
+      if (target.relationship) runtime.assertNotTakenOver(target);
+      return serveResource(api, request, target);
+    });
+  }
+
+  private async respond(
+    execution: ExecutionContext,
+    route: Route,
+    serve: (api: Api, request: ApiRequest) => Promise<Answer>,
+  ): Promise<unknown> {
+    const { runtime } = this;
+    const work = () => serve(runtime.api, runtime.requestOf(execution));
+    const answer = await runtime.foundation.trace('request', work, attributesOf(route));
     const isWatched = getOrCreate(this.watched, route, () => this.hasOtherInterceptors(execution));
-    return of(sendThroughNest(response, this.runtime.outgoing(answer), isWatched));
+    return sendThroughNest(execution.getArgByIndex<HttpResponse>(1), runtime.outgoing(answer), isWatched);
   }
 
   private hasOtherInterceptors(execution: ExecutionContext): boolean {
@@ -65,30 +93,5 @@ export class JsonApiInterceptor implements NestInterceptor {
     );
     const global = [...this.config.getGlobalInterceptors(), ...this.config.getGlobalRequestInterceptors()];
     return global.length > 0 || own.some((interceptor) => interceptor !== JsonApiInterceptor);
-  }
-
-  private serve(
-    route: Route,
-    execution: ExecutionContext,
-    handle: (state: RequestState) => Promise<unknown>,
-  ): Promise<Answer> {
-    const { runtime } = this;
-    const [api, request] = [runtime.api, runtime.requestOf(execution)];
-    switch (route.kind) {
-      case 'resource': {
-        const target = targetOf(route.resource, route.operation, request.params);
-        // Another spelling of the URL must not lead around the host's own route.
-        if (target.relationship) runtime.assertNotTakenOver(target);
-        return serveResource(api, request, target, (service) => handle({ service }));
-      }
-      case 'handler':
-        return serveHandler(api, request, route.handler, (context) =>
-          handle({ context, owner: route.handler.owner ?? route.handler.returns }),
-        );
-      case 'operations':
-        return serveOperations(api, request);
-      case 'home':
-        return serveHome(api, request);
-    }
   }
 }

@@ -19,6 +19,7 @@ import { prepareFastify } from './fastify.js';
 import { layFoundation } from './foundation.js';
 import { generated } from './generated.js';
 import { controllersOf } from './host-routes.js';
+import { JsonApiInterceptor } from './json-api.interceptor.js';
 import { JsonApiRuntime } from './json-api.runtime.js';
 import type { JsonApiAsyncOptions, JsonApiOptions, JsonApiStaticOptions } from './options.js';
 import { resourceProviders } from './resource-providers.js';
@@ -83,8 +84,8 @@ function root(settings: JsonApiStaticOptions, optionsProvider: Provider): Dynami
     global: true,
     imports: settings.imports,
     controllers: [rootController(), ...controllers],
-    providers: [optionsProvider, runtimeProvider(settings), graph, ...providers],
-    exports: [JsonApiRuntime, ResourceGraph, ...tokens],
+    providers: [optionsProvider, runtimeProvider(settings), graph, JsonApiInterceptor, ...providers],
+    exports: [JsonApiRuntime, ResourceGraph, JsonApiInterceptor, ...tokens],
   };
 }
 

@@ -1,14 +1,12 @@
-// What the interceptor leaves for the handler of a request that it serves.
+// What the interceptor leaves for a hand-written handler.
 import type { JsonApiContext } from '../context/json-api-context.js';
 import type { ResourceType } from '../graph/resource-type.js';
+import { Slot } from '../support/slot.js';
 
 export interface RequestState {
-  /** For a hand-written handler. */
   readonly context?: JsonApiContext;
   /** The resource whose id is the route's `:id`. */
   readonly owner?: ResourceType;
-  /** For a generated one: the call to the service in force. */
-  readonly service?: () => Promise<unknown>;
 }
 
-export const requestStates = new WeakMap<object, RequestState>();
+export const requestStates = new Slot<object, RequestState>();

@@ -8,6 +8,7 @@ import { Reader } from '../storage/reader.js';
 import type { Repositories } from '../storage/repositories.js';
 import type { Row } from '../storage/repository.js';
 import type { Limits } from '../support/limits.js';
+import { Slot } from '../support/slot.js';
 
 /** What the services of one app work with. */
 export interface Engine extends RuleSettings {
@@ -60,7 +61,7 @@ export class Scope {
   }
 }
 
-const offered = new WeakMap<JsonApiContext, Scope>();
+const offered = new Slot<JsonApiContext, Scope>();
 
 /** Lets the built-in service for this very operation go on in `scope`, so that nothing is loaded twice. */
 export function offer(scope: Scope): OperationContext {
@@ -77,7 +78,10 @@ export function scopeFor(
 ): Scope {
   const parent = OperationContext.of(given);
   const own = offered.get(parent);
-  if (own?.resource === resource && parent.operation === operation && offered.delete(parent)) return own;
+  if (own?.resource === resource && parent.operation === operation) {
+    offered.delete(parent);
+    return own;
+  }
   // This other call may change the row, so what was read with its lock cannot be used afterwards.
   if (own) own.locked = undefined;
   return new Scope(engine, new OperationContext(parent.call, operation, resource, parent), resource);

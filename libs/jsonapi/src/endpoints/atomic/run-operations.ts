@@ -8,7 +8,7 @@ import { adopt } from '../../services/reading/adopt.js';
 import { beginCreate } from '../../services/writing/begin.js';
 import { store } from '../../services/writing/store.js';
 import type { Write } from '../../services/writing/write.js';
-import { renderIdentifier } from '../../response/resource-renderer.js';
+import { renderIdentifier } from '../../response/identifiers.js';
 import { isRecord, present } from '../../support/objects.js';
 import { type Exchange, openExchange } from '../exchange.js';
 import { Presenter } from '../presenter.js';
@@ -106,7 +106,7 @@ export class AtomicRun {
       const { exchange, intent } = opened;
       const admitted = await admit(exchange, intent);
       const { target, resource } = admitted;
-      const entity = await callService(exchange, admitted, (service) => service());
+      const entity = await callService(exchange, admitted);
       this.remember(opened, entity);
       const isNew = target.operation === 'create';
       if (!(isNew || target.operation === 'update') || !isRecord(entity) || entity instanceof Accepted)

@@ -4,6 +4,7 @@ import {
   type IsolationLevel,
   type MikroORM,
   TransactionContext,
+  TransactionEventBroadcaster,
   Utils,
   wrap,
 } from '@mikro-orm/core';
@@ -12,6 +13,7 @@ import type { JsonApiContext } from '../../context/json-api-context.js';
 import { OperationContext } from '../../context/operation-context.js';
 import type { Participant } from '../../context/transaction.js';
 import { getOrCreate, present } from '../../support/objects.js';
+import { Slot } from '../../support/slot.js';
 import type { Database, Statements } from '../repositories.js';
 import { asConnectionError, explain } from './errors.js';
 import { Executor, type ExecutorSettings, type KyselyTransaction, type Session } from './executor.js';
@@ -32,8 +34,8 @@ export class OrmDatabase implements Database {
   private readonly executor: Executor;
   private readonly hosts = new HostTransactions();
   /** A request keeps to one replica, and to the primary once it has written. */
-  private readonly connections = new WeakMap<Cancellation, Session['connection']>();
-  private readonly forks = new WeakMap<Cancellation, EntityManager>();
+  private readonly connections = new Slot<Cancellation, Session['connection']>();
+  private readonly forks = new Slot<Cancellation, EntityManager>();
 
   constructor(
     private readonly orm: MikroORM,
@@ -99,7 +101,13 @@ export class OrmDatabase implements Database {
           await run('rollback to savepoint jsonapi');
         };
       },
-      commit: () => em.commit().then(unwatch, rethrow),
+      // `em.commit()` would flush once more.
+      async commit() {
+        await connection
+          .commit(em.getTransactionContext(), new TransactionEventBroadcaster(em))
+          .then(unwatch, rethrow);
+        em.resetTransactionContext();
+      },
       rollback: () => rollback().then(unwatch),
       defer: outerConnection && ((effects) => this.hosts.defer(outerConnection, outer, effects)),
     };
