@@ -168,10 +168,10 @@ describe('Orbit', () => {
     });
   });
   const find = (type: string, value: string) =>
-    remote.query<any>((q) => q.findRecord({ type, key: 'remoteId', value }));
+    remote.query((q) => q.findRecord({ type, key: 'remoteId', value }));
 
   it('queries', async () => {
-    const { data, details } = await remote.query<any>(
+    const { data, details } = await remote.query(
       (q) =>
         q
           .findRecords('track')
@@ -188,14 +188,14 @@ describe('Orbit', () => {
   });
 
   it("filters by the server's id of a related record", async () => {
-    const tracks = await remote.query<any>((q) => q.findRecords('track'), { filter: { album: '1' } });
+    const tracks = await remote.query((q) => q.findRecords('track'), { filter: { album: '1' } });
     expect(tracks.map(({ keys }) => keys.remoteId)).toEqual(['1', '2']);
   });
 
   it('follows relationships', async () => {
     const [track, playlist] = [await find('track', '3'), await find('playlist', '1')];
-    const mediaType = await remote.query<any>((q) => q.findRelatedRecord(track, 'mediaType'));
-    const tracks = await remote.query<any>((q) => q.findRelatedRecords(playlist, 'tracks'));
+    const mediaType = await remote.query((q) => q.findRelatedRecord(track, 'mediaType'));
+    const tracks = await remote.query((q) => q.findRelatedRecords(playlist, 'tracks'));
     expect(mediaType.attributes.name).toBe('FLAC');
     expect(tracks.map(({ keys }) => keys.remoteId)).toEqual(['1', '3', '4']);
   });
@@ -206,7 +206,7 @@ describe('Orbit', () => {
       await find('album', '2'),
       await find('playlist', '1'),
     ];
-    const track = await remote.update<any>((t) =>
+    const track = await remote.update((t) =>
       t.addRecord({
         type: 'track',
         attributes: { name: 'Draft', milliseconds: 1000, unitPrice: '0.99' },

@@ -113,7 +113,7 @@ describe('the answers fit the description', () => {
   });
 
   it('for every GET that it lists, with everything included', async () => {
-    const reads = Object.entries<any>(document.paths).filter(([, item]) => item.get);
+    const reads = Object.entries(document.paths).filter(([, item]) => item.get);
     expect(reads.length).toBeGreaterThan(50);
     for (const [path, { get }] of reads) {
       const listed = get.parameters

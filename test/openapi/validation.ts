@@ -33,9 +33,7 @@ export function resolved(document, given) {
 export function contractOf(given) {
   const document = structuredClone(given);
   // The description leaves answers open to later fields. Here a field that it lacks is a fault.
-  for (const schema of Object.values<any>(document.components.schemas).filter(
-    (one) => one['x-jsonapi-path'],
-  )) {
+  for (const schema of Object.values(document.components.schemas).filter((one) => one['x-jsonapi-path'])) {
     const { attributes, relationships } = schema.properties;
     for (const part of [schema, attributes, relationships].filter(Boolean))
       resolved(document, part).additionalProperties = false;

@@ -4,7 +4,7 @@ import type { OpenAPIObject, SwaggerDocumentOptions } from '@nestjs/swagger';
 import { generated } from '../nest/generated.js';
 import { controllersOf } from '../nest/host-routes.js';
 import { JsonApiRuntime } from '../nest/json-api.runtime.js';
-import { Components, type Json, uniqueName } from './components.js';
+import { Components, uniqueName } from './components.js';
 import { describeRoute } from './describe-route.js';
 import { Description } from './description.js';
 import { checkNotes, factReader, type NotesByField } from './field-facts.js';
@@ -99,7 +99,7 @@ export async function createOpenApiDocument(
     SwaggerModule.createDocument(app, top, options),
   );
 
-  const components = new Components(scanned.components as Json);
+  const components = new Components(scanned.components);
   const description = new Description(api, components, factReader(decorated, fields), (target) =>
     routing.isTakenOver(target),
   );
