@@ -69,8 +69,9 @@ export class Presenter {
   /** The rows for a result, of which only those that exist for this request are kept. */
   async rowsFor(result: unknown, planned: Selection): Promise<Primary> {
     const { scope, resource, query } = this;
-    const instances = { links: planned.links };
     if (result instanceof Loaded) return result.primary;
+    // In a read, what code has set on an entity is shown, and that takes an instance to set it on.
+    const select = scope.context.openTransaction ? planned : { links: planned.links };
     if (result === null || result === undefined) return null;
     if (result instanceof ResourceQuery) {
       const { filter, sort } = result as ResourceQuery;
@@ -78,7 +79,7 @@ export class Presenter {
       const where = filter && (await resolveFilter(filter, start, scope.rules));
       return readCollection(scope, { resource, where, natural: { sort } }, query, planned);
     }
-    if (isList(result)) return queryAmong(scope, resource, result as object[], query, instances);
+    if (isList(result)) return queryAmong(scope, resource, result as object[], query, select);
     if (!isRecord(result))
       throw new TypeError(`A ${typeof result} cannot be sent as type '${resource.type}'.`);
     if (
@@ -86,11 +87,11 @@ export class Presenter {
       result instanceof resource.model.class ||
       resource.model.key.read(result) !== undefined
     )
-      return (await adopt(scope, resource, [result], instances))[0] ?? null;
+      return (await adopt(scope, resource, [result], select))[0] ?? null;
     const { items, total, cursors, ...rest } = result as unknown as Page<object>;
     // A built-in service says `page: undefined` when a hook has turned paging off.
     const page = 'page' in rest ? rest.page : query.page;
-    return { items: await adopt(scope, resource, items, instances), page, total, cursors };
+    return { items: await adopt(scope, resource, items, select), page, total, cursors };
   }
 
   /** Each row as a resource object by itself. */

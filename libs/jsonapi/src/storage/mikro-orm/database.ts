@@ -1,5 +1,4 @@
 import {
-  type EntityManager,
   FlushMode,
   type IsolationLevel,
   type MikroORM,
@@ -35,7 +34,6 @@ export class OrmDatabase implements Database {
   private readonly hosts = new HostTransactions();
   /** A request keeps to one replica, and to the primary once it has written. */
   private readonly connections = new Slot<Cancellation, Session['connection']>();
-  private readonly forks = new Slot<Cancellation, EntityManager>();
 
   constructor(
     private readonly orm: MikroORM,
@@ -116,8 +114,7 @@ export class OrmDatabase implements Database {
   private async session(given: JsonApiContext): Promise<Session> {
     const context = OperationContext.of(given);
     const { cancellation } = context.call;
-    const ambient = (await context.openTransaction?.join(this))?.em ?? this.orm.em.getContext(false);
-    const em = ambient.global ? getOrCreate(this.forks, cancellation, () => ambient.fork()) : ambient;
+    const em = (await context.openTransaction?.join(this))?.em ?? this.orm.em.getContext(false);
     const kind = this.orm.config.get('preferReadReplicas') ? 'read' : 'write';
     const connection = em.isInTransaction()
       ? em.getConnection('write')

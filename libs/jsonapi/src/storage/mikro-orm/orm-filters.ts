@@ -16,6 +16,7 @@ function relationsIn({ where, order = [], select }: ReadPlan): Relation[] {
 }
 
 const isEmpty = (where: Where) => where === undefined || Reflect.ownKeys(where).length === 0;
+const hasAny = (filters: object) => Object.keys(filters).length > 0;
 const isStrict = (where: Where): boolean => !!where?.__strict || !!where?.$and?.some(isStrict);
 const hasOwnScope = (prop: EntityProperty | undefined) =>
   prop?.where !== undefined || prop?.filters !== undefined;
@@ -76,6 +77,25 @@ class Filters {
   }
 }
 
+const NO_RESTRICTIONS: Restrictions = new Map();
+
+/** Most apps have no filter, and then a read needs neither a fork of the global manager nor any of the work above. */
+async function isUnfiltered(em: EntityManager, metas: readonly EntityMetadata[]): Promise<boolean> {
+  const reached = new Set(metas);
+  for (const { relations } of metas)
+    for (const prop of relations) if (holdsLink(prop) && prop.targetMeta) reached.add(prop.targetMeta);
+  // A filter may be declared, set in the ORM's options, or added to this very manager.
+  if (hasAny(em.config.get('filters')) || [...reached].some(({ filters }) => hasAny(filters))) return false;
+  try {
+    const wheres = await Promise.all(
+      [...reached].map((meta) => em.applyFilters(meta.class, undefined, {}, 'read')),
+    );
+    return wheres.every((where) => where === undefined);
+  } catch {
+    return false; // The global manager refuses a filter that is a function.
+  }
+}
+
 /** The restrictions for every model and relation that a plan reaches. */
 export async function restrictionsFor(
   mapping: Mapping,
@@ -83,10 +103,18 @@ export async function restrictionsFor(
   plan: ReadPlan,
   through = plan.through,
 ): Promise<Restrictions> {
-  const filters = new Filters(em);
+  const relations = through ? [through, ...relationsIn(plan)] : relationsIn(plan);
+  const metas = [plan.model, ...relations.map(({ target }) => target)].map((model) => mapping.metaOf(model));
+  if (
+    !relations.some((relation) => hasOwnScope(mapping.relationProp(relation))) &&
+    (await isUnfiltered(em, metas))
+  )
+    return NO_RESTRICTIONS;
+
+  const filters = new Filters(em.global ? em.fork() : em);
   const found = new Map<Model | Relation, Restriction[]>();
   found.set(plan.model, await filters.on(mapping.metaOf(plan.model)));
-  for (const relation of through ? [through, ...relationsIn(plan)] : relationsIn(plan)) {
+  for (const relation of relations) {
     const prop = mapping.relationProp(relation);
     const [subject, via] = hasOwnScope(prop) ? [relation, prop] : [relation.target];
     if (!found.has(subject)) found.set(subject, await filters.on(mapping.metaOf(relation.target), via));
