@@ -15,7 +15,7 @@ import {
 } from 'jsonapi-for-nest';
 import { createClient } from 'jsonapi-for-nest/client';
 import { createTestServer, jsonApiMatchers, type TestServer } from 'jsonapi-for-nest/testing';
-import { useApp } from '../support/app.js';
+import { isFastify, useApp } from '../support/app.js';
 import { Author, Book, bookshop, Review, Tag } from '../support/bookshop.js';
 import { clientFor, ref, toMany, toOne } from '../support/client.js';
 
@@ -24,7 +24,8 @@ expect.extend(jsonApiMatchers);
 const clientOf = (server: () => TestServer) => clientFor(() => new URL(server().url).origin);
 
 async function withServer(options, test) {
-  const server = await createTestServer(options);
+  const adapter = isFastify ? new (await import('@nestjs/platform-fastify')).FastifyAdapter() : undefined;
+  const server = await createTestServer({ ...options, adapter });
   try {
     await test({ ...clientOf(() => server), server });
   } finally {
@@ -290,6 +291,60 @@ it('applies defaults, versions, cascades, orders and what a hook persists', asyn
       'setRelationship',
       'delete',
     ]);
+  });
+});
+
+it('holds subtypes, embeddables, composite keys and links that a delete clears', async () => {
+  const Place = defineEntity({ name: 'Place', embeddable: true, properties: { city: p.string() } });
+  const Pet = defineEntity({
+    name: 'Pet',
+    abstract: true,
+    discriminatorColumn: 'kind',
+    properties: {
+      id: p.bigint().primary(),
+      home: () => p.embedded(Place).nullable(),
+      touchedAt: p
+        .datetime()
+        .nullable()
+        .onUpdate(() => new Date(0)),
+      friend: () => p.manyToOne(Pet).nullable().ref(),
+    },
+  });
+  const Cat = defineEntity({ name: 'Cat', extends: Pet, properties: { lives: p.integer() } });
+  const Dog = defineEntity({ name: 'Dog', extends: Pet, properties: {} });
+  const Visit = defineEntity({
+    name: 'Visit',
+    properties: { pet: () => p.manyToOne(Pet).primary(), day: p.integer().primary() },
+  });
+  const resources = [Pet, Cat, Dog, Visit].map((entity) => defineResource(entity, { exposeAll: true }));
+  const data = {
+    cats: [{ id: 1, lives: 9, home: { city: 'A' }, friend: 2 }],
+    dogs: [{ id: 2 }],
+    visits: [
+      { pet: 1, day: 5 },
+      { pet: 2, day: 5 },
+    ],
+  };
+
+  await withServer({ resources, data }, async (api) => {
+    expect(
+      await api.ids('/pets', { filter: "and(isType(cats),equals(home.city,'A'),isType(friend,dogs))" }),
+    ).toEqual(['1']);
+    expect(await api.ids('/visits')).toEqual(['1~5', '2~5']);
+    const created = await api.post('/dogs', { type: 'dogs', attributes: { home: { city: 'B' } } });
+    expect(created.body.data).toMatchObject({
+      id: '3',
+      attributes: { home: { city: 'B' }, touchedAt: null },
+    });
+    const changed = await api.patch('/dogs/3', { ...ref('dogs', 3), attributes: { home: { city: 'C' } } });
+    expect(changed.body.data.attributes).toMatchObject({
+      home: { city: 'C' },
+      touchedAt: '1970-01-01T00:00:00.000Z',
+    });
+    await api.delete('/visits/2~5');
+    expect((await api.delete('/pets/2')).status).toBe(204);
+    expect((await api.get('/cats/1/friend')).body.data).toBeNull();
+    expect(await api.ids('/visits')).toEqual(['1~5']);
   });
 });
 

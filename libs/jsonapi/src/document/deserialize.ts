@@ -87,7 +87,7 @@ class Instances {
   }
 
   private relationship(relationship: RelationshipObject, at: string): RelationshipWrapper {
-    if (!isObject(relationship as unknown)) malformed(at, 'an object');
+    if (typeof relationship !== 'object' || relationship === null) malformed(at, 'an object');
     const { data } = relationship;
     const wrapper = new RelationshipWrapper<unknown>(data, membersOf(relationship));
     const targets = placedItems(data, `${at}/data`).map(([identifier, place]) => {
@@ -100,8 +100,7 @@ class Instances {
   }
 
   private find(identifier: ResourceIdentifier, at: string): object | undefined {
-    if (!isObject(identifier as unknown) || typeof identifier.type !== 'string')
-      malformed(at, 'an object with a type');
+    if (typeof identifier?.type !== 'string') malformed(at, 'an object with a type');
     const { id = null } = identifier;
     if (id !== null && idText(id) === undefined) malformed(`${at}/id`, 'text');
     return this.byKey.get(identityKey(identifier));

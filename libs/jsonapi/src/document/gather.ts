@@ -48,7 +48,7 @@ export class Gatherer {
 
   /** Notes the resources in `value`, which is one, many or none. Only primary data may be without an id. */
   add(value: unknown, where: string, needsId: boolean): Linked['targets'] {
-    if (!isGiven(value)) return value as null | undefined;
+    if (!isGiven(value)) return value;
     return (
       listOf(value)?.map((item) => this.addOne(item, where, needsId)) ?? this.addOne(value, where, needsId)
     );
@@ -103,7 +103,8 @@ export class Gatherer {
     }
     const id = mapping.convert('encode', type, mapping.idProperty, object[mapping.idProperty]);
     if (!isGiven(id)) return isLocal(object) ? { type, lid: object.lid } : { type };
-    const text = String(id);
+    // An id may be an instance that has a text of its own, such as an ObjectId.
+    const text = (id as { toString(): string }).toString();
     if (typeof id === 'object' && text === '[object Object]')
       throw new TypeError(`${where} holds a resource whose id is an object. Give the id a converter.`);
     return { type, id: text };

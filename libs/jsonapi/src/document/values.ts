@@ -26,7 +26,7 @@ export function identityKey({ type, id, lid }: { type?: unknown; id?: unknown; l
 
 /** Primary data or linkage as a list, whether it is many, one or none. */
 export function itemsOf<T>(data: T | readonly T[] | null | undefined): readonly T[] {
-  return isList(data) ? (data as readonly T[]) : data === null || data === undefined ? [] : [data];
+  return isList(data) ? data : data === null || data === undefined ? [] : [data];
 }
 
 /** The same, each with its pointer. */

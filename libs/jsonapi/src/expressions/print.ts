@@ -18,7 +18,7 @@ export const AS_WRITTEN: Vocabulary = {
   path: (path) => path.replace(ID, 'id'),
   value(path, value) {
     if (value instanceof Date) return value.toISOString();
-    if (typeof value !== 'object') return String(value as string);
+    if (typeof value !== 'object') return `${value as string | number | bigint | boolean}`;
     throw new TypeError(`'${path}' is compared with an object. Pass its id, or another single value.`);
   },
   below: () => AS_WRITTEN,

@@ -35,9 +35,7 @@ function answerProblems(answer: Record<string, unknown>, body: unknown, options?
   const { status, headers } = answer as { status: number; headers: Headers | Record<string, string> };
   if (!body && (NO_BODY.has(status) || status === 202)) return [];
   const contentType = String(
-    (typeof headers.get === 'function'
-      ? headers.get('content-type')
-      : readMember(headers, 'content-type')) as string,
+    typeof headers.get === 'function' ? headers.get('content-type') : readMember(headers, 'content-type'),
   );
   const bare = contentType.replace(/\s*;\s*(ext|profile)=("[^"]*"|[^\s;]*)/gi, '').trim();
   return [

@@ -26,9 +26,9 @@ export type UrlRequest = Omit<ParsedRequest, 'query'> & { readonly query?: Query
 
 export interface Router {
   /** `url` is absolute, or a path with or without the namespace. A mistake throws the server's `JsonApiError`. */
-  parseRequest(this: void, method: string, url: string | URL): ParsedRequest;
+  readonly parseRequest: (method: string, url: string | URL) => ParsedRequest;
   /** The path, from the root, that `parseRequest` reads as this request. */
-  buildUrl(this: void, request: UrlRequest): string;
+  readonly buildUrl: (request: UrlRequest) => string;
 }
 
 /** `namespace` is empty or starts with a slash. */

@@ -24,8 +24,8 @@ export interface TestServer extends Router {
   readonly url: string;
   readonly app: INestApplication;
   /** Undoes every write. With `data`, the server holds those objects instead until the next reset. */
-  reset(this: void, data?: TestData): void;
-  close(this: void): Promise<void>;
+  readonly reset: (data?: TestData) => void;
+  readonly close: () => Promise<void>;
 }
 
 /** Pages that are served on this machine may call the server, and read the headers that a client needs. */
