@@ -13,6 +13,7 @@ import { idOfTarget } from '../ids.js';
 import { type DeclaredOrder, isInitialized, type Model, type Property, type Relation } from '../model.js';
 import { fromJson } from '../values/from-json.js';
 import { ValueError, type ValueType } from '../values/value-type.js';
+import { sharedColumnTest } from './shared-columns.js';
 import { isShownMember, typeNamesOf } from './value-types.js';
 
 function orderOf(path: string, direction: string): DeclaredOrder {
@@ -122,7 +123,7 @@ const scalarIn = (meta: EntityMetadata | undefined, column: string | undefined) 
 
 /** A link with `persist: false` is written through the plain property that maps its column. */
 function plainKeyOf(meta: EntityMetadata, prop: EntityProperty) {
-  if (prop.persist !== false || prop.formula || holderOf(prop) !== 'self') return undefined;
+  if (prop.persist !== false || prop.through || holderOf(prop) !== 'self') return undefined;
   const own = scalarIn(meta, prop.fieldNames[0]);
   const referenced = scalarIn(prop.targetMeta, prop.referencedColumnNames[0]);
   return own && referenced && { own, referenced };
@@ -135,7 +136,7 @@ export function ormRelation(
   target: Model,
 ): Relation {
   const plainKey = plainKeyOf(meta, prop);
-  const readOnly = !!prop.formula || (prop.persist === false && !plainKey);
+  const readOnly = !plainKey && (!!prop.formula || prop.persist === false);
   const { name } = prop;
   const heldBy = holderOf(prop);
   const toMany = prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
@@ -168,6 +169,7 @@ export function ormRelation(
     hidden: prop.hidden ?? false,
     positioned: heldBy === 'pivot' && !!prop.fixedOrder,
     order: declaredOrder(prop.orderBy),
+    admits: sharedColumnTest(meta, prop),
     heldIds(entity) {
       const held = readMember(entity, name);
       const id = idOfTarget(target.key, Reference.isReference(held) ? held.unwrap() : held);

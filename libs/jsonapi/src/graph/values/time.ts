@@ -64,6 +64,17 @@ export function parseTimestamp(text: string, precision: number): Date {
   return keepMicroseconds(date, text);
 }
 
+/** The calendar repeats after 400 years. */
+const CYCLE = 146_097 * 86_400_000;
+
+/** PostgreSQL's text for a timestamp. The session's zone can take it just outside the years 1 to 9999. */
+export function parseStored(text: string): Date {
+  const shifted = (inside: string, by: number) => new Date(parseTimestamp(inside, Infinity).getTime() + by);
+  if (text.startsWith('10000-')) return shifted(`9600${text.slice(5)}`, CYCLE);
+  if (text.startsWith('0001-') && text.endsWith(' BC')) return shifted(`0400${text.slice(4, -3)}`, -CYCLE);
+  return parseTimestamp(text, Infinity);
+}
+
 export function parseTime(text: string, precision: number, zoned = false): string {
   const [match, hour, minute, second = '00', fraction = '', zone = ''] = TIME.exec(text) ?? [];
   if (match === undefined || zoned !== (zone !== '')) {

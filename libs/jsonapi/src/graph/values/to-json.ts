@@ -1,13 +1,13 @@
 import { formatDecimal, parseDecimal } from '../../document/decimal.js';
 import { isList, readMember } from '../../support/objects.js';
-import { parseTimestamp } from './time.js';
+import { parseStored } from './time.js';
 import { type ArrayValueType, ValueError, type ValueType, variantOf } from './value-type.js';
 
 function timestamp(value: unknown): string | null {
   if (value === Infinity || value === -Infinity) return null; // As for an entity, which holds no such date.
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? null : value.toISOString();
   try {
-    return parseTimestamp(String(value), Infinity).toISOString();
+    return parseStored(String(value)).toISOString();
   } catch (error) {
     if (error instanceof ValueError) return String(value); // Such as 'infinity'.
     throw error;

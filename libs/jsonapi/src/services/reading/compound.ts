@@ -11,7 +11,7 @@ import type { Found, Identity, Row } from '../../storage/repository.js';
 import { getOrCreate } from '../../support/objects.js';
 import type { Scope } from '../scope.js';
 import { loadRequired } from './required.js';
-import { findByIds } from './resource.js';
+import { findLinked } from './resource.js';
 
 /** The linkage of a to-many. It has a total if it was paged. */
 export interface Members {
@@ -110,12 +110,13 @@ export class Compound {
     return this.byType.get(resourceFor(base, model))?.get(id);
   }
 
-  private async includeOne(parents: readonly Node[], { relation, target }: Relationship): Promise<Set<Node>> {
+  private async includeOne(parents: readonly Node[], relationship: Relationship): Promise<Set<Node>> {
+    const { relation, target } = relationship;
     const linked = parents.flatMap(({ row }) => row.links[relation.name] ?? []);
     const missing = new Set(linked.filter((identity) => !this.find(target, identity)).map(({ id }) => id));
     const { resources } = this.scope.engine.limits;
     if (this.nodes.length + missing.size > resources) throw tooManyResources(resources);
-    const rows = await findByIds(this.scope, target, [...missing], await this.selectionFor(target));
+    const rows = await findLinked(this.scope, relationship, [...missing], await this.selectionFor(target));
     // Storage gives them in any order, and the same state must give the same answer and the same ETag.
     const byId = new Map(rows.map((row) => [row.id, row]));
     for (const id of missing) {

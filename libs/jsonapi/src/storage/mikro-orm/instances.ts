@@ -10,6 +10,19 @@ export interface Instances {
   announce(): Promise<void> | undefined;
 }
 
+const isInfinite = (value: unknown) =>
+  typeof value === 'string'
+    ? value.endsWith('infinity')
+    : value !== undefined && !Number.isFinite(Number(value));
+
+/** MikroORM makes an invalid `Date` of 'infinity', and then fails to write it back in every flush. */
+function dropInfiniteDates({ properties }: EntityMetadata, data: Record<string, unknown>): void {
+  for (const name in data) {
+    const value = data[name];
+    if (properties[name]?.runtimeType === 'Date' && isInfinite(value)) data[name] = null;
+  }
+}
+
 /** Entities made as `em.find` makes them. `manager` is asked only if one is needed. */
 export function instancesIn(manager: () => EntityManager): Instances {
   let em: EntityManager | undefined;
@@ -17,6 +30,7 @@ export function instancesIn(manager: () => EntityManager): Instances {
     hydrate(meta, raw) {
       em ??= manager();
       const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
+      dropInfiniteDates(meta, data);
       const factory = em.getEntityFactory();
       const options = { merge: true, convertCustomTypes: true, schema: em.schema };
       const entity = factory.create(meta.class, { ...data }, options) as object;
