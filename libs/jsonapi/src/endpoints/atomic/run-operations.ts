@@ -137,7 +137,7 @@ export class AtomicRun {
     const presenter = new Presenter(exchange, exchange.scope, resource, { defaultInclude: false });
     const entities = writes.map(({ entity }) => entity);
     const rows = await adopt(exchange.scope, resource, entities, await presenter.plan());
-    const rendered = await presenter.renderEach(rows);
+    const rendered = await exchange.api.engine.trace('render', () => presenter.renderEach(rows));
     const byId = new Map(rows.map(({ id }, index) => [id, rendered[index]]));
     return entities.map((entity, index) => {
       this.remember(present(opened[index]), entity);
