@@ -3,7 +3,15 @@ import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from '@jest/gl
 import { EntityManager } from '@mikro-orm/postgresql';
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
-import { Definition, type JsonApiContext, ResourceDefinition } from 'jsonapi-for-nest';
+import {
+  changesOf,
+  createContext,
+  Definition,
+  getServiceToken,
+  type ICreateService,
+  type JsonApiContext,
+  ResourceDefinition,
+} from 'jsonapi-for-nest';
 import type pg from 'pg';
 import { startApp, type TestApp, useApp } from '../support/app.js';
 import { bookshop, Tag } from '../support/bookshop.js';
@@ -32,7 +40,9 @@ class QueryingGuard implements CanActivate {
   constructor(private readonly em: EntityManager) {}
 
   async canActivate(context: ExecutionContext) {
-    if (context.switchToHttp().getRequest().headers['x-look-up']) await this.em.fork().count(Tag);
+    const { headers } = context.switchToHttp().getRequest();
+    if (headers['x-look-up']) await this.em.fork().count(Tag);
+    if (headers['x-tenant']) this.em.setSessionContext({ variables: { 'app.tenant': headers['x-tenant'] } });
     return true;
   }
 }
@@ -108,6 +118,17 @@ describeOnServer('a client that hangs up', () => {
     gate.open();
     await expectRecovered(app);
     expect((await app.get('/tags/3')).status).toBe(200);
+  });
+
+  it("has no hold on the host's transaction once its service has returned", async () => {
+    const job = new AbortController();
+    await app.em().transactional(async (em) => {
+      const tags = app.nest.get<ICreateService<Tag>>(getServiceToken(Tag));
+      await tags.create(changesOf(Tag, { label: 'new' }), createContext({ signal: job.signal }));
+      job.abort();
+      await em.insert(Tag, { label: 'own' });
+    });
+    expect([await labels(app), succeeded]).toEqual([['new', 'own'], ['new']]);
   });
 
   it('leaves the signal alone once the answer is sent', async () => {
@@ -226,6 +247,14 @@ describeOnServer('a database that fails', () => {
     expect((await addTag(app)).status).toBe(503);
     await recover();
     expect([await stored(), succeeded]).toEqual([['later'], ['later']]);
+  });
+
+  it.each(['begin', 'commit'])('gives up at the %s of a read with session settings', async (text) => {
+    const read = () => app.get('/tags').set('x-tenant', 'a');
+    expect((await read()).status).toBe(200);
+    proxy.silenceAt(text);
+    expect((await read()).status).toBe(503);
+    await recover();
   });
 
   it('says that a commit with no answer is in doubt', async () => {
