@@ -70,7 +70,14 @@ it('escapes the names in a pointer', async () => {
 });
 
 it('answers an unknown path under the namespace, and leaves other paths to the host', async () => {
-  for (const path of ['/nothing', '/crates/1/nothing', '/crates/1/depot/north', '//crates', '/crates//depot'])
+  for (const path of [
+    '/nothing',
+    '/crates/1/nothing',
+    '/crates/1/depot/north',
+    '//crates',
+    '/crates//depot',
+    '/crates//',
+  ])
     expect([path, await problemsOf(app.get(path))]).toEqual([path, [expect.stringMatching(/^404 /)]]);
   expect(await problemsOf(app.post('/nothing', {}))).toEqual(['404 path-not-found']);
   expect(await detailOf(app.get('/crate'))).toContain("Did you mean 'crates'?");

@@ -109,7 +109,10 @@ function relaxRouter(runtime: JsonApiRuntime, fastify: Fastify): void {
       for (const [name, value = ''] of Object.entries(params))
         params[name] = original.segments.get(value) ?? value;
     }
-    if (request.is404) onUnrouted(runtime, request, reply, next);
+    // The router takes an empty segment for a parameter, and Nest would then answer with a 404 of its own.
+    const hasGap = params.id === '' || params.relationship === '';
+    if (request.is404 || (hasGap && runtime.owns(request.method, splitUrl(request).path)))
+      onUnrouted(runtime, request, reply, next);
     else next();
   });
 }
