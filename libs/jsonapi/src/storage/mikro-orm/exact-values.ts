@@ -18,6 +18,8 @@ function exactly({ em }: Access, { type }: Property, value: unknown): unknown {
   // MikroORM writes a `Date`, which ends at the millisecond.
   if (value instanceof Date)
     return hasMicroseconds(value) && em.getPlatform().getTimezone() === 'Z' ? preciseIso(value) : undefined;
+  // MikroORM compares decimals of no fixed precision as doubles, and so overlooks a change in their later digits.
+  if (type.kind === 'decimal') return typeof value === 'string' ? value : undefined;
   const isGarbled = (item: unknown) => typeof item === 'string' && GARBLED_ITEM.test(item);
   const items = type.kind === 'array' && isList(value) ? elementsOf(type, value) : [];
   return items.some(isGarbled) ? items : undefined;
@@ -29,13 +31,17 @@ export function correctionsFor(access: Access, base: Model, entity: object): (()
   const model = modelOf(base, entity);
   return [...model.properties.values()].flatMap((property) => {
     const { type, source } = property;
-    if (source !== 'stored' || (type.kind !== 'timestamp' && type.kind !== 'array')) return [];
+    const isOpenDecimal = type.kind === 'decimal' && type.precision === undefined;
+    if (source !== 'stored' || (type.kind !== 'timestamp' && type.kind !== 'array' && !isOpenDecimal))
+      return [];
     const value = exactly(access, property, property.get(entity));
     if (value === undefined) return [];
     const [meta, prop] = [mapping.metaOf(model), mapping.propOf(model, property)];
     if (jsonHolderOf(meta, prop)) return [];
     const flushed = () => readMember(wrap(entity, true).__originalEntityData ?? {}, prop.name);
     const before = flushed();
+    if (isOpenDecimal && (typeof before !== 'string' || before === value || Number(before) !== Number(value)))
+      return [];
     return async () => {
       if (type.kind === 'array' && isDeepStrictEqual(before, flushed())) return;
       const statement = new Statement(mapping, em);

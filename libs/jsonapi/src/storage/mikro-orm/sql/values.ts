@@ -1,5 +1,6 @@
 // The SQL expression for a property of a row.
-import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
+import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Property } from '../../../graph/model.js';
 import { present } from '../../../support/objects.js';
 import { columnsOf, jsonHolderOf } from '../mapping.js';
@@ -35,8 +36,13 @@ export function storedValue(source: Source, meta: EntityMetadata, prop: EntityPr
   return `nullif(num_nonnulls(${members.map((member) => storedValue(source, meta, member)).join(', ')}), 0)`;
 }
 
-/** `stored` as a custom type wants it read. */
+/** The driver would round the items of a decimal array to doubles, and make an object of a point or a circle. */
+const NEEDS_TEXT = /^((numeric|decimal)(\(.*\))?(\[\])+|point(\[\])*|circle)$/i;
+
+/** `stored` as a custom type wants it read, or in a form that the driver leaves as it is. */
 export function asRead(source: Source, prop: EntityProperty, stored: string): string {
+  const [columnType = ''] = prop.kind === ReferenceKind.SCALAR && !hasUserType(prop) ? prop.columnTypes : [];
+  if (NEEDS_TEXT.test(columnType)) return `${stored}::text${columnType.endsWith('[]') ? '[]' : ''}`;
   return prop.hasConvertToJSValueSQL
     ? (prop.customType?.convertToJSValueSQL?.(stored, source.statement.em.getPlatform()) ?? stored)
     : stored;
