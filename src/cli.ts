@@ -1,0 +1,9 @@
+#!/usr/bin/env node
+import { run } from './cli/run.js';
+
+process.exitCode = await run(process.argv.slice(2), {
+  cwd: process.cwd(),
+  env: process.env,
+  print: (text) => console.log(text),
+  warn: (text) => console.error(text),
+});

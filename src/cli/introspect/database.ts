@@ -1,0 +1,47 @@
+// MikroORM is loaded here and no sooner, so that the other commands need none of it.
+import { createRequire } from 'node:module';
+import { Failure, reasonOf } from '../command.js';
+import { shownUrl } from '../passwords.js';
+import { CATALOGUE, type CatalogueEntry } from './catalogue.js';
+
+const require = createRequire(import.meta.url);
+
+/** Nothing for a package that is not installed. */
+function versionOf(name: string): string | undefined {
+  try {
+    return (require(`${name}/package.json`) as { version: string }).version;
+  } catch {
+    return undefined;
+  }
+}
+
+/** For what the app lacks, if anything. MikroORM's packages work together only at one version. */
+export function installCommand(): string | undefined {
+  const version = versionOf('@mikro-orm/core');
+  const missing = ['core', 'decorators', 'nestjs', 'postgresql']
+    .map((name) => `@mikro-orm/${name}`)
+    .filter((name) => !versionOf(name))
+    .map((name) => (version && name !== '@mikro-orm/nestjs' ? `${name}@${version}` : name));
+  return missing.length > 0 ? `npm install ${missing.join(' ')}` : undefined;
+}
+
+export async function readCatalogue(url: URL): Promise<CatalogueEntry[]> {
+  if (!versionOf('@mikro-orm/postgresql'))
+    throw new Failure(`introspect needs MikroORM's driver for PostgreSQL. Run:\n  ${installCommand()}`);
+  const { MikroORM } = await import('@mikro-orm/postgresql');
+  const orm = new MikroORM({
+    clientUrl: url.href,
+    // MikroORM drops the URL's parameters, such as `sslmode`.
+    driverOptions: { connectionString: url.href, connectionTimeoutMillis: 15_000 },
+    discovery: { warnWhenNoEntities: false },
+    ensureDatabase: false,
+  });
+  try {
+    const pool = await orm.em.getConnection().getNativeClient();
+    return (await pool.query<CatalogueEntry>(CATALOGUE)).rows;
+  } catch (error) {
+    throw new Failure(`Cannot read ${shownUrl(url)}: ${reasonOf(error)}`);
+  } finally {
+    await orm.close(true);
+  }
+}
