@@ -34,7 +34,7 @@ export async function startSample({ configure }: SampleSetup = {}) {
   }
 
   try {
-    nest = await NestFactory.create(AppModule.on(database.url), {
+    nest = await NestFactory.create(AppModule.on({ databaseUrl: database.url, isEmbedded: true }), {
       logger: ['error'],
       abortOnError: false,
       forceCloseConnections: true,

@@ -18,6 +18,12 @@ import { EventDefinition } from './sales/event.definition.js';
 import { InvoiceLineDefinition } from './sales/invoice-line.definition.js';
 import { InvoiceDefinition } from './sales/invoice.definition.js';
 
+interface Database {
+  readonly databaseUrl: string;
+  readonly replicaUrl?: string;
+  readonly isEmbedded: boolean;
+}
+
 @Module({
   imports: [
     AuthModule,
@@ -38,11 +44,13 @@ import { InvoiceDefinition } from './sales/invoice.definition.js';
   ],
 })
 export class AppModule {
-  static on(databaseUrl: string, replicaUrl?: string): DynamicModule {
+  static on({ databaseUrl, replicaUrl, isEmbedded }: Database): DynamicModule {
     const orm = MikroOrmModule.forRoot({
       driver: PostgreSqlDriver,
       clientUrl: databaseUrl,
       replicas: replicaUrl ? [{ clientUrl: replicaUrl }] : [],
+      // PGlite has one session, in which the statements of several connections would get mixed up.
+      ...(isEmbedded && { pool: { max: 1 } }),
       entities,
       metadataProvider: ReflectMetadataProvider,
       extensions: [Migrator],

@@ -10,8 +10,9 @@ const { PORT = '3000', HOST = '127.0.0.1', DATABASE_URL, REPLICA_URL } = process
 
 const databaseUrl =
   DATABASE_URL || (await (await import('./database/embedded.js')).startEmbedded('.data/sample'));
-const app = await NestFactory.create(AppModule.on(databaseUrl, REPLICA_URL), { logger: ['error', 'warn'] });
-await migrate(app.get(MikroORM), { isShared: !!DATABASE_URL });
+const database = { databaseUrl, replicaUrl: REPLICA_URL, isEmbedded: !DATABASE_URL };
+const app = await NestFactory.create(AppModule.on(database), { logger: ['error', 'warn'] });
+await migrate(app.get(MikroORM), { isShared: !database.isEmbedded });
 describeApi(app);
 await app.enableShutdownHooks(['SIGINT', 'SIGTERM']).listen(PORT, HOST);
 
