@@ -127,7 +127,7 @@ describe('a route of the host', () => {
   it('that catches everything, in a later module, leaves the API alone', () => {
     @Controller()
     class Pages {
-      @Get('*path') page() {
+      @Get(isFastify ? '*' : '*path') page() {
         return { by: 'pages' };
       }
     }

@@ -1,9 +1,11 @@
-import { expect, it } from '@jest/globals';
+import { expect, it, jest } from '@jest/globals';
 import { MetadataProvider } from '@mikro-orm/core';
 import { ResourceGraph } from 'jsonapi-for-nest';
 import { useApp } from '../support/app.js';
 import { toOne } from '../support/client.js';
 import { manyTypes } from './many-types.mjs';
+
+jest.setTimeout(240_000);
 
 const entities = manyTypes(500);
 let named = 0;

@@ -15,7 +15,7 @@ const { devDependencies } = JSON.parse(readFileSync(join(CHECKOUT, 'package.json
 const NEST = ['@nestjs/common', '@nestjs/core', '@nestjs/platform-express'];
 const TOOLS = ['reflect-metadata', 'rxjs', 'typescript', '@types/node'];
 export const ORM = ['@mikro-orm/core', '@mikro-orm/decorators', '@mikro-orm/nestjs', '@mikro-orm/postgresql'];
-export const NEST_11 = '11.2.14';
+export const NEST_11 = '11.2';
 
 const TSCONFIG = {
   compilerOptions: {
