@@ -10,6 +10,7 @@ import {
   type Column,
   columnsNamed,
   type ForeignKey,
+  isSameSet,
   isUnique,
   isUnmappable,
   type Report,
@@ -58,9 +59,7 @@ function roleOf({ columns, targetColumns }: ForeignKey, target: Entity): string 
 
 function toOne(entity: Entity, link: Link, target: Entity): ToOne {
   const role = roleOf(link, target);
-  const leadsToKey =
-    link.targetColumns.length === target.table.key.length &&
-    target.table.key.includes(String(link.targetColumns[0]));
+  const leadsToKey = isSameSet(link.targetColumns, target.table.key);
   const pointedAt = target.members.find(
     (member): member is Scalar => member.kind === 'scalar' && member.column.name === link.targetColumns[0],
   );
