@@ -4,6 +4,7 @@ import { Collection, type Rel } from '@mikro-orm/core';
 import { Entity, Enum, ManyToMany, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import fc from 'fast-check';
 import { Resource } from 'jsonapi-for-nest';
+import type { Response } from 'supertest';
 import { useApp } from '../support/app.js';
 import { Book, bookshop, Tag } from '../support/bookshop.js';
 import { JSON_API, ref, toMany, toOne } from '../support/client.js';
@@ -60,7 +61,7 @@ const mutated = (texts: fc.Arbitrary<string>, most = 2) =>
 const encoded = (text: string) => encodeURIComponent(text.toWellFormed());
 
 /** Sends the requests that `make` makes. Some must succeed and some fail, or the input misses the parsers. */
-async function survives<T>(inputs: fc.Arbitrary<T>, make: (input: T) => PromiseLike<any>) {
+async function survives<T>(inputs: fc.Arbitrary<T>, make: (input: T) => PromiseLike<Response>) {
   const statuses: number[] = [];
   await fc.assert(
     fc.asyncProperty(inputs, async (input) => {
@@ -189,9 +190,9 @@ const writes = fc.constantFrom<['post' | 'patch' | 'delete', string, unknown]>(
 /** A copy of `value` with one member, at any depth, replaced. */
 function replaced(value: unknown, at: number, other: unknown): unknown {
   const document = structuredClone({ data: value });
-  const places = (holder): [any, string][] =>
+  const places = (holder): [object, string][] =>
     Object.entries(holder).flatMap(([name, member]) => [
-      [holder, name] as [any, string],
+      [holder, name] as [object, string],
       ...(typeof member === 'object' && member ? places(member) : []),
     ]);
   const all = places(document);

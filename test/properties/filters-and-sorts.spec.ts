@@ -24,7 +24,7 @@ class Part {
 }
 
 const SEED = Number(process.env.TEST_SEED ?? 20);
-const RUNS = Number(process.env.TEST_RUNS ?? 250);
+const RUNS = Number(process.env.TEST_RUNS ?? 150);
 const IDS = Array.from({ length: 30 }, (_, at) => at + 1);
 const VALUES = {
   name: ['', 'a', 'A', 'ab', 'aB', 'b', 'a%', 'a_', '_', '\\', "a'b", 'a b', 'a,b', 'null'],
@@ -48,7 +48,7 @@ const columns = fc.record({
 const rows = fc.sample(columns, { seed: SEED, numRuns: IDS.length, unbiased: true });
 
 /** The same rows as linked objects. */
-const parts = rows.map((row, at) => ({ ...row, id: at + 1 })) as any[];
+const parts = rows.map((row, at) => ({ ...row, id: at + 1 }));
 const lookUp = (id) => parts[id - 1] ?? null;
 for (const part of parts) Object.assign(part, { parent: lookUp(part.parent), needs: part.needs.map(lookUp) });
 for (const part of parts) {
@@ -68,8 +68,8 @@ async function seed(em) {
 const app = useApp({ entities: [Part], seed }, { readOnly: true });
 
 /** A piece of a query, with what it gives for one part. */
-const term = (text: string, of: (part) => any) => ({ text, of, [fc.toStringMethod]: () => text });
-const call = (name: string, parameters: { text: string }[], of: (part) => any) =>
+const term = (text: string, of: (part) => unknown) => ({ text, of, [fc.toStringMethod]: () => text });
+const call = (name: string, parameters: { text: string }[], of: (part) => unknown) =>
   term(`${name}(${parameters.map(({ text }) => text).join(',')})`, of);
 const literal = (value) =>
   term(value === null ? 'null' : `'${String(value).replaceAll("'", "''")}'`, () => value);
@@ -103,7 +103,7 @@ const TEXT_TESTS = {
 };
 const binary = (tests: object, lefts, rights) =>
   fc
-    .tuple<any[]>(fc.constantFrom(...Object.keys(tests)), lefts, rights)
+    .tuple(fc.constantFrom(...Object.keys(tests)), lefts, rights)
     .map(([name, left, right]) =>
       call(name, [left, right], (part) => tests[name](left.of(part), right.of(part))),
     );

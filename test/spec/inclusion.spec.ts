@@ -58,7 +58,7 @@ it('links every included resource from the primary data, directly or through oth
     const { data, included } = (await app.get(path)).body;
     const reached = new Set([data].flat());
     for (const { relationships } of reached) {
-      const keys = Object.values<any>(relationships)
+      const keys = Object.values(relationships)
         .flatMap((one) => one.data ?? [])
         .map(keyOf);
       for (const resource of included) if (keys.includes(keyOf(resource))) reached.add(resource);
