@@ -270,11 +270,11 @@ describe('with every hook overridden', () => {
       });
 
       on('onAddToRelationship', (_book, { targets }) => targets.filter(({ label }) => label !== 'sea'));
-      await app.post('/books/4/relationships/tags', toMany('tags', 1, 2, 3).data).expect(204);
+      await app.post('/books/4/relationships/tags', toMany('tags', 1, 2, 3).data).expect(200);
       on('onRemoveFromRelationship', (_book, { targets }) =>
         targets.filter(({ label }) => label !== 'space'),
       );
-      await app.delete('/books/4/relationships/tags', toMany('tags', 2, 3).data).expect(204);
+      await app.delete('/books/4/relationships/tags', toMany('tags', 2, 3).data).expect(200);
       expect(await app.ids('/books/4/tags')).toEqual(['2']);
     });
 

@@ -171,6 +171,10 @@ export const SHOWN_BY: Record<string, Record<string, string[]>> = {
       'patch-to-one-response',
       'updating-relationship-204-status',
     ],
+    'answers 200 with the linkage when a hook chooses other targets': [
+      'updating-relationship-200-status',
+      'updating-relationship-200-response',
+    ],
     'answers 400 to data that is neither an identifier nor null': ['patch-to-one-data-member'],
     'is replaced whole by PATCH': [
       'respond-patch-post-delete-to-many-relationship-link',
@@ -216,10 +220,6 @@ export const NOT_SHOWN: Record<string, string[]> = {
     'updating-relationship-200-meta',
     'updating-relationship-200-meta-content',
     'delete-200-status',
-  ],
-  'A deliberate departure: a relationship write answers 204 even if a hook chose other targets.': [
-    'updating-relationship-200-status',
-    'updating-relationship-200-response',
   ],
   'A deliberate departure: a JSON column is sent as it is stored.': ['resource-attributes-reserve-members'],
 };

@@ -1,7 +1,8 @@
 // https://jsonapi.org/format/1.1/#crud-updating-relationships
 import { describe, expect, it } from '@jest/globals';
+import { Definition, ResourceDefinition } from 'jsonapi-for-nest';
 import { useApp } from '../support/app.js';
-import { bookshop } from '../support/bookshop.js';
+import { Author, Book, bookshop } from '../support/bookshop.js';
 import { ref, toMany } from '../support/client.js';
 import { depot } from '../support/depot.js';
 import { problemsOf } from '../support/problems.js';
@@ -160,4 +161,24 @@ it('answers 403 to a change of a relationship that is not supported', async () =
   expect(await problemsOf(app.patch(url, []))).toEqual(['403 read-only-field /data']);
   expect(await problemsOf(app.delete(url, members))).toEqual(['403 read-only-field /data']);
   expect(await app.ids(url)).toEqual(['1']);
+});
+
+describe('a relationship that the server alters', () => {
+  @Definition(Book)
+  class Ghostwriting extends ResourceDefinition<Book> {
+    override onSetToOneRelationship(_book, _change, { em }) {
+      return em.findOne(Author, 3);
+    }
+  }
+  const ruled = useApp({ ...bookshop, providers: [Ghostwriting] });
+
+  it('answers 200 with the linkage when a hook chooses other targets', async () => {
+    const { body } = await ruled.patch('/books/1/relationships/author', ref('authors', 2)).expect(200);
+    expect(body.data).toEqual(ref('authors', 3));
+  });
+
+  it('answers 204 when the hook chooses what was sent', async () => {
+    await ruled.patch('/books/1/relationships/author', ref('authors', 3)).expect(204);
+    expect((await ruled.get('/books/1/author')).body.data.id).toBe('3');
+  });
 });

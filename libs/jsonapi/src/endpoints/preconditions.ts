@@ -2,7 +2,7 @@ import { JsonApiError } from '../errors/json-api-error.js';
 import { satisfiesIfMatch } from '../response/etag.js';
 import type { Target } from './api.js';
 import { type Exchange, idInUrl } from './exchange.js';
-import { answerRead } from './read.js';
+import { answerGet } from './read.js';
 import { loadStored } from './stored.js';
 
 /** Compares `If-Match`, under the row's lock, with what a GET of the same URL gives. */
@@ -13,12 +13,7 @@ export async function checkIfMatch(
   const header = exchange.request.header('if-match');
   if (header === undefined || sentId === undefined) return;
   await loadStored(exchange, idInUrl(resource, sentId), []);
-  const operation = relationship ? 'getRelationship' : 'getById';
-  let scope = exchange.scope.nested(operation, resource);
-  const size = relationship?.toMany ? relationship.target.pageSize : null;
-  if (size !== null) scope = scope.withQuery({ page: { kind: 'number', size, number: 1 } });
-  const target = { resource, operation, sentId, relationship } as const;
-  const { headers } = await answerRead({ ...exchange, scope }, target);
+  const { headers } = await answerGet(exchange, { resource, sentId, relationship });
   if (satisfiesIfMatch(header, String(headers.ETag))) return;
   throw new JsonApiError('precondition-failed', {
     detail: 'The resource has changed since that ETag. Read it again.',

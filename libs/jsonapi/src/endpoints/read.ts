@@ -53,3 +53,15 @@ export async function answerRead(exchange: Exchange, target: Target): Promise<An
     { etag },
   );
 }
+
+/** What a GET of a write's own URL gives, inside that write's transaction. */
+export function answerGet(
+  exchange: Exchange,
+  { resource, sentId, relationship }: Omit<Target, 'operation'>,
+): Promise<Answer> {
+  const operation = relationship ? 'getRelationship' : 'getById';
+  let scope = exchange.scope.nested(operation, resource);
+  const size = relationship?.toMany ? relationship.target.pageSize : null;
+  if (size !== null) scope = scope.withQuery({ page: { kind: 'number', size, number: 1 } });
+  return answerRead({ ...exchange, scope }, { resource, operation, sentId, relationship });
+}

@@ -10,7 +10,7 @@ import type { Answer, Api, ApiRequest, Target } from './api.js';
 import { type Exchange, negotiate, openExchange } from './exchange.js';
 import { runRequest } from './lifecycle.js';
 import { checkIfMatch } from './preconditions.js';
-import { answerRead } from './read.js';
+import { answerGet, answerRead } from './read.js';
 import { relationshipAtPath, ROUTES, targetAt } from './routes.js';
 import { expectations } from './unchanged.js';
 import { acceptedAnswer, identityOf, locationOf, writtenAnswer } from './write-answer.js';
@@ -48,6 +48,9 @@ async function answerWrite(exchange: Exchange, intent: Intent): Promise<Answer> 
 
   const result = await callService(exchange, admitted);
   if (result instanceof Accepted) return acceptedAnswer(exchange, result);
+  // https://jsonapi.org/format/1.1/#crud-updating-relationship-responses-200
+  const isReadable = target.relationship?.can.view && covers(resource.endpoints, 'getRelationship');
+  if (isReadable && exchange.scope.isOverruled) return answerGet(exchange, target);
   if (!returnsData || result === undefined || result === null) return noContent();
   if (isRecord(result) && (await isAsExpected?.(result))) {
     const location = isNew ? locationOf(exchange, resource, identityOf(resource, result)) : undefined;

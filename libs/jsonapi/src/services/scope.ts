@@ -26,6 +26,8 @@ export class Scope {
   locked: Row | undefined;
   /** The link targets that are known to exist for this caller, by entity. */
   readonly targets = new Map<unknown, Row>();
+  /** Whether a hook has chosen other link targets than the write asked for. */
+  isOverruled = false;
   /** Link targets that were read for many operations at once, by their ids. */
   preloaded: ReadonlyMap<ResourceType, ReadonlyMap<string, Row>> | undefined;
 

@@ -106,7 +106,13 @@ export async function planLink(write: Write, request: LinkRequest): Promise<Link
   const change = await difference(write, request);
   if (!change) return undefined;
   const targets = await askHooks(write, change);
-  return targets === change.targets ? change : difference(write, { ...request, targets, linked: undefined });
+  if (
+    targets.length === change.targets.length &&
+    targets.every(({ id }, at) => id === change.targets[at]?.id)
+  )
+    return change;
+  write.scope.isOverruled = true;
+  return difference(write, { ...request, targets, linked: undefined });
 }
 
 /** The visible targets that the relationship will have. For an addition or a removal this loads them all. */
