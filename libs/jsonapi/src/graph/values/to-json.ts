@@ -4,12 +4,12 @@ import { parseStored } from './time.js';
 import { type ArrayValueType, ValueError, type ValueType, variantOf } from './value-type.js';
 
 function timestamp(value: unknown): string | null {
-  if (value === Infinity || value === -Infinity) return null; // As for an entity, which holds no such date.
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? null : value.toISOString();
+  if (/^-?infinity/i.test(String(value))) return null;
   try {
     return parseStored(String(value)).toISOString();
   } catch (error) {
-    if (error instanceof ValueError) return String(value); // Such as 'infinity'.
+    if (error instanceof ValueError) return String(value); // A year before 1 or after 9999.
     throw error;
   }
 }

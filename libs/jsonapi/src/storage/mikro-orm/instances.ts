@@ -12,14 +12,15 @@ export interface Instances {
 
 const isInfinite = (value: unknown) =>
   typeof value === 'string'
-    ? value.endsWith('infinity')
+    ? value.includes('infinity')
     : value !== undefined && !Number.isFinite(Number(value));
 
-/** MikroORM makes an invalid `Date` of 'infinity', and then fails to write it back in every flush. */
-function dropInfiniteDates({ properties }: EntityMetadata, data: Record<string, unknown>): void {
+/** NaN, and the invalid `Date` for 'infinity', look changed to MikroORM, which then fails to write them back. */
+function dropUnwritable({ properties }: EntityMetadata, data: Record<string, unknown>): void {
   for (const name in data) {
     const value = data[name];
-    if (properties[name]?.runtimeType === 'Date' && isInfinite(value)) data[name] = null;
+    if (Number.isNaN(value) || (properties[name]?.runtimeType === 'Date' && isInfinite(value)))
+      data[name] = null;
   }
 }
 
@@ -30,7 +31,7 @@ export function instancesIn(manager: () => EntityManager): Instances {
     hydrate(meta, raw) {
       em ??= manager();
       const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
-      dropInfiniteDates(meta, data);
+      dropUnwritable(meta, data);
       const factory = em.getEntityFactory();
       const options = { merge: true, convertCustomTypes: true, schema: em.schema };
       const entity = factory.create(meta.class, { ...data }, options) as object;

@@ -1,0 +1,532 @@
+// MikroORM's own features hold as they do with `em.find`.
+import { beforeAll, describe, expect, it } from '@jest/globals';
+import {
+  Collection,
+  EntityCaseNamingStrategy,
+  EntityManager,
+  type EventSubscriber,
+  MikroORM,
+  type Rel,
+} from '@mikro-orm/core';
+import {
+  BeforeCreate,
+  Entity,
+  Filter,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  OneToOne,
+  OnLoad,
+  PrimaryKey,
+  Property,
+} from '@mikro-orm/decorators/legacy';
+import { MikroOrmModule } from '@mikro-orm/nestjs';
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
+import { Attr, HasMany, HasOne, JsonApiModule, Resource } from 'jsonapi-for-nest';
+import { useApp } from '../support/app.js';
+import { idsOf, ref, toMany, toOne } from '../support/client.js';
+import { describeOnServer, newSchemaName, ormOptions } from '../support/database.js';
+import { answer, expectOrder, found, keyOf } from './differential.js';
+
+/** Lets a test prepare the request's entity manager, as a host's guard would. */
+function preparing(prepare: (em: EntityManager, user) => unknown) {
+  const useFactory = (em: EntityManager): CanActivate => ({
+    canActivate: (context) => (prepare(em, context.switchToHttp().getRequest().user), true),
+  });
+  return { provide: APP_GUARD, inject: [EntityManager], useFactory };
+}
+
+describe('filters', () => {
+  @Entity()
+  @Resource()
+  @Filter({ name: 'alive', cond: { deleted: false }, default: true })
+  @Filter({ name: 'tenant', cond: ({ tenant }) => ({ tenant }), default: true })
+  class Project {
+    @PrimaryKey() id!: number;
+    @Property() tenant!: string;
+    @Property() deleted: boolean = false;
+    @HasMany() @OneToMany(() => Task, (task) => task.project) tasks = new Collection<Task>(this);
+    @HasMany() @ManyToMany(() => Task) pinned = new Collection<Task>(this);
+  }
+
+  @Entity()
+  @Resource()
+  @Filter({ name: 'open', cond: { done: false }, default: true })
+  @Filter({ name: 'unused', cond: { id: 0 } })
+  class Task {
+    @PrimaryKey() id!: number;
+    @Property() done: boolean = false;
+    @HasOne() @ManyToOne(() => Project) project!: Rel<Project>;
+    @HasOne() @ManyToOne(() => Project, { nullable: true }) origin?: Rel<Project>;
+    @HasOne() @ManyToOne(() => Project, { nullable: true, filters: { alive: false } }) archive?: Rel<Project>;
+  }
+
+  @Injectable()
+  class TenantGuard implements CanActivate {
+    constructor(private readonly em: EntityManager) {}
+
+    canActivate(context: ExecutionContext) {
+      const { user } = context.switchToHttp().getRequest();
+      this.em.setFilterParams('tenant', { tenant: user.tenant });
+      return true;
+    }
+  }
+
+  const tenant = "a'$1?";
+  const app = useApp({
+    entities: [Project, Task],
+    providers: [{ provide: APP_GUARD, useClass: TenantGuard }],
+    async seed(em) {
+      await em.insertMany(Project, [
+        { tenant, deleted: false },
+        { tenant, deleted: true },
+        { tenant: 'b', deleted: false },
+      ]);
+      await em.insertMany(Task, [
+        { project: 1, done: false, origin: 2, archive: 2 },
+        { project: 1, done: true },
+        { project: 2, done: false },
+        { project: 3, done: false, origin: 1 },
+        { project: 1, done: false, origin: 1, archive: 3 },
+      ]);
+      await em.execute(`insert into ${em.config.get('schema')}.project_pinned values (1, 1), (1, 2), (1, 4)`);
+    },
+  });
+
+  describe.each([tenant, 'b'])('for the tenant %s', (name) => {
+    const client = () => app.as({ tenant: name });
+    const manager = () => {
+      const em = app.em();
+      em.setFilterParams('tenant', { tenant: name });
+      return em;
+    };
+
+    it('gives the rows and the total that em.find does', async () => {
+      await expectOrder(client(), '/projects', {}, await found(manager(), Project));
+      await expectOrder(client(), '/tasks', {}, await found(manager(), Task));
+      expect((await answer(app, client().get('/tasks'))).meta.total).toBe(await manager().count(Task));
+    });
+
+    it('gives the links that em.find populates', async () => {
+      const tasks = await manager().find(
+        Task,
+        {},
+        { populate: ['origin', 'archive'], orderBy: { id: 'asc' } },
+      );
+      const { data } = await answer(app, client().get('/tasks', { include: 'origin,archive' }));
+      for (const link of ['origin', 'archive'])
+        expect(data.map(({ relationships }) => relationships[link].data?.id)).toEqual(
+          tasks.map((task) => task[link]?.id.toString()),
+        );
+      for (const link of ['tasks', 'pinned']) {
+        const [project] = await manager().find(Project, {}, { populate: [link] as never });
+        // A task that its required project hides is hidden everywhere. MikroORM shows it through a pivot table.
+        const visible = await found(manager(), Task);
+        const expected = project[link]
+          .getItems()
+          .map(keyOf)
+          .filter((id) => visible.includes(id))
+          .sort();
+        const body = await answer(app, client().get('/projects', { include: link }));
+        expect(idsOf(body.data[0].relationships[link].data)).toEqual(expected);
+        expect(await client().ids(`/projects/${project.id}/${link}`)).toEqual(expected);
+      }
+    });
+  });
+
+  it('holds inside paths, counts and writes', async () => {
+    const client = app.as({ tenant });
+    expect(await client.ids('/tasks', { 'filter[origin]': '2' })).toEqual([]);
+    expect(await client.ids('/projects', { filter: "equals(count(tasks),'2')" })).toEqual(['1']);
+    await answer(app, client.delete('/projects/3'), 404);
+    await answer(
+      app,
+      client.post('/tasks', { type: 'tasks', relationships: { project: toOne('projects', 2) } }),
+      404,
+    );
+    await answer(app, client.patch('/projects/1/relationships/pinned', toMany('tasks', 5).data), 204);
+    const rows = await app.sql('select task_id from $schema.project_pinned order by 1');
+    expect(rows.map((row) => row.task_id)).toEqual([2, 4, 5]);
+  });
+
+  it('follows a link that switches a filter off, in includes of many parents and in writes', async () => {
+    const client = app.as({ tenant });
+    await answer(app, client.patch('/tasks/5/relationships/archive', ref('projects', 1)), 204);
+    const { included } = await answer(app, client.get('/tasks', { include: 'archive' }));
+    expect(idsOf(included).sort()).toEqual(['1', '2']);
+    expect((await answer(app, client.get('/tasks/1/archive'))).data.id).toBe('2');
+  });
+});
+
+describe.each([{}, { filtersOnRelations: false }, { autoJoinRefsForFilters: false }])(
+  'other kinds of filter with %j',
+  (settings) => {
+    @Entity()
+    @Resource()
+    @Filter({
+      name: 'active',
+      cond: async () => ({ active: true }),
+      args: false,
+      default: true,
+      strict: true,
+    })
+    class Firm {
+      @PrimaryKey() id!: number;
+      @Property() active!: boolean;
+      @Property() country!: string;
+      @HasOne() @OneToOne(() => Logo, (logo) => logo.firm) logo?: Rel<Logo>;
+    }
+    @Entity()
+    @Resource()
+    class Logo {
+      @PrimaryKey() id!: number;
+      @Property() approved!: boolean;
+      @HasOne() @OneToOne(() => Firm, { nullable: true }) firm?: Rel<Firm>;
+    }
+    @Entity()
+    @Resource()
+    @Filter({ name: 'domestic', cond: { firm: { country: 'NO' } }, default: true })
+    class Deal {
+      @PrimaryKey() id!: number;
+      @HasOne() @ManyToOne(() => Firm) firm!: Rel<Firm>;
+    }
+    const app = useApp({
+      entities: [Firm, Logo, Deal],
+      orm: { ...settings, filters: { approved: { cond: { approved: true }, entity: ['Logo'] } } },
+      async seed(em) {
+        await em.insertMany(Firm, [
+          { active: true, country: 'NO' },
+          { active: false, country: 'NO' },
+          { active: true, country: 'SE' },
+        ]);
+        await em.insertMany(Logo, [
+          { approved: false, firm: 1 },
+          { approved: true, firm: 2 },
+          { approved: true, firm: 3 },
+          { approved: true, firm: null },
+        ]);
+        await em.insertMany(Deal, [{ firm: 1 }, { firm: 2 }, { firm: 3 }]);
+      },
+    });
+
+    it.each([
+      ['firms', Firm],
+      ['logos', Logo],
+      ['deals', Deal],
+    ])('gives the %s that em.find does', async (path, entity) => {
+      expect(await app.ids(`/${path}`)).toEqual(await found(app.em(), entity));
+    });
+  },
+);
+
+describe.each([{ discriminatorColumn: 'kind' }, { inheritance: 'tpt' as const }])(
+  'filters under %j',
+  (strategy) => {
+    @Entity(strategy)
+    @Resource()
+    @Filter({ name: 'alive', cond: { deleted: false }, default: true })
+    class Page {
+      @PrimaryKey() id!: number;
+      @Property() deleted: boolean = false;
+    }
+    @Entity()
+    @Resource()
+    @Filter({ name: 'published', cond: { draft: false }, default: true })
+    class Post extends Page {
+      @Property() draft: boolean = false;
+    }
+    const app = useApp({
+      entities: [Page, Post],
+      seed(em) {
+        for (const deleted of [false, true]) {
+          em.create(Page, { deleted });
+          for (const draft of [false, true]) em.create(Post, { deleted, draft });
+        }
+      },
+    });
+
+    it('gives the rows that em.find does', async () => {
+      expect(await app.ids('/pages')).toEqual(await found(app.em(), Page));
+      expect(await app.ids('/posts')).toEqual(await found(app.em(), Post));
+      expect(await app.ids('/posts')).toHaveLength(1);
+    });
+  },
+);
+
+describe('schemas', () => {
+  @Entity({ schema: '*' })
+  @Resource()
+  @Filter({ name: 'named', cond: { name: { $ne: '' } }, default: true })
+  class Folder {
+    @PrimaryKey() id!: number;
+    @Attr() @Property() name!: string;
+    @HasMany() @ManyToMany(() => Folder) shortcuts = new Collection<Folder>(this);
+  }
+
+  const schemas = [newSchemaName(), newSchemaName()];
+  const app = useApp(
+    {
+      entities: [Folder],
+      providers: [
+        preparing((em, user) => {
+          em.getContext().schema = user.schema;
+        }),
+      ],
+    },
+    { readOnly: true },
+  );
+  beforeAll(async () => {
+    for (const schema of schemas) {
+      const sql = await app.nest.get(MikroORM).schema.getCreateSchemaSQL({ wrap: false, schema });
+      await app.sql(`create schema if not exists ${schema}; ${sql}`);
+    }
+  });
+
+  it("reads and writes in the schema of the request's entity manager", async () => {
+    try {
+      for (const schema of schemas) {
+        const client = app.as({ schema });
+        const create = (relationships?) =>
+          client.post('/folders', { type: 'folders', attributes: { name: schema }, relationships });
+        await answer(app, create(), 201);
+        await answer(app, create({ shortcuts: toMany('folders', 1) }), 201);
+        await answer(
+          app,
+          client.patch('/folders/2', { type: 'folders', id: '2', attributes: { name: 'Two' } }),
+        );
+        const { included } = await answer(app, client.get('/folders/2', { include: 'shortcuts' }));
+        expect(included[0].attributes.name).toBe(schema);
+        await answer(app, client.delete('/folders/1'), 204);
+        expect(await app.em().find(Folder, {}, { schema })).toMatchObject([{ id: 2, name: 'Two' }]);
+      }
+    } finally {
+      await app.sql(`drop schema ${schemas} cascade`);
+    }
+  });
+});
+
+describe.each([
+  { forceUndefined: true },
+  { forceEntityConstructor: true },
+  { namingStrategy: EntityCaseNamingStrategy },
+  { forceUtcTimezone: false },
+  { disableIdentityMap: true },
+])('the settings %p', (orm) => {
+  @Entity({ tableName: 'order' })
+  @Resource({ exposeAll: true })
+  class Order {
+    @PrimaryKey() orderId!: number;
+    @Property({ fieldName: 'Group by', type: 'string', nullable: true }) label?: string;
+    @Property({ columnType: 'timestamp', nullable: true }) placedAt?: Date;
+    @ManyToMany(() => Order) relatedOrders = new Collection<Order>(this);
+  }
+  const app = useApp({ entities: [Order], orm });
+
+  it('change nothing for a client', async () => {
+    const rows = [
+      { label: 'a', placedAt: '2021-06-01T12:00:00.000Z' },
+      { label: null, placedAt: '2021-06-01T11:00:00.000Z' },
+    ];
+    for (const attributes of rows)
+      expect(
+        (await answer(app, app.post('/orders', { type: 'orders', attributes }), 201)).data.attributes,
+      ).toEqual(attributes);
+    expect((await app.em().findOneOrFail(Order, 1 as never)).placedAt).toEqual(new Date(rows[0].placedAt));
+    expect(await app.ids('/orders', { 'filter[placedAt]': rows[0].placedAt })).toEqual(['1']);
+    await expectOrder(app, '/orders', { sort: 'placedAt' }, ['2', '1']);
+    const change = {
+      type: 'orders',
+      id: '1',
+      attributes: { label: null },
+      relationships: { relatedOrders: toMany('orders', 2) },
+    };
+    const { data, included } = await answer(app, app.patch('/orders/1?include=relatedOrders', change));
+    expect([data.attributes.label, included[0].attributes]).toEqual([null, rows[1]]);
+  });
+});
+
+describe('events and logging', () => {
+  const events: string[] = [];
+  const lines: string[] = [];
+
+  @Entity()
+  @Resource()
+  class Ticket {
+    @PrimaryKey() id!: number;
+    @Attr() @Property() title!: string;
+    @Attr({ create: false }) @Property() slug!: string;
+    @Attr() @Property({ onUpdate: () => true }) edited: boolean = false;
+    @Attr() @Property({ type: 'string', persist: false }) loaded?: string;
+    @HasMany() @ManyToMany(() => Ticket) blocks = new Collection<Ticket>(this);
+
+    @BeforeCreate() addSlug() {
+      this.slug = this.title.toLowerCase();
+    }
+    @OnLoad() async markLoaded() {
+      this.loaded = await Promise.resolve(`#${this.id}`);
+    }
+  }
+  const subscriber: EventSubscriber = Object.fromEntries(
+    ['afterCreate', 'afterUpdate', 'afterDelete', 'afterTransactionCommit'].map((name) => [
+      name,
+      () => void events.push(name),
+    ]),
+  );
+  const app = useApp({
+    entities: [Ticket],
+    orm: { subscribers: [subscriber], debug: ['query'], colors: false, logger: (line) => lines.push(line) },
+  });
+  const create = () =>
+    answer(app, app.post('/tickets', { type: 'tickets', attributes: { title: 'Bug' } }), 201);
+
+  it('runs hooks and subscribers', async () => {
+    events.length = 0;
+    expect((await create()).data.attributes).toEqual({
+      title: 'Bug',
+      slug: 'bug',
+      edited: false,
+      loaded: '#1',
+    });
+    const { data } = await answer(
+      app,
+      app.patch('/tickets/1', { type: 'tickets', id: '1', attributes: { title: 'B' } }),
+    );
+    expect(data.attributes.edited).toBe(true);
+    expect((await answer(app, app.get('/tickets'))).data[0].attributes.loaded).toBe('#1');
+    await answer(app, app.delete('/tickets/1'), 204);
+    expect(events).toEqual(
+      ['afterCreate', 'afterUpdate', 'afterDelete'].flatMap((name) => [name, 'afterTransactionCommit']),
+    );
+  });
+
+  it("logs compiled statements through MikroORM's logger", async () => {
+    await create();
+    lines.length = 0;
+    await app.ids('/tickets', { 'filter[title]': 'Bug' });
+    expect(lines).toEqual([expect.stringMatching(/\[query\] select .*"ticket".*took \d+ ms, 1 result/)]);
+  });
+});
+
+describeOnServer('replicas', () => {
+  @Entity()
+  @Resource()
+  class Visit {
+    @PrimaryKey() id!: number;
+  }
+  const lines: string[] = [];
+  const app = useApp({
+    entities: [Visit],
+    orm: {
+      replicas: [{ name: 'standby' }],
+      debug: ['query'],
+      colors: false,
+      logger: (line) => lines.push(line),
+    },
+  });
+
+  it('serve reads, and nothing of a write', async () => {
+    lines.length = 0;
+    await answer(app, app.post('/visits', { type: 'visits' }), 201);
+    expect(lines.filter((line) => line.includes('standby'))).toEqual([]);
+    await app.ids('/visits');
+    expect(lines.at(-1)).toContain("via read connection 'standby'");
+  });
+});
+
+describeOnServer.each(['transaction', 'connection'] as const)(
+  'row-level security for each %s',
+  (sessionContext) => {
+    @Entity()
+    @Resource()
+    class Secret {
+      @PrimaryKey() id!: number;
+      @Attr() @Property() holder!: string;
+    }
+    const role = newSchemaName();
+    const app = useApp(
+      {
+        entities: [Secret],
+        orm: { sessionContext },
+        providers: [
+          preparing((em, user) => {
+            em.setSessionContext({ role, variables: { 'app.user': user.name } });
+          }),
+        ],
+        seed: (em) => em.insertMany(Secret, [{ holder: 'a' }, { holder: 'b' }]),
+      },
+      { readOnly: true },
+    );
+    beforeAll(() =>
+      app.sql(`create role ${role}; grant usage on schema $schema to ${role};
+      grant all on $schema.secret, $schema.secret_id_seq to ${role};
+      alter table $schema.secret enable row level security;
+      create policy own on $schema.secret using (holder = current_setting('app.user'))`),
+    );
+
+    it('holds for reads and writes', async () => {
+      try {
+        const names = Array.from({ length: 12 }, (_, index) => 'ab'[index % 2]);
+        const seen = await Promise.all(names.map((name) => app.as({ name }).ids('/secrets')));
+        expect(seen).toEqual(names.map((name) => [name === 'a' ? '1' : '2']));
+        const client = app.as({ name: 'a' });
+        await answer(app, client.delete('/secrets/2'), 404);
+        await answer(app, client.post('/secrets', { type: 'secrets', attributes: { holder: 'b' } }), 403);
+        await answer(app, client.post('/secrets', { type: 'secrets', attributes: { holder: 'a' } }), 201);
+      } finally {
+        await app.sql(`drop owned by ${role}; drop role ${role}`);
+      }
+    });
+  },
+);
+
+describeOnServer('named contexts', () => {
+  @Entity()
+  @Resource()
+  class Client {
+    @PrimaryKey() id!: number;
+    @Attr() @Property() name!: string;
+    @HasMany(() => Bill, { inverse: 'client' }) bills!: Bill[];
+  }
+  @Entity()
+  @Resource()
+  class Bill {
+    @PrimaryKey() id!: number;
+    @Property() clientId!: number;
+    @HasOne(() => Client, { foreignKey: 'clientId' }) client!: Rel<Client>;
+  }
+  const schema = newSchemaName();
+  const billing = () => app.nest.get<MikroORM>('billing_MikroORM');
+  const app = useApp(
+    {
+      entities: [Client],
+      options: false,
+      imports: [
+        MikroOrmModule.forRoot({
+          ...ormOptions([Bill], schema),
+          contextName: 'billing',
+          registerRequestContext: false,
+        }),
+        JsonApiModule.forRoot({ ormContexts: ['billing'] }),
+      ],
+      seed: (em) => em.insertMany(Client, [{ name: 'B' }, { name: 'A' }]),
+    },
+    { readOnly: true },
+  );
+
+  it('serves each entity from its own context, and links across them', async () => {
+    await billing().schema.execute(await billing().schema.getCreateSchemaSQL({ wrap: false }));
+    try {
+      const bill = (id) => ({ type: 'bills', relationships: { client: toOne('clients', id) } });
+      for (const id of [1, 2, 1]) await answer(app, app.post('/bills', bill(id)), 201);
+      await answer(app, app.atomic({ op: 'add', data: bill(1) }, { op: 'add', data: bill(9) }), 404);
+      expect(await found(billing().em.fork(), Bill)).toEqual(['1', '2', '3']);
+      await expectOrder(app, '/bills', { sort: 'client.name' }, ['2', '1', '3']);
+      const { data } = await answer(app, app.get('/clients', { include: 'bills' }));
+      expect(data.map(({ relationships }) => idsOf(relationships.bills.data))).toEqual([['1', '3'], ['2']]);
+      await answer(app, app.delete('/clients/2'), 409);
+    } finally {
+      await app.sql(`drop schema ${schema} cascade`);
+    }
+  });
+});
