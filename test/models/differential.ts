@@ -49,7 +49,7 @@ export async function expectOrder(client: Client, path: string, query: object, e
 /** Follows every link of a resource, and expects each to answer. */
 export async function expectLinksToWork(app: TestApp, resource) {
   expect((await answer(app, app.get(resource.links.self))).data.id).toBe(resource.id);
-  for (const { links, data } of Object.values<any>(resource.relationships ?? {})) {
+  for (const { links, data } of Object.values<{ links; data }>(resource.relationships ?? {})) {
     const linkage = (await answer(app, app.get(links.self))).data;
     const related = (await answer(app, app.get(links.related))).data;
     const identifiers = (given) => [given ?? []].flat().map(({ type, id }) => ({ type, id }));

@@ -69,8 +69,8 @@ describe.each(Object.entries(KEYS))('a key of the kind %s', (_kind, [columns, id
       friends: () => p.manyToMany(Node).owner().inversedBy('fans'),
       fans: () => p.manyToMany(Node).mappedBy('friends'),
     },
-  }) as any;
-  const resource = defineResource<any>(Node, {
+  });
+  const resource = defineResource(Node, {
     clientIds: 'required',
     attributes: { label: true },
     relationships: { parent: true, children: true, friends: true, fans: true },

@@ -54,7 +54,7 @@ export function checkEntities(
 ): void {
   for (const declaration of declarations) {
     for (const { orm } of orms) {
-      const meta = orm.getMetadata().find(declaration.class as never) as EntityMetadata | undefined;
+      const meta = orm.getMetadata().find<object>(declaration.class as never);
       if (meta?.class === declaration.class) checkEntity(meta, declaration, mistakes);
     }
   }
