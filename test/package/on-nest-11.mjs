@@ -14,12 +14,12 @@ install(
   PARTS.map((part) => `@nestjs/${part}@${NEST_11}`),
 );
 
-const { '^path-to-regexp$': _forNest12, ...mapped } = config.moduleNameMapper;
 const moduleNameMapper = {
   [`^@nestjs/(${PARTS.join('|')})(/.*)?$`]: join(folder, 'node_modules/@nestjs/$1$2'),
   '^(rxjs|reflect-metadata|class-validator)$': '<rootDir>/node_modules/$1',
-  ...mapped,
+  ...config.moduleNameMapper,
 };
+delete moduleNameMapper['^path-to-regexp$']; // Nest 11 brings its own.
 const configFile = join(folder, 'jest.json');
 writeFileSync(configFile, JSON.stringify({ ...config, rootDir: process.cwd(), moduleNameMapper }));
 const parameters = ['test', '--', '--config', configFile, ...process.argv.slice(2)];

@@ -273,9 +273,9 @@ describe.each(STORES)('writing %s', (_store, setup) => {
   ])('adds to, removes from and replaces %s/%s', async (owner, name, type, held, other, atOtherEnd) => {
     const path = `${owner}/relationships/${name}`;
     const members = (...ids) => toMany(type, ...ids).data;
-    for (const _twice of [1, 2]) expect((await app.post(path, members(1, 1))).status).toBe(204);
+    for (let again = 0; again < 2; again++) expect((await app.post(path, members(1, 1))).status).toBe(204);
     expect([await app.ids(path), await app.ids(other)]).toEqual([[...new Set(['1', ...held])], atOtherEnd]);
-    for (const _twice of [1, 2]) expect((await app.delete(path, members(1))).status).toBe(204);
+    for (let again = 0; again < 2; again++) expect((await app.delete(path, members(1))).status).toBe(204);
     expect(await app.ids(path)).toEqual(held.filter((id) => id !== '1'));
     await app.patch(path, members(3, 1));
     expect(await app.ids(path)).toEqual(['1', '3']);

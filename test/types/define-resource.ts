@@ -8,7 +8,11 @@ class Artist {
 }
 const ArtistSchema = new EntitySchema({
   class: Artist,
-  properties: { id: { type: 'integer', primary: true } },
+  properties: {
+    id: { type: 'integer', primary: true },
+    name: { type: 'string' },
+    mentor: { kind: 'm:1', entity: () => Artist },
+  },
 });
 const Label = defineEntity({ name: 'Label', properties: { id: p.integer().primary(), name: p.string() } });
 

@@ -108,7 +108,7 @@ export function sendThroughNest(response: HttpResponse, answer: Answer, isWatche
   const sender = response as unknown as Record<'send' | 'json', (given?: unknown) => unknown>;
   const originals =
     isWatched && 'json' in response ? { send: sender.send, json: sender.json } : { send: sender.send };
-  for (const [name, original] of Object.entries(originals)) {
+  for (const [name, original] of Object.entries(originals as typeof sender)) {
     sender[name as 'send' | 'json'] = (given) => {
       Object.assign(sender, originals);
       const isError = rawResponse(response).statusCode >= 400;
