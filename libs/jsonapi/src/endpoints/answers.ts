@@ -10,7 +10,7 @@ import { formatMediaType, HAL_MEDIA_TYPE, type Negotiated } from '../request/med
 import { type DocumentParts, documentText } from '../response/document-text.js';
 import { reportError } from '../response/error-objects.js';
 import { digest, etagOf } from '../response/etag.js';
-import { hasMembers, stringify } from '../response/json.js';
+import { encode, hasMembers, toBuffer } from '../response/json.js';
 import { pageLinks } from '../response/page-links.js';
 import type { Answer, Api, ApiRequest } from './api.js';
 import type { Exchange } from './exchange.js';
@@ -55,12 +55,12 @@ export function topLevel(
   { links }: ResourceType,
   url: string | undefined,
   primary: Primary,
-) {
+): { links: Links; meta?: Meta } {
   const href = url === undefined || !links.document ? undefined : url + formatQueryString(parameters);
-  const self: Links = { self: href === undefined ? undefined : urls.final({ kind: 'document', href }) };
-  if (!isPage(primary)) return { links: self };
+  const self = href === undefined ? undefined : urls.final({ kind: 'document', href });
+  if (!isPage(primary)) return { links: { self } };
   const pages = url !== undefined && links.paging ? pageLinks(urls, url, parameters, primary) : {};
-  return { links: { ...self, ...pages }, meta: { total: primary.total } };
+  return { links: { self, ...pages }, meta: { total: primary.total } };
 }
 
 function jsonapiMember({ jsonapi }: Api, { extensions, profiles }: Negotiated) {
@@ -75,7 +75,8 @@ async function providedMeta({ api, context }: Recipient): Promise<Meta | undefin
   return hasMembers(meta) ? meta : undefined;
 }
 
-const halText = (text: string) => stringifyDocument(toHal(parseDocument(text) as JsonApiDocument));
+const asHal = (body: Buffer) =>
+  Buffer.from(stringifyDocument(toHal(parseDocument(body.toString()) as JsonApiDocument)));
 
 export async function documentAnswer(
   recipient: Recipient,
@@ -89,17 +90,17 @@ export async function documentAnswer(
   const provided = await providedMeta(recipient);
   const own = documentText(parts);
   const text = provided ? documentText({ ...parts, meta: { ...provided, ...parts.meta } }) : own;
-  const body = Buffer.from(mediaType.hal ? halText(text) : text);
+  const body = mediaType.hal ? asHal(toBuffer(text)) : toBuffer(text);
   const headers: Record<string, string> = {
     'Content-Type': mediaType.hal ? HAL_MEDIA_TYPE : formatMediaType(mediaType),
     ...VARY,
     ...options.headers,
   };
   if (etag) {
-    const state =
-      etag === 'portable' ? own.replaceAll(request.origin, '') : text === own && !mediaType.hal ? body : own;
+    const exact = () => (text === own && !mediaType.hal ? body : toBuffer(own));
+    const state = etag === 'portable' ? own.join('').replaceAll(request.origin, '') : exact();
     // HAL is another representation of the same state: a cache tells the two apart, and `If-Match` does not.
-    const extra = provided && stringify(provided);
+    const extra = provided && encode(provided);
     headers.ETag = etagOf(digest(state), mediaType.hal ? `${HAL_MEDIA_TYPE} ${extra ?? ''}` : extra);
   }
   return { status, headers, body };
@@ -109,6 +110,6 @@ export async function documentAnswer(
 export function errorAnswer(api: Api, thrown: unknown): Answer {
   const options = { stackTraces: api.stackTraces, logError: api.engine.logError };
   const { status, headers, errors } = reportError(api.translate(thrown), options);
-  const body = Buffer.from(documentText({ jsonapi: api.jsonapi, content: `,"errors":${stringify(errors)}` }));
+  const body = toBuffer(documentText({ jsonapi: api.jsonapi, content: `,"errors":${encode(errors)}` }));
   return { status, headers: { 'Content-Type': MEDIA_TYPE, ...VARY, ...headers }, body };
 }

@@ -1,7 +1,7 @@
 // The answer for each kind of thing that a hand-written handler can return.
 import type { JsonApiDocument } from '../document/types.js';
 import type { ResourceType } from '../graph/resource-type.js';
-import { stringify } from '../response/json.js';
+import { encode } from '../response/json.js';
 import { Accepted } from '../services/accepted.js';
 import { notFound } from '../services/reading/resource.js';
 import { isRecord } from '../support/objects.js';
@@ -34,7 +34,7 @@ function wholeDocument(
   options: ReplyOptions,
 ) {
   const content = Object.entries(members)
-    .flatMap(([name, value]) => (value === undefined ? [] : [`,${stringify(name)}:${stringify(value)}`]))
+    .flatMap(([name, value]) => (value === undefined ? [] : [`,${encode(name)}:${encode(value)}`]))
     .join('');
   const parts = { content, links: { ...links, ...options.links }, meta: { ...meta, ...options.meta } };
   return documentAnswer(recipientOf(exchange), parts, {

@@ -5,8 +5,8 @@ import { resolveFilter } from '../definitions/resolve-filter.js';
 import { includes } from '../expressions/includes.js';
 import type { Query } from '../expressions/query.js';
 import type { Relationship, ResourceType } from '../graph/resource-type.js';
-import { renderIdentifier, renderIdentifiers } from '../response/identifiers.js';
-import { listOf } from '../response/json.js';
+import { identifierRenderer } from '../response/identifiers.js';
+import { piecesOf } from '../response/json.js';
 import { createRenderer } from '../response/resource-renderer.js';
 import type { Page } from '../services/contracts.js';
 import { adopt, queryAmong } from '../services/reading/adopt.js';
@@ -101,7 +101,7 @@ export class Presenter {
   }
 
   /** `,"data":...` and, if anything is or was asked to be included, `,"included":[...]`. */
-  async render(primary: Primary): Promise<string> {
+  async render(primary: Primary): Promise<string[]> {
     const { resource, compound, plans, options, scope } = this;
     const rows = rowsOf(primary);
     const showsRows = !options.linkage || !!this.query.include?.length;
@@ -110,17 +110,11 @@ export class Presenter {
     const render = await this.renderer();
 
     return scope.engine.trace('render', () => {
-      let data: string;
-      if (options.linkage)
-        data = isPage(primary)
-          ? renderIdentifiers(resource, rows)
-          : primary
-            ? renderIdentifier(resource, primary)
-            : 'null';
-      else data = isPage(primary) ? listOf(nodes, render) : (nodes.map(render)[0] ?? 'null');
-      if (plans.length === 0 && !scope.context.query.include) return `,"data":${data}`;
+      const shown = options.linkage ? rows.map(identifierRenderer(resource)) : nodes.map(render);
+      const data = isPage(primary) ? piecesOf(shown) : [shown[0] ?? 'null'];
+      if (plans.length === 0 && !scope.context.query.include) return [',"data":', ...data];
       const included = compound.nodes.slice(options.linkage ? 0 : nodes.length);
-      return `,"data":${data},"included":${listOf(included, render)}`;
+      return [',"data":', ...data, ',"included":', ...piecesOf(included.map(render))];
     });
   }
 

@@ -4,6 +4,7 @@ import { modelOf } from '../graph/model.js';
 import { resourceFor, type ResourceType } from '../graph/resource-type.js';
 import { encodeId } from '../graph/wire.js';
 import { renderIdentifier } from '../response/identifiers.js';
+import type { Encoded } from '../response/json.js';
 import type { Accepted } from '../services/accepted.js';
 import type { Scope } from '../services/scope.js';
 import { outOfReach } from '../services/writing/store.js';
@@ -104,7 +105,7 @@ export async function acceptedAnswer(
   { job }: Accepted,
   { meta, links, headers }: ReplyOptions = {},
 ): Promise<Answer> {
-  const answer = (content: string, location: string | undefined) =>
+  const answer = (content: Encoded, location: string | undefined) =>
     documentAnswer(
       recipientOf(exchange),
       { content, meta, links },

@@ -56,7 +56,7 @@ export async function admit(exchange: Exchange, intent: Intent): Promise<Admitte
     assertEnabled(resource, operation);
     await request.authorize({ ...target, resource }, scope.context.document);
   }
-  if (!draft) return { ...intent, resource, stored, changes: undefined };
+  if (!draft) return { resource, stored, changes: undefined, ...intent };
 
   const isAddOrRemove = operation === 'addToRelationship' || operation === 'removeFromRelationship';
   const changes = relationship
@@ -64,7 +64,7 @@ export async function admit(exchange: Exchange, intent: Intent): Promise<Admitte
     : await acceptResource(scope, draft, stored, id === undefined);
   if (isCustom(exchange, resource) && !isAddOrRemove)
     await precheck(scope, resource, changes, stored, id === undefined);
-  return { ...intent, resource, stored, changes };
+  return { resource, stored, changes, ...intent };
 }
 
 export function callService({ api, scope }: Exchange, admitted: Admitted): Promise<unknown> {

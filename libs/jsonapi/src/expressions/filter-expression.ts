@@ -52,5 +52,5 @@ export function asClients(node: FilterNode, parameter: string): FilterNode {
     ...('operand' in node && { operand: inner(node.operand) }),
     ...('filter' in node && node.filter && { filter: inner(node.filter) }),
   };
-  return Object.freeze({ ...node, ...children, fromClient: parameter });
+  return Object.freeze(Object.assign({}, node, children, { fromClient: parameter }));
 }

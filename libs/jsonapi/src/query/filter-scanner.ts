@@ -1,5 +1,5 @@
 import { quoted } from '../support/suggest.js';
-import { type Place, refuse } from './place.js';
+import { type Place, placeAt, refuse } from './place.js';
 
 const WORD = /[^\s(),']+/y;
 const SPACE = /\s*/y;
@@ -16,7 +16,7 @@ export class FilterScanner {
   }
 
   get place(): Place {
-    return { ...this.origin, offset: this.at };
+    return placeAt(this.origin, this.at);
   }
 
   sees(token: string): boolean {

@@ -44,9 +44,9 @@ function includeStep(parents: readonly OpenCollection[], name: string, place: Pl
       const known = parent.children.find((child) => child.relationship === relationship);
       if (known) return known;
       const child = {
-        ...openCollection(relationship.target),
         relationship,
         subtype: owner === parent.resource ? undefined : owner.type,
+        ...openCollection(relationship.target),
       };
       parent.children.push(child);
       return child;

@@ -18,8 +18,14 @@ export interface Place {
   readonly offset?: number;
 }
 
+export const placeAt = ({ settings, parameter }: Place, offset: number): Place => ({
+  settings,
+  parameter,
+  offset,
+});
+
 export function advance(place: Place, by: number): Place {
-  return place.offset === undefined ? place : { ...place, offset: place.offset + by };
+  return place.offset === undefined ? place : placeAt(place, place.offset + by);
 }
 
 export function refuse({ parameter, offset }: Place, problem: string): never {
@@ -32,7 +38,7 @@ export function listItems(value: string, place: Place): [text: string, place: Pl
   if (value.trim() === '') return [];
   let offset = 0;
   return value.split(',').map((item) => {
-    const start = { ...place, offset: offset + item.length - item.trimStart().length };
+    const start = placeAt(place, offset + item.length - item.trimStart().length);
     offset += item.length + 1;
     return [item.trim(), start];
   });

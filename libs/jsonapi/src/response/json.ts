@@ -1,17 +1,47 @@
-// eslint-disable-next-line no-control-regex -- These are the characters that JSON escapes.
-const NEEDS_ESCAPES = /["\\\u0000-\u001f\ud800-\udfff]/;
+// An answer is put together in strings that hold UTF-8, one byte to a character. In ordinary text, one letter
+// beyond ASCII would make V8 widen the whole answer, and then encode it several times more slowly.
+
+/** Anything but printable ASCII that JSON leaves as it is. */
+const NEEDS_CARE = /[^ !#-[\]-~]/;
+const BEYOND_ASCII = /[\u0080-\uffff]/;
 
 const exactly = (_name: string, value: unknown) => (typeof value === 'bigint' ? String(value) : value);
 
 /** JSON for a value that the host's code gave. A bigint becomes a string, as it does in attributes. */
 export function stringify(value: unknown): string {
-  // `JSON.stringify` is slow to start, which counts for a short value.
-  if (typeof value === 'string' && !NEEDS_ESCAPES.test(value)) return `"${value}"`;
-  if (value === null || Number.isInteger(value)) return `${value as number | null}`;
-  return typeof value === 'object' ? JSON.stringify(value, exactly) : (JSON.stringify(value) ?? 'null');
+  return (typeof value === 'string' ? JSON.stringify(value) : JSON.stringify(value, exactly)) ?? 'null';
 }
 
-/** A JSON array of items that are rendered as text. */
+/** The same JSON as part of an answer. */
+export function encode(value: unknown): string {
+  // `JSON.stringify` is slow to start, which counts for a short value.
+  if (typeof value === 'string' && !NEEDS_CARE.test(value)) return `"${value}"`;
+  if (value === null || Number.isInteger(value)) return `${value as number | null}`;
+  const text = stringify(value);
+  return BEYOND_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text;
+}
+
+/** A large answer stays in pieces: V8 takes fresh pages from the system for each large string, which is slow. */
+export type Encoded = string | readonly string[];
+
+export const piecesIn = (encoded: Encoded): readonly string[] =>
+  typeof encoded === 'string' ? [encoded] : encoded;
+
+export function toBuffer(pieces: readonly string[]): Buffer {
+  const buffer = Buffer.allocUnsafe(pieces.reduce((size, piece) => size + piece.length, 0));
+  let at = 0;
+  for (const piece of pieces) at += buffer.write(piece, at, 'latin1');
+  return buffer;
+}
+
+/** A JSON array of encoded items, with a piece for each. */
+export const piecesOf = (items: readonly string[]): string[] => [
+  '[',
+  ...items.map((item, index) => (index === 0 ? item : `,${item}`)),
+  ']',
+];
+
+/** A JSON array in one piece. */
 export function listOf<T>(items: readonly T[], render: (item: T) => string): string {
   let text = '';
   for (const item of items) text += text === '' ? render(item) : `,${render(item)}`;
@@ -23,5 +53,5 @@ export const hasMembers = (object: object | undefined): object is object =>
 
 /** `,"name":{...}`, or nothing for an object with no members. */
 export function member(name: string, object: object | undefined): string {
-  return hasMembers(object) ? `,"${name}":${stringify(object)}` : '';
+  return hasMembers(object) ? `,"${name}":${encode(object)}` : '';
 }

@@ -8,7 +8,7 @@ import { encodeId, encodeValue } from '../graph/wire.js';
 import type { Node } from '../services/reading/compound.js';
 import { present } from '../support/objects.js';
 import { identifierRenderer } from './identifiers.js';
-import { hasMembers, listOf, stringify } from './json.js';
+import { encode, hasMembers, listOf } from './json.js';
 import type { Urls } from './links.js';
 import { always, object, sometimes, type Template } from './template.js';
 
@@ -39,7 +39,7 @@ const STAND_IN = '\u0000';
 const ifAny = (read: (shown: Shown) => object | undefined): Template<Shown> =>
   sometimes((shown) => {
     const members = read(shown);
-    return hasMembers(members) ? stringify(members) : '';
+    return hasMembers(members) ? encode(members) : '';
   });
 
 /** What the definitions give, each on top of those before it. */
@@ -55,7 +55,7 @@ function links(urls: Urls, linksFor: (id: string, node?: Node) => Links): Templa
   if (!urls.arePlain) return ifAny(({ id, node }) => linksFor(id, node));
   const example = linksFor(STAND_IN);
   if (!hasMembers(example)) return undefined;
-  const [first = '', ...rest] = stringify(example).split(encodeURIComponent(STAND_IN));
+  const [first = '', ...rest] = encode(example).split(encodeURIComponent(STAND_IN));
   const idInUrl = (shown: Shown) => shown.idInUrl;
   return always(first, ...rest.flatMap((text) => [idInUrl, text]));
 }
@@ -63,10 +63,10 @@ function links(urls: Urls, linksFor: (id: string, node?: Node) => Links): Templa
 function attributeValue(attribute: Attribute, { omitNullAttributes }: TemplateSettings): Template<Shown> {
   const { property } = attribute;
   if (!omitNullAttributes)
-    return always(({ entity }) => stringify(encodeValue(attribute, property.get(entity))));
+    return always(({ entity }) => encode(encodeValue(attribute, property.get(entity))));
   return sometimes(({ entity }) => {
     const value = encodeValue(attribute, property.get(entity));
-    return value === null ? '' : stringify(value);
+    return value === null ? '' : encode(value);
   });
 }
 
@@ -129,8 +129,8 @@ export function resourceTemplate(
   const { attributes, relationships } = fieldset;
   return present(
     object<Shown>([
-      ['type', always(stringify(resource.type))],
-      ['id', always(({ id }) => stringify(id))],
+      ['type', always(encode(resource.type))],
+      ['id', always(({ id }) => encode(id))],
       ['attributes', object(attributes.map((one) => [one.name, attributeValue(one, settings)]))],
       [
         'relationships',

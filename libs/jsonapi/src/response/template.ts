@@ -1,4 +1,5 @@
 // JSON with gaps. What is the same for every value of `T` is written once, so filling it in joins few strings.
+import { encode } from './json.js';
 
 type Piece<T> = string | ((value: T) => string);
 
@@ -35,7 +36,7 @@ export function compile<T>({ pieces }: Template<T>): (value: T) => string {
 
 /** `,"name":value`, or no text where the value has none. */
 function optionalMember<T>(name: string, template: Template<T>): (value: T) => string {
-  const [start, fill] = [`,${JSON.stringify(name)}:`, compile(template)];
+  const [start, fill] = [`,${encode(name)}:`, compile(template)];
   return (value) => {
     const text = fill(value);
     return text === '' ? '' : start + text;
@@ -48,8 +49,7 @@ export function object<T>(members: readonly Member<T>[]): Template<T> | undefine
   const optional: Piece<T>[] = [];
   for (const [name, template] of members) {
     if (template?.isOptional) optional.push(optionalMember(name, template));
-    else if (template)
-      pieces.push(`${pieces.length === 0 ? '{' : ','}${JSON.stringify(name)}:`, ...template.pieces);
+    else if (template) pieces.push(`${pieces.length === 0 ? '{' : ','}${encode(name)}:`, ...template.pieces);
   }
   if (pieces.length > 0) return always(...pieces, ...optional, '}');
   if (optional.length === 0) return undefined;

@@ -57,14 +57,11 @@ export class Reader {
     const [own, foreignLinks] = this.withoutForeignLinks(plan);
     const repository = await this.repositories.of(plan.model, this.context);
     let found: Found;
-    if (isLocal(own))
-      found = this.bounded(
-        await repository.find(
-          { ...own, limit: Math.min(own.limit ?? Infinity, this.most + 1) },
-          this.context,
-        ),
-      );
-    else {
+    if (isLocal(own)) {
+      const limited = { limit: Infinity, ...own };
+      limited.limit = Math.min(own.limit ?? Infinity, this.most + 1);
+      found = this.bounded(await repository.find(limited, this.context));
+    } else {
       const [pushed, rest] = this.split(own);
       found = await this.among(
         this.bounded(await repository.find({ ...pushed, limit: this.most + 1 }, this.context)).rows,

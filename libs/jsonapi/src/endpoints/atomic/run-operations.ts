@@ -81,7 +81,8 @@ export class AtomicRun {
 
     const { context } = scope;
     const opening = {
-      ...target,
+      resource: target.resource,
+      operation: target.operation,
       parameters,
       query: context.query,
       mediaType,
@@ -112,7 +113,8 @@ export class AtomicRun {
       if (!(isNew || target.operation === 'update') || !isRecord(entity) || entity instanceof Accepted)
         return undefined;
       const { identity, content } = await presentWritten(exchange, resource, entity, false);
-      return content?.slice(1) ?? (isNew ? `"data":${renderIdentifier(resource, identity)}` : undefined);
+      if (content) return content.join('').slice(1);
+      return isNew ? `"data":${renderIdentifier(resource, identity)}` : undefined;
     } catch (error) {
       throw pointingAt(index, api.translate(api.engine.repositories.explain(error, scope.context)));
     }

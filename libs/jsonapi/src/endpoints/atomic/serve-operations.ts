@@ -4,6 +4,7 @@ import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { parseQuery } from '../../query/parse-query.js';
 import { parseQueryString } from '../../query/query-string.js';
 import { assertShape } from '../../request/draft.js';
+import { piecesOf } from '../../response/json.js';
 import { isList, isRecord } from '../../support/objects.js';
 import { documentAnswer, noContent, recipientOf } from '../answers.js';
 import type { Answer, Api, ApiRequest } from '../api.js';
@@ -32,13 +33,14 @@ export async function serveOperations(api: Api, request: ApiRequest): Promise<An
   const extensions = [ATOMIC_EXTENSION, ...api.offer.extensions];
   const mediaType = negotiate(
     request,
-    { ...api.offer, extensions, requiredExtension: ATOMIC_EXTENSION, offersHal: false },
+    { requiredExtension: ATOMIC_EXTENSION, ...api.offer, extensions, offersHal: false },
     true,
   );
   const parameters = parseQueryString(request.search);
   const target = {
-    ...resource,
     resource,
+    pageSize: null,
+    maxPageSize: resource.maxPageSize,
     isCollection: false,
     kinds: ['fields'],
     custom: new Set<string>(),
@@ -58,7 +60,7 @@ export async function serveOperations(api: Api, request: ApiRequest): Promise<An
   return runRequest(api, request, exchange.scope.context, async () => {
     const results = await new AtomicRun(exchange).all(operations);
     if (results.every((result) => result === undefined)) return noContent();
-    const content = `,"atomic:results":[${results.map((result) => `{${result ?? ''}}`).join(',')}]`;
+    const content = [',"atomic:results":', ...piecesOf(results.map((result) => `{${result ?? ''}}`))];
     return documentAnswer(recipientOf(exchange), { content });
   });
 }

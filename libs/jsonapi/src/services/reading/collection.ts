@@ -78,7 +78,7 @@ export async function readCollection(
   const { order, page } = planned;
   const where = allOf(membership, planned.where);
   const find: Find = (plan) =>
-    among ? reader.findAmong(among, { ...plan, model }) : reader.find({ ...plan, model });
+    among ? reader.findAmong(among, { model, ...plan }) : reader.find({ model, ...plan });
 
   if (!page) {
     const { rows } = await find({ select, where, order });

@@ -56,7 +56,7 @@ export async function beginCreate(scope: Scope, changes: Changes): Promise<Write
   const loaded = await begin(scope, resource, changes, 'set');
   const entity = resource.model.create();
   if (changes.id !== undefined) resource.model.key.write(entity, changes.id);
-  return { ...loaded, entity, stored: undefined };
+  return { entity, stored: undefined, ...loaded };
 }
 
 export async function beginUpdate(
@@ -71,5 +71,5 @@ export async function beginUpdate(
     scope.resource.relationships.filter(({ key }) => changes.values.has(key)),
   );
   const loaded = await begin(scope, resourceFor(scope.resource, stored.model), changes, mode);
-  return { ...loaded, entity: stored.values, stored };
+  return { entity: stored.values, stored, ...loaded };
 }

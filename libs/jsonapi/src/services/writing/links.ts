@@ -81,7 +81,7 @@ async function difference({ scope, stored }: Write, request: LinkRequest): Promi
   if (relation.positioned && targets.some(({ id }, index) => id !== current[index]))
     return { ...request, added: targets, removed: current };
   const removed = current.filter((id) => !after.has(id));
-  return absent.length + removed.length > 0 ? { ...request, added: absent, removed } : undefined;
+  return absent.length + removed.length > 0 ? { added: absent, removed, ...request } : undefined;
 }
 
 /** The targets that the hooks want in place of these, or the same array if none has a wish. */

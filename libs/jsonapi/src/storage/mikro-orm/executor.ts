@@ -59,9 +59,9 @@ export class Executor {
     const started = Date.now();
     const log = (outcome: object) =>
       (connection as unknown as Logging).logQuery(text, {
-        ...em.getLoggerContext({ disableContextResolution: true }),
         params: sql.values,
         took: Date.now() - started,
+        ...em.getLoggerContext({ disableContextResolution: true }),
         ...outcome,
       });
     try {
