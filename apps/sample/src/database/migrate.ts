@@ -18,12 +18,8 @@ export async function migrate(orm: MikroORM, { isShared }: { isShared: boolean }
   if (!isShared) return void (await orm.migrator.up());
   const primary = orm.em.getConnection('write');
   await primary.transactional(async (transaction: unknown) => {
-    await primary.execute(
-      "select pg_advisory_xact_lock(hashtext('music store migrations'))",
-      [],
-      'run',
-      transaction,
-    );
+    const lock = "select pg_advisory_xact_lock(hashtext('music store migrations'))";
+    await primary.execute(lock, [], 'run', transaction);
     // Outside this transaction, the migrator would ask a replica which migrations have run.
     await orm.migrator.up({ transaction });
   });
