@@ -95,6 +95,25 @@ describeOnServer('prepared statements', () => {
       expect(await prepared(app)).toBe(200);
     }));
 
+  it('find the members of an include by their foreign key, also in the plan that PostgreSQL keeps', async () => {
+    const app = await startApp({ ...bookshop, orm: setup.orm });
+    try {
+      await app.sql(`
+        insert into $schema.book (title) select 'Book' from generate_series(1, 350);
+        insert into $schema.review (stars, book_id) select 3, 1 + n / 10 from generate_series(0, 3499) n;
+        create index by_book on $schema.review (book_id);
+        analyze $schema.review`);
+      for (let round = 0; round < 3; round++) await app.ids('/books?include=reviews');
+      const [{ name }] = await app.sql(
+        "select name from pg_prepared_statements where statement like '%stars%'",
+      );
+      await app.sql('set plan_cache_mode = force_generic_plan');
+      expect(JSON.stringify(await app.sql(`explain execute "${name}"('{1,2}')`))).toContain('by_book');
+    } finally {
+      await app.close();
+    }
+  });
+
   it('can be switched off', () =>
     withApp({ preparedStatements: false }, async (app) => {
       await repeat(app, '/parcels');

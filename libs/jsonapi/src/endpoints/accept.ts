@@ -1,4 +1,6 @@
 // Turns what a body says into `Changes`: what this caller may write, with the link targets loaded.
+import { fieldForbidden } from '../definitions/rules.js';
+import { pointerTo } from '../document/pointer.js';
 import { at, JsonApiError } from '../errors/json-api-error.js';
 import { isKindOf } from '../graph/model.js';
 import { resourceFor, type ResourceType } from '../graph/resource-type.js';
@@ -6,7 +8,6 @@ import { Changes } from '../request/changes.js';
 import type { Draft } from '../request/draft.js';
 import { notFound } from '../services/reading/resource.js';
 import type { Scope } from '../services/scope.js';
-import { assertNotHidden } from '../services/writing/begin.js';
 import { findTargets, targetMissing } from '../services/writing/targets.js';
 import type { Row } from '../storage/repository.js';
 import { withoutReadOnly } from './capabilities.js';
@@ -72,7 +73,6 @@ function changesFor(
 
 async function deserialized(scope: Scope, resource: ResourceType, sent: Changes): Promise<Changes> {
   const { rules, context } = scope;
-  context.changes = sent;
   const chosen = await rules.apply(
     resource,
     'onDeserialize',
@@ -97,25 +97,19 @@ export async function acceptResource(
 ): Promise<Changes> {
   const resource = writtenResource(scope, given, stored);
   scope.context.modelState = given.modelState;
-  const named = [...given.attributes.keys(), ...given.relationships.keys()];
   const whole = asSubtype(given, resource);
-  await assertNotHidden(
-    scope,
-    resource,
-    changesFor(
-      whole,
-      named.map(({ key }) => [key, null]),
-    ),
+  const hidden = await scope.rules.hiddenFields(resource);
+  const field = [...whole.attributes.keys(), ...whole.relationships.keys()].find(({ key }) =>
+    hidden.has(key),
   );
+  if (field)
+    throw fieldForbidden(resource, field.key, { pointer: pointerTo('data', `${field.kind}s`, field.name) });
   const draft = await withoutReadOnly(scope, whole, stored, isNew);
-  const attributes = [...draft.attributes].flatMap(([{ key }, sent]) =>
-    'value' in sent ? [[key, sent.value] as const] : [],
-  );
-  return deserialized(
-    scope,
-    resource,
-    changesFor(draft, [...attributes, ...(await loadTargets(scope, draft))]),
-  );
+  const values: [string, unknown][] = [];
+  for (const [{ key }, sent] of draft.attributes) if ('value' in sent) values.push([key, sent.value]);
+  if (draft.relationships.size > 0) values.push(...(await loadTargets(scope, draft)));
+  const sent = (scope.context.changes = changesFor(draft, values));
+  return scope.engine.definitions.has(resource, 'onDeserialize') ? deserialized(scope, resource, sent) : sent;
 }
 
 /** For the body of a relationship URL. `can` is the capability that the operation needs. */
@@ -128,7 +122,8 @@ export async function acceptLinkage(
   const resource = writtenResource(scope, given, stored);
   const draft = asSubtype(given, resource);
   for (const { key, name, can: allowed } of draft.relationships.keys()) {
-    await assertNotHidden(scope, resource, changesFor(draft, [[key, null]], '/data'));
+    if ((await scope.rules.hiddenFields(resource)).has(key))
+      throw fieldForbidden(resource, key, { pointer: '/data' });
     if (!allowed[can])
       throw new JsonApiError('read-only-field', {
         detail: `The relationship '${name}' cannot be written this way.`,

@@ -52,6 +52,7 @@ export class Routing {
   /** Each generated controller with the resource that it serves, if any. */
   private readonly served = new Map<Class, ResourceType | undefined>();
   private readonly paths = new Map<ResourceType, string[]>();
+  private readonly takenOver = new Map<string, boolean>();
 
   constructor(modules: ModulesContainer, { options, graph }: Foundation, config: ApplicationConfig) {
     const { namespace = 'api', operations = 'operations' } = options;
@@ -82,6 +83,7 @@ export class Routing {
 
   /** Call it again once the app has its versioning, before the routes are registered. */
   declareAll(): void {
+    this.takenOver.clear();
     for (const [controller, resource] of this.served) {
       this.routes.delete(controller);
       if (generated.get(controller)) this.declareResource(controller, resource);
@@ -100,13 +102,14 @@ export class Routing {
 
   /** Whether the host has a route of its own in place of this one, or of this one for this relationship. */
   isTakenOver({ resource, operation, relationship }: Target): boolean {
-    if (this.neighbours.length === 0) return false;
-    const [method, path] = ROUTES[operation];
-    const named = relationship
-      ? spellingsOf(relationship.path).map((segment) => path.replace(':relationship', segment))
-      : [];
-    const paths = this.pathsOf(resource).flatMap((start) => [path, ...named].map((end) => start + end));
-    return this.takeovers.versionsLeft(method, paths).length < this.takeovers.versions.length;
+    return getOrCreate(this.takenOver, `${operation} ${resource.path} ${relationship?.path ?? ''}`, () => {
+      const [method, path] = ROUTES[operation];
+      const named = relationship
+        ? spellingsOf(relationship.path).map((segment) => path.replace(':relationship', segment))
+        : [];
+      const paths = this.pathsOf(resource).flatMap((start) => [path, ...named].map((end) => start + end));
+      return this.takeovers.versionsLeft(method, paths).length < this.takeovers.versions.length;
+    });
   }
 
   /** The host's route for a request under the namespace, if it has one. */

@@ -115,8 +115,6 @@ async function checkDecorators(
   decorated: DecoratedRules,
   state: ModelState,
 ) {
-  const ruled = decorated.propertiesOf(candidate.resource.model.class);
-  if (![...due.keys()].some((key) => ruled.has(key))) return;
   const view = Object.create(candidate.entity) as object;
   for (const [key, value] of plainValues(candidate)) defineMember(view, key, value);
   for (const error of await decorated.validate(view)) {
@@ -156,9 +154,10 @@ export async function validate(
     else due.set(key, field);
   }
   const filled = isWhole ? withDefaults(candidate) : candidate;
-  const given = new Map([...due].filter(([, field]) => !takesDefault(field, candidate)));
-  await checkDecorators(filled, given, decorated, state);
+  const ruled = decorated.propertiesOf(resource.model.class);
+  const given = [...due].filter(([key, field]) => ruled.has(key) && !takesDefault(field, candidate));
+  if (given.length > 0) await checkDecorators(filled, new Map(given), decorated, state);
   // A schema may skip its checks of the whole after any issue, so one in a defaulted field must count.
   if (resource.schema) await checkSchema(filled, due, state);
-  await checkRules(filled, state);
+  if (resource.rules.length > 0) await checkRules(filled, state);
 }

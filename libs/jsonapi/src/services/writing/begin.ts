@@ -24,19 +24,11 @@ export async function lock(scope: Scope, id: string, relationships: readonly Rel
   return (scope.locked = await requireById(scope, id, { links }, use));
 }
 
-export async function assertNotHidden(
-  { rules }: Scope,
-  resource: ResourceType,
-  changes: Changes,
-): Promise<void> {
-  const hidden = await rules.hiddenFields(resource);
-  const field = changes.fields.find((name) => hidden.has(name) && !changes.sent?.trusted?.has(name));
-  if (field !== undefined) throw fieldForbidden(resource, field, at(changes.pointerTo(field)).source);
-}
-
 async function begin(scope: Scope, resource: ResourceType, changes: Changes, mode: LinkMode) {
   scope.context.changes = changes;
-  await assertNotHidden(scope, resource, changes);
+  const hidden = await scope.rules.hiddenFields(resource);
+  const field = changes.fields.find((name) => hidden.has(name) && !changes.sent?.trusted?.has(name));
+  if (field !== undefined) throw fieldForbidden(resource, field, at(changes.pointerTo(field)).source);
   return {
     scope,
     resource,

@@ -100,7 +100,7 @@ async function storeAll(writes: readonly Write[], done: Write[]): Promise<void> 
       context,
     );
     await storePivots(first.scope, writes);
-    for (const write of writes) await storeAtOtherEnds(write, done);
+    for (const write of writes) if (write.links.length > 0) await storeAtOtherEnds(write, done);
     for (const write of writes) await afterStoring(write);
   });
   for (const write of writes) done.push(write);

@@ -87,10 +87,8 @@ async function isUnfiltered(em: EntityManager, metas: readonly EntityMetadata[])
   // A filter may be declared, set in the ORM's options, or added to this very manager.
   if (hasAny(em.config.get('filters')) || [...reached].some(({ filters }) => hasAny(filters))) return false;
   try {
-    const wheres = await Promise.all(
-      [...reached].map((meta) => em.applyFilters(meta.class, undefined, {}, 'read')),
-    );
-    return wheres.every((where) => where === undefined);
+    for (const meta of reached) if (await em.applyFilters(meta.class, undefined, {}, 'read')) return false;
+    return true;
   } catch {
     return false; // The global manager refuses a filter that is a function.
   }

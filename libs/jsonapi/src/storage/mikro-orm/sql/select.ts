@@ -96,7 +96,8 @@ export function selectMembers(statement: Statement, plan: ReadPlan, parents: Par
   const order = orderClause(plan, projection.sortKeys);
   const select = () => `select ${projection.list()} from ${source.from()}${where}`;
   if (plan.limit === undefined) {
-    const sql = statement.finish(`${select()}${order} limit ${statement.bind(most)}`);
+    // `most` is the host's own number. As a parameter, it would make PostgreSQL plan for a tenth of the rows.
+    const sql = statement.finish(`${select()}${order} limit ${most}`);
     return { sql, projection, parentAt, totalAt: undefined };
   }
 

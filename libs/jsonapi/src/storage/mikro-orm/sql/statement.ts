@@ -40,7 +40,7 @@ export class Statement {
     readonly restrictions: Restrictions = new Map(),
   ) {}
 
-  /** The placeholder for a value. No value reaches SQL any other way. */
+  /** The placeholder for a value. Nothing of a client's reaches SQL any other way. */
   bind(value: unknown): string {
     return `$${this.values.push(value)}`;
   }
