@@ -1,14 +1,13 @@
 // `newcomer.test.mjs` builds and starts what `introspect` writes.
-import { type ChildProcess, fork } from 'node:child_process';
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import pg from 'pg';
+import { startDatabase } from '../support/embedded-database.mjs';
 import { freePort } from '../support/postgres.mjs';
 import { useTerminal } from './terminal.js';
 
 const cli = useTerminal();
-let database: ChildProcess;
+let database;
 let url: string;
 
 const MUSIC = `
@@ -20,15 +19,14 @@ const MUSIC = `
 
 // The whole database is read, so this file has one of its own.
 beforeAll(async () => {
-  database = fork('test/support/embedded-database.mjs', { execArgv: [] });
-  const [address] = await once(database, 'message');
-  url = address.replace('@', ':hunter2@');
+  database = await startDatabase();
+  url = database.url.replace('@', ':hunter2@');
   const client = new pg.Client(url);
   await client.connect();
   await client.query(readFileSync('test/cli/awkward.sql', 'utf8') + MUSIC);
   await client.end();
 }, 180_000);
-afterAll(() => void database.kill());
+afterAll(() => database?.stop());
 
 const introspect = (...options: string[]) =>
   cli.run(['introspect', '--url', url, '--out', 'src/db', ...options]);

@@ -1,18 +1,16 @@
 // A new Nest app installs the package and serves the README's resource: npm run test:package
 import assert from 'node:assert/strict';
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
 import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import pg from 'pg';
+import { startDatabase } from '../support/embedded-database.mjs';
 import { gitUrl, NEST_11, newApp, packed } from './new-app.mjs';
 
 const JSON_API = 'application/vnd.api+json';
 
-const database = fork(new URL('../support/embedded-database.mjs', import.meta.url), { execArgv: [] });
-after(() => database.kill());
-const [DATABASE_URL] = await once(database, 'message');
+const { url: DATABASE_URL, stop: stopDatabase } = await startDatabase();
+after(stopDatabase);
 const tarball = packed();
 
 async function emptyTable() {

@@ -1,9 +1,8 @@
 // The tutorial and the recipes, run as the manual describes them.
 import { beforeEach, describe, expect, it } from '@jest/globals';
-import { MikroORM } from '@mikro-orm/core';
 import { startApp, useApp } from '../support/app.js';
 import { pointersOf, ref, toOne } from '../support/client.js';
-import { databaseUrl, newSchemaName } from '../support/database.js';
+import { startDatabase } from '../support/embedded-database.mjs';
 import {
   Broker,
   Customer,
@@ -17,8 +16,8 @@ import {
 } from './examples/recipes.js';
 
 it('follows the tutorial', async () => {
-  const schema = newSchemaName();
-  Object.assign(process.env, { DATABASE_URL: databaseUrl, DATABASE_SCHEMA: schema });
+  const database = await startDatabase();
+  process.env.DATABASE_URL = database.url;
   const { AppModule } = await import('./tutorial/app.module.js');
   const app = await startApp({ options: false, imports: [AppModule] });
   try {
@@ -36,10 +35,10 @@ it('follows the tutorial', async () => {
     const nameless = await app.post('/lists', { type: 'lists', attributes: { name: '' } }).expect(422);
     expect(pointersOf(nameless)).toEqual(['/data/attributes/name']);
   } finally {
-    await app.nest.get(MikroORM).em.getConnection().execute(`drop schema ${schema} cascade`);
     await app.close();
+    database.stop();
   }
-});
+}, 180_000);
 
 describe('the recipe for', () => {
   const broker = {

@@ -1,26 +1,25 @@
 // The sample's migrations use the default schema, so they get a PGlite of their own.
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
-import { afterAll, afterEach, beforeEach, expect, it } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from '@jest/globals';
 import { ReflectMetadataProvider } from '@mikro-orm/decorators/legacy';
 import { Migrator } from '@mikro-orm/migrations';
 import { MikroORM } from '@mikro-orm/postgresql';
 import { migrate, migrations } from '../../apps/sample/src/database/migrate.js';
 import { entities } from '../../apps/sample/src/entities.js';
+import { startDatabase } from '../support/embedded-database.mjs';
 
-const database = fork('test/support/embedded-database.mjs', { execArgv: [] });
-const listening = once(database, 'message');
+let database;
 let orm: MikroORM;
 const sql = (text: string) => orm.em.fork().execute(text);
 
+beforeAll(async () => void (database = await startDatabase()), 180_000);
 beforeEach(async () => {
-  const [clientUrl] = await listening;
+  const clientUrl = database.url;
   const metadataProvider = ReflectMetadataProvider;
   orm = await MikroORM.init({ clientUrl, entities, metadataProvider, migrations, extensions: [Migrator] });
   await sql('drop schema public cascade; create schema public');
-}, 180_000);
+});
 afterEach(() => orm?.close());
-afterAll(() => void database.kill());
+afterAll(() => database?.stop());
 
 it('fill an empty database once', async () => {
   await migrate(orm, { isShared: false });

@@ -1,3 +1,3 @@
 export default function tearDown() {
-  for (const { child } of globalThis.embedded ?? []) child.kill();
+  for (const database of globalThis.embedded ?? []) database.stop();
 }

@@ -1,6 +1,4 @@
 // The sample app with its demo rows. Its migrations use the default schema, so it gets a database of its own.
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
 import { afterAll, beforeAll } from '@jest/globals';
 import { MikroORM } from '@mikro-orm/core';
 import type { INestApplication } from '@nestjs/common';
@@ -9,20 +7,11 @@ import { JwtService } from '@nestjs/jwt';
 import { AppModule } from '../../apps/sample/src/app.module.js';
 import { migrate } from '../../apps/sample/src/database/migrate.js';
 import { clientFor } from './client.js';
+import { startDatabase } from './embedded-database.mjs';
 
 export interface SampleSetup {
   /** Runs before the app starts, as `main.ts` would. */
   configure?(app: INestApplication): unknown;
-}
-
-/** Always a PGlite: on a server, the tests may not be allowed to create a database. */
-async function startDatabase() {
-  const child = fork('test/support/embedded-database.mjs', { execArgv: [] });
-  const [url] = await Promise.race([
-    once(child, 'message'),
-    once(child, 'exit').then(() => Promise.reject(new Error('The embedded database did not start.'))),
-  ]);
-  return { url: url as string, stop: () => child.kill() };
 }
 
 export async function startSample({ configure }: SampleSetup = {}) {

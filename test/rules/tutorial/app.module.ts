@@ -15,7 +15,6 @@ import { Task } from './task.entity.js';
       clientUrl: process.env.DATABASE_URL,
       entities: [List, Task],
       metadataProvider: ReflectMetadataProvider,
-      schema: process.env.DATABASE_SCHEMA,
     }),
     JsonApiModule.forRoot(),
   ],
@@ -25,6 +24,6 @@ export class AppModule implements OnModuleInit {
   constructor(private readonly orm: MikroORM) {}
 
   async onModuleInit() {
-    await this.orm.schema.update({ safe: true, schema: this.orm.config.get('schema') });
+    await this.orm.schema.update({ safe: true });
   }
 }
