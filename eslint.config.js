@@ -6,48 +6,50 @@ import tseslint from 'typescript-eslint';
 const LIBRARY = 'libs/jsonapi/src';
 const TESTS = ['test/**', '**/*.spec.ts'];
 
-const NEST = {
-  group: ['@nestjs/*', 'express', 'fastify'],
-  message: 'Only nest/ and openapi/ know Nest and HTTP.',
+const HTTP = {
+  group: ['@nestjs/platform-*', 'express', 'fastify', 'rxjs'],
+  message: 'Only http/ knows HTTP objects.',
 };
 const ORM = {
   group: ['@mikro-orm/*', 'kysely', 'pg'],
   message: 'Only storage/mikro-orm/ and graph/mikro-orm/ know the ORM.',
   allowTypeImports: true,
 };
-const NODE = { group: ['node:*'], message: 'This code also runs in a browser.' };
+const SERVER = { group: ['node:*', '@nestjs/*'], message: 'This code also runs in a browser.' };
 
+const inLibrary = (folders) => folders.map((folder) => `${LIBRARY}/${folder}`);
 const forbid = (folders, ...patterns) => ({
-  files: folders.map((folder) => `${LIBRARY}/${folder}/**`),
+  files: folders.map((folder) => `${folder}/**`),
   ignores: TESTS,
   rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
 });
 
-/** Each folder may import values only from those named. A request goes one way: parse, plan, run, render. */
-const BROWSER = ['support', 'document', 'expressions'];
-const GRAPH = [...BROWSER, 'errors', 'graph'];
-const PLAN = [...GRAPH, 'query', 'request', 'context', 'definitions'];
-const BORDERS = {
-  support: [],
-  document: ['support'],
-  expressions: ['support'],
-  client: BROWSER,
-  errors: BROWSER,
-  graph: GRAPH,
-  query: GRAPH,
-  request: GRAPH,
-  context: [...GRAPH, 'request'],
-  definitions: PLAN,
-  storage: PLAN,
-  services: [...PLAN, 'storage'],
-  response: [...PLAN, 'storage', 'services'],
-  endpoints: [...PLAN, 'storage', 'services', 'response'],
-};
-const zones = Object.entries(BORDERS).map(([folder, allowed]) => ({
-  target: `${LIBRARY}/${folder}`,
-  from: LIBRARY,
-  except: [...new Set([folder, ...allowed])].map((name) => `./${name}`),
-}));
+/** From the bottom up. A folder may import values only from its own layer and those before it. */
+const LAYERS = [
+  ['support', 'errors'],
+  ['graph'],
+  ['query', 'request'],
+  ['definitions'],
+  ['planning/rules', 'planning/read'],
+  ['storage'],
+  ['planning/write'],
+  ['services'],
+  ['response'],
+  ['http'],
+  ['openapi', 'testing'],
+];
+const layersAfter = (folder) => ({
+  regex: `^(\\.\\./)+(${LAYERS.slice(LAYERS.findIndex((layer) => layer.includes(folder)) + 1)
+    .flat()
+    .join('|')})/`,
+  message: 'A folder calls only into the layers below it.',
+  allowTypeImports: true,
+});
+const zones = [
+  { target: 'libs/protocol', from: ['libs/jsonapi', 'libs/client', 'libs/cli'] },
+  { target: 'libs/client', from: ['libs/jsonapi', 'libs/cli'] },
+  { target: 'libs/jsonapi', from: ['libs/client', 'libs/cli'] },
+];
 
 export default defineConfig(
   { ignores: ['dist', '.data', 'coverage', 'tmp'] },
@@ -94,7 +96,10 @@ export default defineConfig(
       'import-x/no-restricted-paths': ['error', { zones }],
     },
   },
-  forbid(Object.keys(BORDERS), NEST, ORM),
-  forbid([...BROWSER, 'client'], NEST, ORM, NODE),
-  forbid(['storage/mikro-orm', 'graph/mikro-orm'], NEST),
+  LAYERS.slice(0, -2)
+    .flat()
+    .map((folder) => forbid(inLibrary([folder]), HTTP, ORM, layersAfter(folder))),
+  ['storage', 'graph'].map((folder) => forbid(inLibrary([`${folder}/mikro-orm`]), HTTP, layersAfter(folder))),
+  forbid(inLibrary(['http']), ORM, layersAfter('http')),
+  forbid(['libs/protocol', 'libs/client'], HTTP, ORM, SERVER),
 );

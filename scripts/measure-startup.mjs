@@ -6,7 +6,7 @@ import { PostgreSqlDriver } from '@mikro-orm/postgresql';
 import { Global, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { buildGraph } from '../dist/libs/jsonapi/src/graph/build-graph.js';
+import { buildGraph } from '../dist/libs/jsonapi/src/graph/build/build-graph.js';
 import { Mistakes } from '../dist/libs/jsonapi/src/errors/configuration-error.js';
 import { createContext, getServiceToken, JsonApiModule } from '../dist/src/index.js';
 import { manyTypes } from '../test/module/many-types.mjs';

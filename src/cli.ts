@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { run } from './cli/run.js';
+import { run } from '../libs/cli/src/run.js';
 
 process.exitCode = await run(process.argv.slice(2), {
   cwd: process.cwd(),

@@ -1,13 +1,16 @@
-export { JsonApiModule } from '../libs/jsonapi/src/nest/json-api.module.js';
-export { JsonApiInterceptor } from '../libs/jsonapi/src/nest/json-api.interceptor.js';
+export { JsonApiModule } from '../libs/jsonapi/src/json-api.module.js';
+export { JsonApiInterceptor } from '../libs/jsonapi/src/http/json-api.interceptor.js';
 export type {
   JsonApiAsyncOptions,
   JsonApiOptions,
   JsonApiStaticOptions,
   LinkOptions,
-} from '../libs/jsonapi/src/nest/options.js';
+} from '../libs/jsonapi/src/options.js';
 export type { Limits } from '../libs/jsonapi/src/support/limits.js';
-export { type IdempotencyOptions, idempotencyTableSql } from '../libs/jsonapi/src/endpoints/idempotency.js';
+export {
+  type IdempotencyOptions,
+  idempotencyTableSql,
+} from '../libs/jsonapi/src/http/endpoints/idempotency.js';
 
 // Resources
 export { Attr, HasMany, HasOne, Id, Resource } from '../libs/jsonapi/src/graph/decorators.js';
@@ -16,7 +19,8 @@ export { defineResource } from '../libs/jsonapi/src/graph/resource-ref.js';
 export { ResourceGraph } from '../libs/jsonapi/src/graph/resource-graph.js';
 export type { FilterFunction } from '../libs/jsonapi/src/graph/filter-function.js';
 export type { ValueTypeOptions } from '../libs/jsonapi/src/graph/graph-options.js';
-export type { NamingOptions, NamingStyle } from '../libs/jsonapi/src/graph/naming.js';
+export type { NamingOptions } from '../libs/jsonapi/src/graph/naming.js';
+export type { NamingStyle } from '../libs/protocol/src/index.js';
 export type {
   AttrOptions,
   Converter,
@@ -33,17 +37,12 @@ export type {
 export type { Attribute, Relationship, ResourceType } from '../libs/jsonapi/src/graph/resource-type.js';
 
 // Queries
-export { type FilterBuilder, filters } from '../libs/jsonapi/src/expressions/filters.js';
-export { includes } from '../libs/jsonapi/src/expressions/includes.js';
-export { sorts } from '../libs/jsonapi/src/expressions/sorts.js';
-export type { FieldFilter, FilterExpression } from '../libs/jsonapi/src/expressions/filter-expression.js';
-export type { FieldName, RelationshipName, ToManyName } from '../libs/jsonapi/src/expressions/paths.js';
-export type {
-  IncludeExpression,
-  Pagination,
-  Query,
-  SortExpression,
-} from '../libs/jsonapi/src/expressions/query.js';
+export { type FilterBuilder, filters } from '../libs/protocol/src/index.js';
+export { includes } from '../libs/protocol/src/index.js';
+export { sorts } from '../libs/protocol/src/index.js';
+export type { FieldFilter, FilterExpression } from '../libs/protocol/src/index.js';
+export type { FieldName, RelationshipName, ToManyName } from '../libs/protocol/src/index.js';
+export type { IncludeExpression, Pagination, Query, SortExpression } from '../libs/protocol/src/index.js';
 
 // Definitions
 export {
@@ -52,8 +51,8 @@ export {
   type ToManyChange,
   type ToOneChange,
 } from '../libs/jsonapi/src/definitions/resource-definition.js';
-export { createContext } from '../libs/jsonapi/src/context/operation-context.js';
-export type { JsonApiContext } from '../libs/jsonapi/src/context/json-api-context.js';
+export { createContext } from '../libs/jsonapi/src/request/operation-context.js';
+export type { JsonApiContext } from '../libs/jsonapi/src/request/json-api-context.js';
 export { Changes, changesOf } from '../libs/jsonapi/src/request/changes.js';
 export { ModelState } from '../libs/jsonapi/src/request/model-state.js';
 export { type ErrorInit, JsonApiError } from '../libs/jsonapi/src/errors/json-api-error.js';
@@ -71,7 +70,7 @@ export {
   MetaProvider,
   ResourceRepository,
   ResourceService,
-} from '../libs/jsonapi/src/nest/provider.decorators.js';
+} from '../libs/jsonapi/src/definitions/provider.decorators.js';
 export { type Accepted, accepted } from '../libs/jsonapi/src/services/accepted.js';
 export type {
   IAddToRelationshipService,
@@ -94,7 +93,7 @@ export type {
 export { MemoryRepository } from '../libs/jsonapi/src/storage/memory/memory-repository.js';
 export { ObjectRepository, type Wanted } from '../libs/jsonapi/src/storage/memory/object-repository.js';
 export type { Found, IResourceRepository } from '../libs/jsonapi/src/storage/repository.js';
-export type { ReadPlan } from '../libs/jsonapi/src/definitions/plan.js';
+export type { ReadPlan } from '../libs/jsonapi/src/planning/read/read-plan.js';
 export type { IMetaProvider } from '../libs/jsonapi/src/response/document-text.js';
 export type { ILinkBuilder, ProposedLink } from '../libs/jsonapi/src/response/links.js';
 
@@ -108,6 +107,6 @@ export {
   JsonApiQuery,
   Paginate,
   ReturnsResource,
-} from '../libs/jsonapi/src/nest/handler.decorators.js';
-export { query, type Reply, reply, type ResourceQuery } from '../libs/jsonapi/src/endpoints/results.js';
-export type { JsonApiDocument, Links, Meta } from '../libs/jsonapi/src/document/types.js';
+} from '../libs/jsonapi/src/http/handler.decorators.js';
+export { query, type Reply, reply, type ResourceQuery } from '../libs/jsonapi/src/http/endpoints/results.js';
+export type { JsonApiDocument, Links, Meta } from '../libs/protocol/src/index.js';

@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, wr
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterEach, beforeEach } from '@jest/globals';
-import { run } from '../../src/cli/run.js';
+import { run } from '../../libs/cli/src/run.js';
 
 /** An empty folder for each test, and a way to run the command in it. */
 export function useTerminal() {

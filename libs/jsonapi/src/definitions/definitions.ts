@@ -1,14 +1,14 @@
-import type { OperationContext } from '../context/operation-context.js';
-import type { Provided } from '../context/provided.js';
+import { isSubclass, readMember } from '../../../protocol/src/index.js';
 import type { Mistakes } from '../errors/configuration-error.js';
-import { lineageOf } from '../graph/declared.js';
+import { lineageOf } from '../graph/build/declared.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf, isView } from '../graph/resource-ref.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { QUERY_KINDS } from '../query/parse-query.js';
 import { splitName } from '../query/query-string.js';
-import { isSubclass, readMember } from '../support/objects.js';
+import type { OperationContext } from '../request/operation-context.js';
+import type { Provided } from './provided.js';
 import { type ParameterHandler, ResourceDefinition } from './resource-definition.js';
 
 /** A definition of any type, as the planner sees it. */

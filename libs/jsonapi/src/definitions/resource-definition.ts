@@ -1,10 +1,19 @@
-import type { JsonApiContext } from '../context/json-api-context.js';
-import type { Links, Meta } from '../document/types.js';
-import type { FilterExpression } from '../expressions/filter-expression.js';
-import type { FieldName, RelationshipName, TargetOf, ToManyName, ToOneName } from '../expressions/paths.js';
-import type { IncludeExpression, Pagination, SortExpression } from '../expressions/query.js';
+import type {
+  FieldName,
+  FilterExpression,
+  IncludeExpression,
+  Links,
+  MaybePromise,
+  Meta,
+  Pagination,
+  RelationshipName,
+  SortExpression,
+  TargetOf,
+  ToManyName,
+  ToOneName,
+} from '../../../protocol/src/index.js';
 import type { Changes } from '../request/changes.js';
-import type { MaybePromise } from '../support/objects.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
 
 /** Checking `relationship` narrows the type of `target`. */
 export type ToOneChange<T> = {

@@ -1,6 +1,4 @@
-import { commonStatus } from '../document/common-status.js';
-import type { ErrorObject } from '../document/types.js';
-import { isList } from '../support/objects.js';
+import { commonStatus, type ErrorObject, isList } from '../../../protocol/src/index.js';
 import { CATALOGUE, type ErrorCode } from './catalogue.js';
 
 /** What the thrower adds to an entry of the catalogue. */

@@ -1,5 +1,5 @@
 // Decorators only record. `build-graph.ts` reads the records at start-up.
-import { type Class, getOrCreate } from '../support/objects.js';
+import { type Class, getOrCreate } from '../../../protocol/src/index.js';
 import type {
   AttrOptions,
   HasManyOptions,

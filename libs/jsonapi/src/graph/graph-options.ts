@@ -1,4 +1,4 @@
-import type { Class } from '../support/objects.js';
+import type { Class } from '../../../protocol/src/index.js';
 import type { NamingOptions } from './naming.js';
 import type { Converter, FilterRewrite, ResourceDefaults, ResourceLinkOptions } from './resource-options.js';
 import type { ValueKind } from './values/value-type.js';

@@ -1,5 +1,5 @@
 // The stored shape of things, exposed or not. `resource-type.ts` describes what clients see of it.
-import type { Class } from '../support/objects.js';
+import type { Class } from '../../../protocol/src/index.js';
 import type { ValueType } from './values/value-type.js';
 
 /** An entity of the ORM, or a class with no ORM behind it. */

@@ -1,6 +1,6 @@
 import { kebabCase } from 'change-case';
 import pluralize from 'pluralize';
-import { type NamingStyle, spell } from '../support/spelling.js';
+import { type NamingStyle, spell } from '../../../protocol/src/index.js';
 
 export type { NamingStyle };
 

@@ -1,8 +1,14 @@
 // What a user can say about a resource, by decorator or by `defineResource`.
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import type { FieldFilter, FilterExpression } from '../expressions/filter-expression.js';
-import type { FieldName, RelationshipName, RelationshipPath } from '../expressions/paths.js';
-import type { Class, MaybePromise } from '../support/objects.js';
+import type {
+  Class,
+  FieldFilter,
+  FieldName,
+  FilterExpression,
+  MaybePromise,
+  RelationshipName,
+  RelationshipPath,
+} from '../../../protocol/src/index.js';
 import type { Endpoints } from './endpoints.js';
 
 /** An `EntitySchema`, or the result of MikroORM's `defineEntity`. */

@@ -1,4 +1,4 @@
-import type { Class } from '../support/objects.js';
+import type { Class } from '../../../protocol/src/index.js';
 import type { ResourceConfiguration, ResourceRef, ResourceView, SchemaRef } from './resource-options.js';
 
 /** Says everything that the decorators can, without touching the class. List the result in `resources`. */

@@ -1,5 +1,5 @@
 // Ids and attribute values between the wire and code, through their converters.
-import { isList, isRecord } from '../support/objects.js';
+import { isList, isRecord } from '../../../protocol/src/index.js';
 import { canonicalId } from './ids.js';
 import type { Converter, JsonTypeName } from './resource-options.js';
 import type { Attribute, ResourceType } from './resource-type.js';

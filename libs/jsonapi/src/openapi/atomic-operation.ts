@@ -1,5 +1,5 @@
 // The endpoint of the Atomic Operations extension: https://jsonapi.org/ext/atomic/
-import { ATOMIC_EXTENSION, MEDIA_TYPE } from '../document/types.js';
+import { ATOMIC_EXTENSION, MEDIA_TYPE } from '../../../protocol/src/index.js';
 import type { OperationName } from '../graph/endpoints.js';
 import type { Relationship, ResourceType } from '../graph/resource-type.js';
 import { anyResource } from './answer-schemas.js';

@@ -1,5 +1,5 @@
 // The named parts of an OpenAPI document. Each is made when it is first referred to.
-import { getOrCreate } from '../support/objects.js';
+import { getOrCreate } from '../../../protocol/src/index.js';
 
 /** A JSON Schema, or any other object of the document. */
 export type Json = Readonly<Record<string, unknown>>;

@@ -1,9 +1,9 @@
 import type { INestApplication } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import type { OpenAPIObject, SwaggerDocumentOptions } from '@nestjs/swagger';
-import { generated } from '../nest/generated.js';
-import { controllersOf } from '../nest/host-routes.js';
-import { JsonApiRuntime } from '../nest/json-api.runtime.js';
+import { JsonApiRuntime } from '../http/json-api.runtime.js';
+import { generated } from '../http/routing/generated.js';
+import { controllersOf } from '../http/routing/host-routes.js';
 import { Components, uniqueName } from './components.js';
 import { describeRoute } from './describe-route.js';
 import { Description } from './description.js';

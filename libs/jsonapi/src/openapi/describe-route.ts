@@ -1,6 +1,6 @@
 // From one route that `@nestjs/swagger` has found to the operations that it stands for.
-import { ROUTES } from '../endpoints/routes.js';
 import { covers } from '../graph/endpoints.js';
+import { ROUTES } from '../http/routing/routes.js';
 import { atomicOperation } from './atomic-operation.js';
 import type { Description } from './description.js';
 import { handlerOperation, homeOperation } from './handler-operations.js';

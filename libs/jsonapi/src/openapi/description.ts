@@ -1,10 +1,10 @@
 // What every part of the description is made from.
 import { pascalCase } from 'change-case';
 import pluralize from 'pluralize';
-import type { Api, Target } from '../endpoints/api.js';
+import { getOrCreate } from '../../../protocol/src/index.js';
 import { covers } from '../graph/endpoints.js';
 import type { Field, ResourceType } from '../graph/resource-type.js';
-import { getOrCreate } from '../support/objects.js';
+import type { Api, Target } from '../http/endpoints/api.js';
 import { type Components, type Json, uniqueName } from './components.js';
 import type { FieldFacts } from './field-facts.js';
 

@@ -1,10 +1,10 @@
 // What validation and the host's notes say about a field, beyond its column.
 import type { StandardJSONSchemaV1 } from '@standard-schema/spec';
+import { getOrCreate, isList, isRecord } from '../../../protocol/src/index.js';
 import { Mistakes } from '../errors/configuration-error.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import type { Field, ResourceType } from '../graph/resource-type.js';
 import type { DecoratedRules } from '../request/class-validator.js';
-import { getOrCreate, isList, isRecord } from '../support/objects.js';
 import { suggest } from '../support/suggest.js';
 import type { Json } from './components.js';
 import { decoratorLimits, type Limits, NO_LIMITS } from './decorator-limits.js';

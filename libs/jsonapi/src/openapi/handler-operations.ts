@@ -1,5 +1,5 @@
 // The endpoints that are no resource's own: hand-written handlers, and the list of collections.
-import type { Handler } from '../endpoints/serve-handler.js';
+import type { Handler } from '../http/endpoints/serve-handler.js';
 import { answerDocument } from './answer-schemas.js';
 import { documentOf, metaDocument } from './common-schemas.js';
 import type { Json } from './components.js';

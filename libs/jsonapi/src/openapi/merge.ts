@@ -1,6 +1,5 @@
 // Joins our description of an operation with what the host's `@Api...` decorators say of it.
-import { MEDIA_TYPE } from '../document/types.js';
-import { isRecord } from '../support/objects.js';
+import { isRecord, MEDIA_TYPE } from '../../../protocol/src/index.js';
 import { errorDocument } from './common-schemas.js';
 import type { Json } from './components.js';
 import type { Description } from './description.js';

@@ -1,5 +1,5 @@
 // Adds the limits of validation to the schema of a column, keeping the stricter where both speak.
-import { isList } from '../support/objects.js';
+import { isList } from '../../../protocol/src/index.js';
 import type { Json } from './components.js';
 
 const NUMERIC = ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum', 'multipleOf', 'enum'];

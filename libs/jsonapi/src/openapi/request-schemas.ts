@@ -1,4 +1,5 @@
 // Resources as a client sends them in a POST, a PATCH or a PUT.
+import { isRecord, readMember } from '../../../protocol/src/index.js';
 import {
   type Attribute,
   familyOf,
@@ -6,7 +7,6 @@ import {
   type Relationship,
   type ResourceType,
 } from '../graph/resource-type.js';
-import { isRecord, readMember } from '../support/objects.js';
 import { byType, identifierSchema } from './answer-schemas.js';
 import { metaSchema } from './common-schemas.js';
 import type { Json } from './components.js';

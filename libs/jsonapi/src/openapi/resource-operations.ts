@@ -1,10 +1,10 @@
 // The ten generated endpoints of a resource.
 import pluralize from 'pluralize';
-import type { Target } from '../endpoints/api.js';
-import { ROUTES } from '../endpoints/routes.js';
-import { queryTargetOf } from '../endpoints/serve-resource.js';
 import { covers, Endpoints, type OperationName } from '../graph/endpoints.js';
 import { familyOf } from '../graph/resource-type.js';
+import type { Target } from '../http/endpoints/api.js';
+import { queryTargetOf } from '../http/endpoints/serve-resource.js';
+import { ROUTES } from '../http/routing/routes.js';
 import { answerDocument } from './answer-schemas.js';
 import { metaSchema } from './common-schemas.js';
 import type { Json } from './components.js';

@@ -1,5 +1,5 @@
 // Bodies and responses with their media types and headers.
-import { MEDIA_TYPE } from '../document/types.js';
+import { MEDIA_TYPE } from '../../../protocol/src/index.js';
 import { anyDocument, errorDocument } from './common-schemas.js';
 import type { Json } from './components.js';
 import type { Description } from './description.js';

@@ -1,12 +1,12 @@
 // Lets `@nestjs/swagger` find every route, so that prefixes, versions and the host's `@Api...` decorators count.
-import { ROUTES } from '../endpoints/routes.js';
+import { type Class, groupBy, readMember } from '../../../protocol/src/index.js';
 import { OPERATIONS } from '../graph/endpoints.js';
 import { spellingsOf } from '../graph/naming.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
-import { NOT_FOR_SWAGGER } from '../nest/generated.js';
-import { joinPaths } from '../nest/mount.js';
-import type { Route, Routing } from '../nest/routing.js';
-import { type Class, groupBy, readMember } from '../support/objects.js';
+import { NOT_FOR_SWAGGER } from '../http/routing/generated.js';
+import { joinPaths } from '../http/routing/mount.js';
+import { ROUTES } from '../http/routing/routes.js';
+import type { Route, Routing } from '../http/routing/routing.js';
 
 /** An extension of each scanned operation that is ours. It holds the number of its handler. */
 export const MARK = 'x-jsonapi-handler';

@@ -1,8 +1,8 @@
 import type { INestApplication } from '@nestjs/common';
-import { errorAnswer } from '../endpoints/answers.js';
-import { type HttpRequest, type HttpResponse, send, splitUrl } from '../nest/http.js';
-import { JsonApiRuntime } from '../nest/json-api.runtime.js';
-import { joinPaths } from '../nest/mount.js';
+import { type HttpRequest, type HttpResponse, send, splitUrl } from '../http/adapters/http.js';
+import { errorAnswer } from '../http/endpoints/answers.js';
+import { JsonApiRuntime } from '../http/json-api.runtime.js';
+import { joinPaths } from '../http/routing/mount.js';
 import { digest, etagOf, isKnownTo } from '../response/etag.js';
 import { createOpenApiDocument, type OpenApiConfig, type OpenApiDocumentOptions } from './create-document.js';
 import { checkNotes } from './field-facts.js';

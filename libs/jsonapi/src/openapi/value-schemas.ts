@@ -1,8 +1,8 @@
 // The JSON Schema of an attribute's value, from its column or its converter.
+import { unreachable } from '../../../protocol/src/index.js';
 import type { JsonTypeName } from '../graph/resource-options.js';
 import type { Attribute, ResourceType } from '../graph/resource-type.js';
 import type { Member, ObjectValueType, ValueType } from '../graph/values/value-type.js';
-import { unreachable } from '../support/unreachable.js';
 import type { Json } from './components.js';
 import { anyOf, arrayOf, objectOf, orNull, TEXT } from './json-schema.js';
 

@@ -1,9 +1,8 @@
 // Resolves a client's dotted path of field names to a path of properties.
-import { ID } from '../expressions/filter-expression.js';
+import { ID, present } from '../../../protocol/src/index.js';
 import type { Attribute, Relationship, ResourceType } from '../graph/resource-type.js';
 import { isOrdered, ValueError, type ValueType } from '../graph/values/value-type.js';
 import { decodeId, decodeText } from '../graph/wire.js';
-import { present } from '../support/objects.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { advance, type Place, refuse } from './place.js';
 

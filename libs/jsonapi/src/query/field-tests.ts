@@ -1,5 +1,5 @@
 // The tests on one field that both filter syntaxes make, with an attribute's custom filter applied.
-import type { Comparison, FieldFilter, FilterNode, TextTest } from '../expressions/filter-expression.js';
+import type { Comparison, FieldFilter, FilterNode, TextTest } from '../../../protocol/src/index.js';
 import { quoted } from '../support/suggest.js';
 import { type FieldPath, holdsText, orderedType } from './field-path.js';
 import { refuse } from './place.js';

@@ -5,7 +5,7 @@ import type {
   FieldOperand,
   FilterNode,
   TextTest,
-} from '../expressions/filter-expression.js';
+} from '../../../protocol/src/index.js';
 import type { FilterFunction } from '../graph/filter-function.js';
 import { familyOf, type ResourceType } from '../graph/resource-type.js';
 import { areComparable, type ValueType } from '../graph/values/value-type.js';

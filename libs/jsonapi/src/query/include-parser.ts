@@ -1,5 +1,4 @@
-import type { FilterNode } from '../expressions/filter-expression.js';
-import type { IncludeExpression, Pagination, SortKey } from '../expressions/query.js';
+import type { FilterNode, IncludeExpression, Pagination, SortKey } from '../../../protocol/src/index.js';
 import { familyOf, type Relationship, type ResourceType } from '../graph/resource-type.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { splitPath } from './field-path.js';

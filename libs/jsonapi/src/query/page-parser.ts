@@ -1,6 +1,5 @@
+import { getOrCreate, type Pagination } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
-import type { Pagination } from '../expressions/query.js';
-import { getOrCreate } from '../support/objects.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { listItems, type Place, refuse } from './place.js';
 

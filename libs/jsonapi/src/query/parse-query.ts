@@ -1,10 +1,7 @@
+import { asClients, filters, getOrCreate, type Query } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
-import { asClients } from '../expressions/filter-expression.js';
-import { filters } from '../expressions/filters.js';
-import type { Query } from '../expressions/query.js';
 import type { QueryKind } from '../graph/resource-options.js';
 import type { Relationship, ResourceType } from '../graph/resource-type.js';
-import { getOrCreate } from '../support/objects.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { parseFields } from './fields-parser.js';
 import { parseFilter, startsWithFunction } from './filter-parser.js';

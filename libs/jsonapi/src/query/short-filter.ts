@@ -1,7 +1,6 @@
 // The short form of filters: `filter[album.title]=Facelift`, `filter[milliseconds][gt]=300000`.
-import { asClients, type Comparison, type FilterNode, ID } from '../expressions/filter-expression.js';
+import { asClients, type Comparison, type FilterNode, getOrCreate, ID } from '../../../protocol/src/index.js';
 import type { ResourceType } from '../graph/resource-type.js';
-import { getOrCreate } from '../support/objects.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { type FieldPath, resolvePath, valueFor } from './field-path.js';
 import { anyOf, comparison, textTest } from './field-tests.js';

@@ -1,4 +1,4 @@
-import type { SortKey } from '../expressions/query.js';
+import type { SortKey } from '../../../protocol/src/index.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { orderedType, resolvePath, resolveToMany } from './field-path.js';
 import { advance, listItems, type Place, refuse } from './place.js';

@@ -2,8 +2,7 @@
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { brotliDecompress, gunzip, inflate } from 'node:zlib';
-import { ExactNumber } from '../document/decimal.js';
-import { parseJsonText } from '../document/json-text.js';
+import { ExactNumber, parseJsonText } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import type { Limits } from '../support/limits.js';
 

@@ -1,9 +1,19 @@
-import { pointerTo } from '../document/pointer.js';
-import type { FieldName, Plain, TargetOf, ToManyName, ToOneName, Unwrapped } from '../expressions/paths.js';
+import {
+  type FieldName,
+  isList,
+  isRecord,
+  type Plain,
+  pointerTo,
+  readMember,
+  type TargetOf,
+  type ToManyName,
+  type ToOneName,
+  type Unwrapped,
+  writeMember,
+} from '../../../protocol/src/index.js';
 import type { Relation } from '../graph/model.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import type { ResourceType } from '../graph/resource-type.js';
-import { isList, isRecord, readMember, writeMember } from '../support/objects.js';
 
 type Id = string | number | bigint;
 

@@ -1,6 +1,6 @@
 // `class-validator` is an optional peer. It is loaded only if the app has loaded it already.
 import type { ValidationError } from 'class-validator';
-import { type Class, getOrCreate } from '../support/objects.js';
+import { type Class, getOrCreate } from '../../../protocol/src/index.js';
 
 /** What one decorator has recorded. */
 export interface Decoration {

@@ -1,13 +1,19 @@
 // A request document, read against the resource graph. Nothing here needs storage.
-import { pointerTo } from '../document/pointer.js';
-import type { Linkage, ResourceIdentifier, ResourceObject } from '../document/types.js';
-import { type RequestKind, validateDocument } from '../document/validation/validate-document.js';
-import { idText, isObject } from '../document/values.js';
+import {
+  idText,
+  isList,
+  isObject,
+  type Linkage,
+  pointerTo,
+  type RequestKind,
+  type ResourceIdentifier,
+  type ResourceObject,
+  validateDocument,
+} from '../../../protocol/src/index.js';
 import { at, catalogued, JsonApiError } from '../errors/json-api-error.js';
 import { type Attribute, familyOf, type Relationship, type ResourceType } from '../graph/resource-type.js';
 import { ValueError } from '../graph/values/value-type.js';
 import { decodeId, decodeValue } from '../graph/wire.js';
-import { isList } from '../support/objects.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { ModelState } from './model-state.js';
 

@@ -1,6 +1,6 @@
 // Content negotiation: https://jsonapi.org/format/1.1/#content-negotiation-servers
 import { type ContentType, parse } from 'content-type';
-import { MEDIA_TYPE } from '../document/types.js';
+import { MEDIA_TYPE } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 
 export const HAL_MEDIA_TYPE = 'application/hal+json';

@@ -1,7 +1,7 @@
 // Checks an entity that has the changes applied: column facts, decorators, a schema, and rules across fields.
+import { defineMember, readMember } from '../../../protocol/src/index.js';
 import type { Relation } from '../graph/model.js';
 import type { Field, ResourceType } from '../graph/resource-type.js';
-import { defineMember, readMember } from '../support/objects.js';
 import { type DecoratedRules, messagesOf } from './class-validator.js';
 import type { ModelState } from './model-state.js';
 

@@ -1,6 +1,5 @@
-import type { JsonApiContext } from '../context/json-api-context.js';
-import type { JsonApiObject, Links, Meta } from '../document/types.js';
-import type { MaybePromise } from '../support/objects.js';
+import type { JsonApiObject, Links, MaybePromise, Meta } from '../../../protocol/src/index.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
 import { type Encoded, member, piecesIn } from './json.js';
 
 /** Adds to the top-level `meta` of every answer but errors. Mark the provider with `@MetaProvider()`. */

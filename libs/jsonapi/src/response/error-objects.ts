@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { STATUS_CODES } from 'node:http';
 import { kebabCase } from 'change-case';
-import type { ErrorObject } from '../document/types.js';
+import type { ErrorObject } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 
 export interface ErrorOptions {

@@ -1,8 +1,8 @@
 // Every URL that an answer holds. An endpoint that is switched off gets no link.
-import type { JsonApiContext } from '../context/json-api-context.js';
 import { covers } from '../graph/endpoints.js';
 import type { Relationship, ResourceType } from '../graph/resource-type.js';
 import { formatQueryString } from '../query/query-string.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
 
 /** A link that the library is about to send. */
 export interface ProposedLink {

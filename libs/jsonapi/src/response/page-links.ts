@@ -1,5 +1,4 @@
-import type { Links } from '../document/types.js';
-import { offsetOf, type Pagination } from '../expressions/query.js';
+import { type Links, offsetOf, type Pagination } from '../../../protocol/src/index.js';
 import { formatQueryString, type Parameter } from '../query/query-string.js';
 import type { RowPage } from '../services/reading/collection.js';
 import type { Urls } from './links.js';

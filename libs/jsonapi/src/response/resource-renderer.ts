@@ -1,11 +1,11 @@
 // Resource objects as JSON text. Filling in a template is several times faster than building objects to stringify.
+import { present } from '../../../protocol/src/index.js';
 import { atOnce, instancesOf } from '../definitions/definitions.js';
-import { type Fieldset, RENDER_HOOKS } from '../definitions/plan-selection.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { encodeId } from '../graph/wire.js';
+import { type Fieldset, RENDER_HOOKS } from '../planning/read/selection.planner.js';
 import type { Node } from '../services/reading/compound.js';
 import type { Scope } from '../services/scope.js';
-import { present } from '../support/objects.js';
 import { Slot } from '../support/slot.js';
 import type { Urls } from './links.js';
 import { type Hooks, resourceTemplate, type Shown, type TemplateSettings } from './resource-template.js';

@@ -1,12 +1,11 @@
 // The resource object of one type with one fieldset, as a template.
-import type { JsonApiContext } from '../context/json-api-context.js';
+import { type Links, present } from '../../../protocol/src/index.js';
 import { type AnyDefinition, atOnce, type HookName } from '../definitions/definitions.js';
-import type { Fieldset } from '../definitions/plan-selection.js';
-import type { Links } from '../document/types.js';
 import { type Attribute, type Relationship, resourceFor, type ResourceType } from '../graph/resource-type.js';
 import { encodeId, encodeValue } from '../graph/wire.js';
+import type { Fieldset } from '../planning/read/selection.planner.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
 import type { Node } from '../services/reading/compound.js';
-import { present } from '../support/objects.js';
 import { identifierRenderer } from './identifiers.js';
 import { encode, hasMembers, listOf } from './json.js';
 import type { Urls } from './links.js';

@@ -1,8 +1,7 @@
 // One interface for each operation. An id is text here, as in a URL but before any id converter.
-import type { JsonApiContext } from '../context/json-api-context.js';
-import type { RelationshipName, ToManyName } from '../expressions/paths.js';
-import type { Pagination, Query } from '../expressions/query.js';
+import type { Pagination, Query, RelationshipName, ToManyName } from '../../../protocol/src/index.js';
 import type { Changes } from '../request/changes.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
 import type { Accepted } from './accepted.js';
 
 /** One page of a collection. */

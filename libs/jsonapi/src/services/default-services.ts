@@ -1,10 +1,10 @@
 // The built-in service for each of the ten operations. Whoever calls one, the hooks and the access rules hold.
-import type { JsonApiContext } from '../context/json-api-context.js';
-import { INSTANCES } from '../definitions/plan.js';
-import type { Query } from '../expressions/query.js';
+import type { Query } from '../../../protocol/src/index.js';
 import type { OperationName } from '../graph/endpoints.js';
 import { resourceFor, type ResourceType } from '../graph/resource-type.js';
+import { INSTANCES } from '../planning/read/read-plan.js';
 import { Changes } from '../request/changes.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
 import type { IResourceService, Page, Related } from './contracts.js';
 import { readCollection, type RowPage } from './reading/collection.js';
 import { readRelated, relationshipNamed } from './reading/related.js';

@@ -1,9 +1,9 @@
-import type { JsonApiContext } from '../context/json-api-context.js';
-import { OperationContext } from '../context/operation-context.js';
-import { Rules, type RuleSettings } from '../definitions/rules.js';
-import type { Query } from '../expressions/query.js';
+import type { Query } from '../../../protocol/src/index.js';
 import type { ResourceType } from '../graph/resource-type.js';
+import { Rules, type RuleSettings } from '../planning/rules/rules.js';
 import type { DecoratedRules } from '../request/class-validator.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
+import { OperationContext } from '../request/operation-context.js';
 import { Reader } from '../storage/reader.js';
 import type { Repositories } from '../storage/repositories.js';
 import type { Row } from '../storage/repository.js';

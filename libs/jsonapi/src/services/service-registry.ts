@@ -1,10 +1,10 @@
-import type { JsonApiContext } from '../context/json-api-context.js';
-import type { Provided } from '../context/provided.js';
+import { getOrCreate, readMember } from '../../../protocol/src/index.js';
+import type { Provided } from '../definitions/provided.js';
 import type { Mistakes } from '../errors/configuration-error.js';
 import { covers, Endpoints, type OperationName, OPERATIONS } from '../graph/endpoints.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { Changes } from '../request/changes.js';
-import { getOrCreate, readMember } from '../support/objects.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
 import { type AnyService, defaultService } from './default-services.js';
 import { type Engine, offer, type Scope, scopeFor } from './scope.js';
 import { explained } from './writing/store.js';

@@ -1,5 +1,8 @@
 // Runs plans. What one store cannot answer alone is read from each in batches and finished in memory.
-import type { OperationContext } from '../context/operation-context.js';
+import { getOrCreate, present } from '../../../protocol/src/index.js';
+import { JsonApiError } from '../errors/json-api-error.js';
+import { canonicalId } from '../graph/ids.js';
+import { isKindOf, type Relation } from '../graph/model.js';
 import {
   allOf,
   type Condition,
@@ -12,11 +15,8 @@ import {
   stepsOf,
   stepsWithin,
   withIds,
-} from '../definitions/plan.js';
-import { JsonApiError } from '../errors/json-api-error.js';
-import { canonicalId } from '../graph/ids.js';
-import { isKindOf, type Relation } from '../graph/model.js';
-import { getOrCreate, present } from '../support/objects.js';
+} from '../planning/read/read-plan.js';
+import type { OperationContext } from '../request/operation-context.js';
 import { evaluate } from './memory/evaluate.js';
 import type { Repositories } from './repositories.js';
 import type { Found, Row } from './repository.js';

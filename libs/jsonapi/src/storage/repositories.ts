@@ -1,10 +1,10 @@
-import type { JsonApiContext } from '../context/json-api-context.js';
-import type { OperationContext } from '../context/operation-context.js';
-import type { Provided } from '../context/provided.js';
-import type { Store } from '../context/transaction.js';
-import { IDENTITIES, withIds } from '../definitions/plan.js';
+import { getOrCreate, type MaybePromise } from '../../../protocol/src/index.js';
+import type { Provided } from '../definitions/provided.js';
 import { type Model, rootOf } from '../graph/model.js';
-import { getOrCreate, type MaybePromise } from '../support/objects.js';
+import { IDENTITIES, withIds } from '../planning/read/read-plan.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
+import type { OperationContext } from '../request/operation-context.js';
+import type { Store } from '../request/transaction.js';
 import { idsIn, withRows } from './members.js';
 import { MemoryRepository } from './memory/memory-repository.js';
 import type { IResourceRepository } from './repository.js';

@@ -1,7 +1,7 @@
 // The contract between the services and storage. A repository gets plans with the access rules worked in.
-import type { JsonApiContext } from '../context/json-api-context.js';
-import type { ReadPlan } from '../definitions/plan.js';
 import type { Model, Relation } from '../graph/model.js';
+import type { ReadPlan } from '../planning/read/read-plan.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
 
 export interface Identity {
   /** The row's own subtype. */

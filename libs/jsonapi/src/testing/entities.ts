@@ -9,10 +9,10 @@ import {
   MikroORM,
   type Options,
 } from '@mikro-orm/core';
+import { readMember } from '../../../protocol/src/index.js';
 import type { Model, Relation } from '../graph/model.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf, isView } from '../graph/resource-ref.js';
-import { readMember } from '../support/objects.js';
 
 export const NO_DATABASE =
   'A test server has no database, so it runs no SQL and no query of the EntityManager.';

@@ -1,8 +1,12 @@
 import type {} from 'expect';
-import { parseDocument } from '../document/exact-text.js';
-import { MEDIA_TYPE } from '../document/types.js';
-import { validateDocument, type ValidateOptions } from '../document/validation/validate-document.js';
-import { isRecord, readMember } from '../support/objects.js';
+import {
+  isRecord,
+  MEDIA_TYPE,
+  parseDocument,
+  readMember,
+  validateDocument,
+  type ValidateOptions,
+} from '../../../protocol/src/index.js';
 
 export interface JsonApiMatchers<R> {
   /**

@@ -1,12 +1,12 @@
 // Stands in for PostgreSQL behind the entities. Transactions run one at a time.
-import type { JsonApiContext } from '../context/json-api-context.js';
-import { OperationContext } from '../context/operation-context.js';
-import type { Participant } from '../context/transaction.js';
-import type { ReadPlan } from '../definitions/plan.js';
+import { present } from '../../../protocol/src/index.js';
 import type { Model } from '../graph/model.js';
+import type { ReadPlan } from '../planning/read/read-plan.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
+import { OperationContext } from '../request/operation-context.js';
+import type { Participant } from '../request/transaction.js';
 import type { Database } from '../storage/repositories.js';
 import type { Found, IResourceRepository } from '../storage/repository.js';
-import { present } from '../support/objects.js';
 import { NO_DATABASE, type Schema } from './entities.js';
 import { entityOf, Queries } from './rows.js';
 import { type StoredRow, Tables } from './tables.js';

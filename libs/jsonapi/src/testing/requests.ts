@@ -1,12 +1,11 @@
 // A method and a URL to what they ask for and back, with the server's own routes and parser.
-import type { Api, Target } from '../endpoints/api.js';
-import { idInUrl } from '../endpoints/exchange.js';
-import { placeAt, ROUTES, stepsTo, targetAt } from '../endpoints/routes.js';
-import { queryTargetOf } from '../endpoints/serve-resource.js';
-import { QueryPrinter } from '../expressions/print.js';
-import type { Query } from '../expressions/query.js';
+import { type Query, QueryPrinter } from '../../../protocol/src/index.js';
 import type { OperationName } from '../graph/endpoints.js';
 import { encodeId } from '../graph/wire.js';
+import type { Api, Target } from '../http/endpoints/api.js';
+import { idInUrl } from '../http/endpoints/exchange.js';
+import { queryTargetOf } from '../http/endpoints/serve-resource.js';
+import { placeAt, ROUTES, stepsTo, targetAt } from '../http/routing/routes.js';
 import { parseQuery } from '../query/parse-query.js';
 import { formatQueryString, parseQueryString } from '../query/query-string.js';
 import { relationshipNamed } from '../services/reading/related.js';

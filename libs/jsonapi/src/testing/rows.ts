@@ -1,9 +1,15 @@
 // Between entities and stored rows, and plans run on those rows.
-import { type Condition, type Operand, type ReadPlan, type Step, withIds } from '../definitions/plan.js';
+import { getOrCreate, isList, isRecord } from '../../../protocol/src/index.js';
 import type { Model, Property, Relation } from '../graph/model.js';
+import {
+  type Condition,
+  type Operand,
+  type ReadPlan,
+  type Step,
+  withIds,
+} from '../planning/read/read-plan.js';
 import { evaluate } from '../storage/memory/evaluate.js';
 import type { Found, Row } from '../storage/repository.js';
-import { getOrCreate, isList, isRecord } from '../support/objects.js';
 import type { StoredRow, Tables } from './tables.js';
 
 /** The members of an embeddable travel inside it. */

@@ -1,12 +1,18 @@
 // Turns the `data` of a test server into linked objects, and stores them.
+import {
+  getOrCreate,
+  groupBy,
+  itemsOf,
+  present,
+  readMember,
+  writeMember,
+} from '../../../protocol/src/index.js';
 import { idOfTarget } from '../graph/ids.js';
 import { isKindOf, type Model, type Relation, rootOf } from '../graph/model.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import { fromJson } from '../graph/values/from-json.js';
-import { itemsOf } from '../document/values.js';
 import { MemoryRepository } from '../storage/memory/memory-repository.js';
 import type { Repositories } from '../storage/repositories.js';
-import { getOrCreate, groupBy, present, readMember, writeMember } from '../support/objects.js';
 import { suggest } from '../support/suggest.js';
 import type { UnitOfWork } from './unit-of-work.js';
 

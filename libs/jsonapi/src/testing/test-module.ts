@@ -1,11 +1,11 @@
 import { MikroORM, type Options } from '@mikro-orm/core';
 import { type DynamicModule, Module, type ModuleMetadata, type Provider } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { getOrCreate } from '../../../protocol/src/index.js';
 import type { ResourceRef } from '../graph/resource-options.js';
-import { JsonApiModule } from '../nest/json-api.module.js';
-import { JsonApiRuntime } from '../nest/json-api.runtime.js';
-import type { JsonApiOptions } from '../nest/options.js';
-import { getOrCreate } from '../support/objects.js';
+import { JsonApiRuntime } from '../http/json-api.runtime.js';
+import { JsonApiModule } from '../json-api.module.js';
+import type { JsonApiOptions } from '../options.js';
 import { offlineOrm } from './entities.js';
 import { type ParsedRequest, type Router, routerFor, type UrlRequest } from './requests.js';
 

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { CanActivate, INestApplication } from '@nestjs/common';
 import { type AbstractHttpAdapter, APP_GUARD, NestFactory } from '@nestjs/core';
-import { JsonApiRuntime } from '../nest/json-api.runtime.js';
+import { JsonApiRuntime } from '../http/json-api.runtime.js';
 import { Schema } from './entities.js';
 import { MemoryDatabase } from './memory-database.js';
 import { type Router, routerFor } from './requests.js';

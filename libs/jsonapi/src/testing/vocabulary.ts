@@ -1,13 +1,11 @@
 // The names and values on the wire for the properties and values of a parsed query.
-import { ID } from '../expressions/filter-expression.js';
-import type { Vocabulary } from '../expressions/print.js';
+import { ID, present, type Vocabulary } from '../../../protocol/src/index.js';
 import { idOfTarget } from '../graph/ids.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { type Attribute, familyOf, type ResourceType } from '../graph/resource-type.js';
 import { preciseIso } from '../graph/values/time.js';
 import { encodeId, encodeValue } from '../graph/wire.js';
-import { present } from '../support/objects.js';
 
 interface End {
   readonly names: readonly string[];

@@ -5,7 +5,7 @@ import {
   Reference,
   ReferenceKind,
 } from '@mikro-orm/core';
-import { isList, present, readMember, writeMember } from '../../support/objects.js';
+import { isList, present, readMember, writeMember } from '../../../../protocol/src/index.js';
 import { joinId, keyText, keyValue, splitId } from '../ids.js';
 import { isInitialized, type Key } from '../model.js';
 import type { ValueType } from '../values/value-type.js';

@@ -8,7 +8,7 @@ import {
   ScalarReference,
   wrap,
 } from '@mikro-orm/core';
-import { defineMember, isRecord, present, readMember, writeMember } from '../../support/objects.js';
+import { defineMember, isRecord, present, readMember, writeMember } from '../../../../protocol/src/index.js';
 import { idOfTarget } from '../ids.js';
 import { type DeclaredOrder, isInitialized, type Model, type Property, type Relation } from '../model.js';
 import { fromJson } from '../values/from-json.js';

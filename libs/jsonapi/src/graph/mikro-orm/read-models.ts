@@ -6,7 +6,7 @@ import {
   ReferenceKind,
   wrap,
 } from '@mikro-orm/core';
-import type { Class } from '../../support/objects.js';
+import type { Class } from '../../../../protocol/src/index.js';
 import { linkSubtype, type OpenModel } from '../model.js';
 import type { Naming } from '../naming.js';
 import { ormKey } from './keys.js';

@@ -1,7 +1,7 @@
 // A link to a composite key may share a column, such as the tenant, with the rest of its row.
 import { isDeepStrictEqual } from 'node:util';
 import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
-import { present, readMember } from '../../support/objects.js';
+import { present, readMember } from '../../../../protocol/src/index.js';
 import type { Relation } from '../model.js';
 import { leafValues } from './keys.js';
 

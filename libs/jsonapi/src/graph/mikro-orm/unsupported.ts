@@ -1,8 +1,8 @@
 // What MikroORM can map but a resource cannot have. Each is refused at start-up, so none is served wrongly.
 import { type EntityMetadata, type EntityProperty, Raw } from '@mikro-orm/core';
+import { isRecord } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
-import { isRecord } from '../../support/objects.js';
-import type { Declared } from '../declared.js';
+import type { Declared } from '../build/declared.js';
 import { leavesOf } from './keys.js';
 import type { OrmSource } from './read-models.js';
 

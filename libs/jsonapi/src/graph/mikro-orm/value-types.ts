@@ -7,7 +7,7 @@ import {
   Type,
   types,
 } from '@mikro-orm/core';
-import { isRecord, present } from '../../support/objects.js';
+import { isRecord, present } from '../../../../protocol/src/index.js';
 import type { Naming } from '../naming.js';
 import type { JsonTypeName } from '../resource-options.js';
 import { fromJson, storableJson } from '../values/from-json.js';

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { compareDecimals, parseDecimal } from '../../document/decimal.js';
+import { compareDecimals, parseDecimal } from '../../../../protocol/src/index.js';
 import { durationInSeconds, epochMicroseconds, hasMicroseconds, parseTimestamp } from './time.js';
 import { toJson } from './to-json.js';
 import type { ValueType } from './value-type.js';

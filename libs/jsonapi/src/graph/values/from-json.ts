@@ -1,7 +1,12 @@
-import { ExactNumber } from '../../document/decimal.js';
-import { isList, isRecord, readMember, writeMember } from '../../support/objects.js';
+import {
+  ExactNumber,
+  isList,
+  isRecord,
+  readMember,
+  unreachable,
+  writeMember,
+} from '../../../../protocol/src/index.js';
 import { quoted } from '../../support/suggest.js';
-import { unreachable } from '../../support/unreachable.js';
 import { numberFromText, readBigint, readDecimal, readFloat, readInteger } from './numbers.js';
 import { durationInSeconds, parseDate, parseTime, parseTimestamp, preciseIso } from './time.js';
 import { type ArrayValueType, type ObjectValueType, ValueError, type ValueType } from './value-type.js';

@@ -4,7 +4,7 @@ import {
   fitsDouble,
   formatDecimal,
   parseDecimal,
-} from '../../document/decimal.js';
+} from '../../../../protocol/src/index.js';
 import { ValueError, type ValueType } from './value-type.js';
 
 type Of<K> = ValueType & { kind: K };

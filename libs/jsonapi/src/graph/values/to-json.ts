@@ -1,5 +1,4 @@
-import { formatDecimal, parseDecimal } from '../../document/decimal.js';
-import { isList, readMember } from '../../support/objects.js';
+import { formatDecimal, isList, parseDecimal, readMember } from '../../../../protocol/src/index.js';
 import { parseStored } from './time.js';
 import { type ArrayValueType, ValueError, type ValueType, variantOf } from './value-type.js';
 

@@ -1,4 +1,4 @@
-import { readMember } from '../../support/objects.js';
+import { readMember } from '../../../../protocol/src/index.js';
 import type { JsonTypeName } from '../resource-options.js';
 
 /** What a column or a plain property holds, with the facts that a value must fit. */

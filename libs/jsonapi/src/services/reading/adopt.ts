@@ -1,11 +1,10 @@
 // Objects from a service or a handler of the host's, brought under the access rules.
-import { allOf, type Selection, withIds } from '../../definitions/plan.js';
-import { isGetter } from '../../graph/plain-models.js';
+import { present, type Query } from '../../../../protocol/src/index.js';
+import { isGetter } from '../../graph/build/plain-models.js';
 import { resourceFor, type ResourceType } from '../../graph/resource-type.js';
-import type { Query } from '../../expressions/query.js';
+import { allOf, type Selection, withIds } from '../../planning/read/read-plan.js';
 import { rowOf } from '../../storage/memory/object-rows.js';
 import type { Row } from '../../storage/repository.js';
-import { present } from '../../support/objects.js';
 import type { Scope } from '../scope.js';
 import { type Collection, readCollection, type RowPage } from './collection.js';
 

@@ -1,6 +1,12 @@
 // One page of a collection, by number, offset or cursor.
-import { type Anchor, invalidCursor, planCursors, rangesAfter } from '../../definitions/cursor.js';
-import { type CollectionPlan, type NaturalOrder, planCollection } from '../../definitions/plan-collection.js';
+import { offsetOf, type Pagination, type Query } from '../../../../protocol/src/index.js';
+import type { ResourceType } from '../../graph/resource-type.js';
+import {
+  type CollectionPlan,
+  type NaturalOrder,
+  planCollection,
+} from '../../planning/read/collection.planner.js';
+import { type Anchor, invalidCursor, planCursors, rangesAfter } from '../../planning/read/cursor.js';
 import {
   allOf,
   type Condition,
@@ -8,9 +14,7 @@ import {
   type ReadPlan,
   type Selection,
   withIds,
-} from '../../definitions/plan.js';
-import { offsetOf, type Pagination, type Query } from '../../expressions/query.js';
-import type { ResourceType } from '../../graph/resource-type.js';
+} from '../../planning/read/read-plan.js';
 import type { Found, Row } from '../../storage/repository.js';
 import type { Page } from '../contracts.js';
 import type { Scope } from '../scope.js';

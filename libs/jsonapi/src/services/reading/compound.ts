@@ -1,14 +1,13 @@
 // The resources of one answer: the primary ones, and those that its includes reach. Each is read and sent once.
-import { type CollectionPlan, planCollection } from '../../definitions/plan-collection.js';
-import { type IncludePlan, naturalOrderOf } from '../../definitions/plan-includes.js';
-import { type Fieldset, planFieldset, planSelection } from '../../definitions/plan-selection.js';
-import { IDENTITIES, type Selection } from '../../definitions/plan.js';
-import { offsetOf, type Query } from '../../expressions/query.js';
+import { getOrCreate, offsetOf, type Query } from '../../../../protocol/src/index.js';
 import { isKindOf } from '../../graph/model.js';
 import { type Relationship, resourceFor, type ResourceType } from '../../graph/resource-type.js';
+import { type CollectionPlan, planCollection } from '../../planning/read/collection.planner.js';
+import { type IncludePlan, naturalOrderOf } from '../../planning/read/include.planner.js';
+import { IDENTITIES, type Selection } from '../../planning/read/read-plan.js';
+import { type Fieldset, planFieldset, planSelection } from '../../planning/read/selection.planner.js';
 import { tooManyResources } from '../../storage/reader.js';
 import type { Found, Identity, Row } from '../../storage/repository.js';
-import { getOrCreate } from '../../support/objects.js';
 import type { Scope } from '../scope.js';
 import { loadRequired } from './required.js';
 import { findLinked } from './resource.js';

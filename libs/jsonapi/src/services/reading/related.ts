@@ -1,15 +1,15 @@
 // What a relationship of one resource leads to.
-import { naturalOrderOf } from '../../definitions/plan-includes.js';
-import { visibleStep } from '../../definitions/plan-selection.js';
-import { IDENTITIES, INSTANCES, type Selection, withIds } from '../../definitions/plan.js';
-import { fieldForbidden } from '../../definitions/rules.js';
-import type { Query } from '../../expressions/query.js';
+import type { Query } from '../../../../protocol/src/index.js';
 import {
   type Relationship,
   relationshipAt,
   resourceFor,
   type ResourceType,
 } from '../../graph/resource-type.js';
+import { naturalOrderOf } from '../../planning/read/include.planner.js';
+import { IDENTITIES, INSTANCES, type Selection, withIds } from '../../planning/read/read-plan.js';
+import { visibleStep } from '../../planning/read/selection.planner.js';
+import { fieldForbidden } from '../../planning/rules/rules.js';
 import { heldIds } from '../../storage/reader.js';
 import type { Row } from '../../storage/repository.js';
 import type { Scope } from '../scope.js';

@@ -1,10 +1,10 @@
-import { planCollection } from '../../definitions/plan-collection.js';
-import { naturalOrderOf } from '../../definitions/plan-includes.js';
-import { INSTANCES, keyOperands } from '../../definitions/plan.js';
-import type { Position } from '../../definitions/resolve-filter.js';
+import { groupBy, present } from '../../../../protocol/src/index.js';
 import { relationshipAt } from '../../graph/resource-type.js';
+import { planCollection } from '../../planning/read/collection.planner.js';
+import { naturalOrderOf } from '../../planning/read/include.planner.js';
+import { INSTANCES, keyOperands } from '../../planning/read/read-plan.js';
+import type { Position } from '../../planning/rules/resolve-filter.js';
 import type { Row } from '../../storage/repository.js';
-import { groupBy, present } from '../../support/objects.js';
 import type { Scope } from '../scope.js';
 
 /** Loads the relationships that getters read onto the instances, with only the rows that exist for this request. */

@@ -1,7 +1,7 @@
-import { allOf, type ReadPlan, type Selection, withIds } from '../../definitions/plan.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { canonicalId } from '../../graph/ids.js';
 import type { Relationship, ResourceType } from '../../graph/resource-type.js';
+import { allOf, type ReadPlan, type Selection, withIds } from '../../planning/read/read-plan.js';
 import type { Row } from '../../storage/repository.js';
 import type { Scope } from '../scope.js';
 

@@ -1,11 +1,11 @@
 // Puts the changes on the entity, and validates the result.
+import { readMember } from '../../../../protocol/src/index.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { idOfTarget } from '../../graph/ids.js';
 import type { Relation } from '../../graph/model.js';
 import { isUnchanged } from '../../graph/values/compare.js';
 import { targetsIn } from '../../request/changes.js';
 import { hasRulesFor, validate } from '../../request/validation.js';
-import { readMember } from '../../support/objects.js';
 import { keptTargets } from './kept-targets.js';
 import { targetsAfter } from './links.js';
 import type { LinkChange, Write } from './write.js';

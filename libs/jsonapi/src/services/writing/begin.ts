@@ -1,9 +1,9 @@
 // Loads all that a write needs. No hook that writes has run yet, so a 404 from here changes nothing.
-import { visibleStep } from '../../definitions/plan-selection.js';
-import { fieldForbidden } from '../../definitions/rules.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { isKindOf } from '../../graph/model.js';
 import { type Relationship, resourceFor, type ResourceType } from '../../graph/resource-type.js';
+import { visibleStep } from '../../planning/read/selection.planner.js';
+import { fieldForbidden } from '../../planning/rules/rules.js';
 import type { Changes } from '../../request/changes.js';
 import type { Row } from '../../storage/repository.js';
 import { requireById } from '../reading/resource.js';

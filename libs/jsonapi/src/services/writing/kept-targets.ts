@@ -1,5 +1,5 @@
-import { INSTANCES, withIds } from '../../definitions/plan.js';
 import type { Relation } from '../../graph/model.js';
+import { INSTANCES, withIds } from '../../planning/read/read-plan.js';
 import { visibleMembers } from './links.js';
 import { targetResource } from './targets.js';
 import type { Write } from './write.js';

@@ -1,9 +1,9 @@
 // Works out how a relationship changes, from the links that the caller can see, and asks the hooks.
+import { isList, type MaybePromise } from '../../../../protocol/src/index.js';
 import type { AnyDefinition } from '../../definitions/definitions.js';
-import { naturalOrderOf } from '../../definitions/plan-includes.js';
-import { allOf, IDENTITIES, INSTANCES, type Selection, withIds } from '../../definitions/plan.js';
+import { naturalOrderOf } from '../../planning/read/include.planner.js';
+import { allOf, IDENTITIES, INSTANCES, type Selection, withIds } from '../../planning/read/read-plan.js';
 import type { Row } from '../../storage/repository.js';
-import { isList, type MaybePromise } from '../../support/objects.js';
 import type { Scope } from '../scope.js';
 import { distinctRows, trustedRow } from './targets.js';
 import { asRecord, type LinkChange, type LinkRequest, type Write } from './write.js';

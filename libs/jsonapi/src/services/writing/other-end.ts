@@ -1,12 +1,12 @@
 // A link has two ends. Where another row holds it, that row is written as if the caller had patched it.
-import { allOf, IDENTITIES, withIds } from '../../definitions/plan.js';
-import { fieldForbidden } from '../../definitions/rules.js';
+import { present } from '../../../../protocol/src/index.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { covers } from '../../graph/endpoints.js';
 import type { Relation } from '../../graph/model.js';
 import { relationshipAt, resourceFor, type ResourceType } from '../../graph/resource-type.js';
+import { allOf, IDENTITIES, withIds } from '../../planning/read/read-plan.js';
+import { fieldForbidden } from '../../planning/rules/rules.js';
 import { Changes } from '../../request/changes.js';
-import { present } from '../../support/objects.js';
 import { targetResource, trustedRow } from './targets.js';
 import type { LinkChange, LinkMode, LinkRequest, Write } from './write.js';
 

@@ -1,12 +1,12 @@
-import { INSTANCES, withIds } from '../../definitions/plan.js';
+import { getOrCreate, present, readMember } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { idOfTarget } from '../../graph/ids.js';
 import { isKindOf, type Relation } from '../../graph/model.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
 import type { ResourceType } from '../../graph/resource-type.js';
+import { INSTANCES, withIds } from '../../planning/read/read-plan.js';
 import { targetsIn } from '../../request/changes.js';
 import type { Row } from '../../storage/repository.js';
-import { getOrCreate, present, readMember } from '../../support/objects.js';
 import type { Scope } from '../scope.js';
 import { afterStoring, allOrNothing, explained } from './store.js';
 import { assertValid, runHook, type Write } from './write.js';

@@ -1,9 +1,9 @@
 // The order of a write, from the first hook to the last.
-import { allOf, IDENTITIES, withIds } from '../../definitions/plan.js';
+import { groupBy, present } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { rootOf } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
-import { groupBy, present } from '../../support/objects.js';
+import { allOf, IDENTITIES, withIds } from '../../planning/read/read-plan.js';
 import type { Scope } from '../scope.js';
 import { applyAndValidate } from './apply.js';
 import { planLink } from './links.js';

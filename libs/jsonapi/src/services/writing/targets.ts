@@ -1,9 +1,9 @@
 // The resources that a write links to. Each must exist for the caller.
-import { INSTANCES, withIds } from '../../definitions/plan.js';
 import { at, catalogued, type ErrorInit, JsonApiError } from '../../errors/json-api-error.js';
 import { canonicalId, idOfTarget } from '../../graph/ids.js';
 import { isKindOf, modelOf, type Relation } from '../../graph/model.js';
 import { relationshipAt, type ResourceType } from '../../graph/resource-type.js';
+import { INSTANCES, withIds } from '../../planning/read/read-plan.js';
 import { type Changes, targetsIn } from '../../request/changes.js';
 import type { Row } from '../../storage/repository.js';
 import { findByIds } from '../reading/resource.js';

@@ -1,10 +1,10 @@
 // One entity on its way to storage.
+import type { MaybePromise } from '../../../../protocol/src/index.js';
 import type { AnyDefinition, HookName } from '../../definitions/definitions.js';
 import type { Relation } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import type { Changes } from '../../request/changes.js';
 import type { Row } from '../../storage/repository.js';
-import type { MaybePromise } from '../../support/objects.js';
 import type { Scope } from '../scope.js';
 
 export type LinkMode = 'set' | 'add' | 'remove';

@@ -1,19 +1,23 @@
 // Runs a plan on instances in memory, with the meaning that it has in SQL. Text is in code-point order.
 import {
+  type Comparison,
+  getOrCreate,
+  present,
+  type TextTest,
+  unreachable,
+} from '../../../../protocol/src/index.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
+import { keyValue, splitId } from '../../graph/ids.js';
+import { isKindOf } from '../../graph/model.js';
+import { compareValues } from '../../graph/values/compare.js';
+import {
   type Condition,
   type Operand,
   type Ordering,
   type ReadPlan,
   type Step,
   typeOf,
-} from '../../definitions/plan.js';
-import { JsonApiError } from '../../errors/json-api-error.js';
-import type { Comparison, TextTest } from '../../expressions/filter-expression.js';
-import { keyValue, splitId } from '../../graph/ids.js';
-import { isKindOf } from '../../graph/model.js';
-import { compareValues } from '../../graph/values/compare.js';
-import { getOrCreate, present } from '../../support/objects.js';
-import { unreachable } from '../../support/unreachable.js';
+} from '../../planning/read/read-plan.js';
 import type { Found, Row } from '../repository.js';
 
 /** The rows that a step leads to from a row. */

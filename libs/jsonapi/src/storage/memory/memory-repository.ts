@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import type { JsonApiContext } from '../../context/json-api-context.js';
-import { OperationContext } from '../../context/operation-context.js';
-import type { Participant, Store } from '../../context/transaction.js';
+import { present } from '../../../../protocol/src/index.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { type Model, modelOf, rootOf } from '../../graph/model.js';
-import { present } from '../../support/objects.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
+import { OperationContext } from '../../request/operation-context.js';
+import type { Participant, Store } from '../../request/transaction.js';
 import { ObjectRepository, type Wanted } from './object-repository.js';
 import { detachedCopy } from './object-rows.js';
 

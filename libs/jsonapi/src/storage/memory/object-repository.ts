@@ -1,8 +1,8 @@
-import type { JsonApiContext } from '../../context/json-api-context.js';
-import { conjuncts, type ReadPlan } from '../../definitions/plan.js';
+import type { MaybePromise } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { isKindOf, rootOf } from '../../graph/model.js';
-import type { MaybePromise } from '../../support/objects.js';
+import { conjuncts, type ReadPlan } from '../../planning/read/read-plan.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
 import type { Found, IResourceRepository } from '../repository.js';
 import { evaluate } from './evaluate.js';
 import { rowOf } from './object-rows.js';

@@ -1,5 +1,5 @@
+import { defineMember, isList, isRecord, present } from '../../../../protocol/src/index.js';
 import { type Model, modelOf } from '../../graph/model.js';
-import { defineMember, isList, isRecord, present } from '../../support/objects.js';
 import type { Row } from '../repository.js';
 
 function copyData(value: unknown): unknown {

@@ -7,16 +7,21 @@ import {
   Utils,
   wrap,
 } from '@mikro-orm/core';
-import type { Cancellation } from '../../context/cancellation.js';
-import type { JsonApiContext } from '../../context/json-api-context.js';
-import { OperationContext } from '../../context/operation-context.js';
-import type { Participant } from '../../context/transaction.js';
-import { getOrCreate, present } from '../../support/objects.js';
+import { getOrCreate, present } from '../../../../protocol/src/index.js';
+import type { Cancellation } from '../../request/cancellation.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
+import { OperationContext } from '../../request/operation-context.js';
+import type { Participant } from '../../request/transaction.js';
 import { Slot } from '../../support/slot.js';
 import type { Database, Statements } from '../repositories.js';
+import {
+  Executor,
+  type ExecutorSettings,
+  type KyselyTransaction,
+  type Session,
+} from './connection/executor.js';
+import { connectionOf, HostTransactions } from './connection/host-transactions.js';
 import { asConnectionError, explain } from './errors.js';
-import { Executor, type ExecutorSettings, type KyselyTransaction, type Session } from './executor.js';
-import { connectionOf, HostTransactions } from './host-transactions.js';
 import { Mapping } from './mapping.js';
 import { OrmRepository } from './orm-repository.js';
 

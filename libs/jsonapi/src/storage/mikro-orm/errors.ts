@@ -1,9 +1,9 @@
 // What the database refuses, as errors for a client. No SQL, constraint name or stored value gets out.
 import { isNativeError } from 'node:util/types';
 import { DriverException, type EntityMetadata, OptimisticLockError, ValidationError } from '@mikro-orm/core';
-import type { JsonApiContext } from '../../context/json-api-context.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { pathOf } from '../../graph/mikro-orm/read-models.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
 import { columnsOf, type Mapping } from './mapping.js';
 
 /** What `pg` puts on an error, and MikroORM copies. */

@@ -1,8 +1,8 @@
 // Where the values and links of a model are in the database, from MikroORM's metadata.
 import { type EntityMetadata, type EntityProperty, type MikroORM, ReferenceKind } from '@mikro-orm/core';
+import { getOrCreate, present } from '../../../../protocol/src/index.js';
 import { pathOf } from '../../graph/mikro-orm/read-models.js';
 import type { Model, Property, Relation } from '../../graph/model.js';
-import { getOrCreate, present } from '../../support/objects.js';
 
 export interface Column {
   /** The entity whose table has the column. Under table-per-type it may be a base or a subtype. */

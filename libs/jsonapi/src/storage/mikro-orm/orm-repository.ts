@@ -1,14 +1,14 @@
-import type { JsonApiContext } from '../../context/json-api-context.js';
-import type { ReadPlan } from '../../definitions/plan.js';
 import type { Relation } from '../../graph/model.js';
+import type { ReadPlan } from '../../planning/read/read-plan.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
 import type { Found, IResourceRepository, LinkPair, Parents } from '../repository.js';
 import type { Access } from './access.js';
-import type { Executor, Session } from './executor.js';
+import type { Executor, Session } from './connection/executor.js';
 import type { Mapping } from './mapping.js';
-import { findMembers, findRows } from './reads.js';
-import { addLinks, removeLinks } from './sql/pivots.js';
+import { findMembers, findRows } from './read/reads.js';
 import { Statement } from './sql/statement.js';
-import { removeEntity, saveEntities } from './writes.js';
+import { addLinks, removeLinks } from './write/pivots.js';
+import { removeEntity, saveEntities } from './write/writes.js';
 
 /** The built-in repository for entities: reads are compiled to SQL, and writes go through the unit of work. */
 export class OrmRepository implements Required<IResourceRepository> {

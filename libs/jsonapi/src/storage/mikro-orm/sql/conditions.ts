@@ -1,10 +1,8 @@
 // Conditions and operands as SQL. A to-one is a left join and a to-many a subquery, so rows never multiply.
-import { type Condition, type Operand, type Step, typeOf } from '../../../definitions/plan.js';
+import { type Comparison, present, type TextTest, unreachable } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
-import type { Comparison, TextTest } from '../../../expressions/filter-expression.js';
 import { isKindOf } from '../../../graph/model.js';
-import { present } from '../../../support/objects.js';
-import { unreachable } from '../../../support/unreachable.js';
+import { type Condition, type Operand, type Step, typeOf } from '../../../planning/read/read-plan.js';
 import { areSameColumns } from '../mapping.js';
 import { linkColumns, memberOf, placeInCollection, placeInList } from './membership.js';
 import { amongIds, toParameter } from './parameters.js';

@@ -1,6 +1,6 @@
 // Whether a row is in a collection or a list, and at which place.
+import { present } from '../../../../../protocol/src/index.js';
 import type { Relation } from '../../../graph/model.js';
-import { present } from '../../../support/objects.js';
 import { areSameColumns, columnsOf, type Pivot } from '../mapping.js';
 import { amongIds, idArrays } from './parameters.js';
 import { Source } from './source.js';

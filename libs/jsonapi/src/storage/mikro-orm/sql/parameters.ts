@@ -1,10 +1,10 @@
 // Values and ids as the parameters of a statement.
+import { present } from '../../../../../protocol/src/index.js';
 import { keyValue, splitId } from '../../../graph/ids.js';
 import type { Model } from '../../../graph/model.js';
 import { preciseIso } from '../../../graph/values/time.js';
 import { toJson } from '../../../graph/values/to-json.js';
 import type { ValueType } from '../../../graph/values/value-type.js';
-import { present } from '../../../support/objects.js';
 import type { Column } from '../mapping.js';
 import { type Statement, tuple } from './statement.js';
 

@@ -1,12 +1,12 @@
 // The select list of a plan, and how to read a row back from it.
 import { type EntityMetadata, type EntityProperty, EventType, ReferenceKind } from '@mikro-orm/core';
-import { type Operand, type ReadPlan, type Step, typeOf } from '../../../definitions/plan.js';
+import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { isKindOf, type Model, type Property } from '../../../graph/model.js';
-import { getOrCreate, present } from '../../../support/objects.js';
+import { type Operand, type ReadPlan, type Step, typeOf } from '../../../planning/read/read-plan.js';
 import type { Identity, Row } from '../../repository.js';
-import { idDecoder, sortValueDecoder, valueDecoder } from '../decoders.js';
-import type { Hydrate } from '../instances.js';
 import { columnsOf, holdsLink, jsonHolderOf } from '../mapping.js';
+import { idDecoder, sortValueDecoder, valueDecoder } from '../read/decoders.js';
+import type { Hydrate } from '../read/instances.js';
 import { follow, keyAt, operandSql } from './conditions.js';
 import type { Source } from './source.js';
 import { asRead, ownerOf, storedValue } from './values.js';

@@ -1,6 +1,6 @@
 // A plan as one SELECT.
-import { allOf, type Condition, conjuncts, type ReadPlan } from '../../../definitions/plan.js';
-import { present } from '../../../support/objects.js';
+import { present } from '../../../../../protocol/src/index.js';
+import { allOf, type Condition, conjuncts, type ReadPlan } from '../../../planning/read/read-plan.js';
 import type { Parents } from '../../repository.js';
 import { restrict } from './conditions.js';
 import { parentKey } from './membership.js';

@@ -1,8 +1,8 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/postgresql';
-import type { Step } from '../../../definitions/plan.js';
+import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { type Model, type Relation, rootOf } from '../../../graph/model.js';
-import { getOrCreate, present } from '../../../support/objects.js';
+import type { Step } from '../../../planning/read/read-plan.js';
 import { type Column, columnsOf, primaryColumns } from '../mapping.js';
 import { pairwiseEqual, quote, type Statement, tuple } from './statement.js';
 

@@ -1,8 +1,8 @@
 // The SQL expression for a property of a row.
 import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
+import { present } from '../../../../../protocol/src/index.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Property } from '../../../graph/model.js';
-import { present } from '../../../support/objects.js';
 import { columnsOf, jsonHolderOf } from '../mapping.js';
 import type { Source } from './source.js';
 

@@ -1,0 +1,89 @@
+import { join } from 'node:path';
+import { createNaming } from '../../../jsonapi/src/graph/naming.js';
+import { decorator, docComment, enclosed, importOf, indent, quoted } from '../code.js';
+import { type File, importPath } from '../files.js';
+import type { Entity } from './entity.js';
+import { printMember, underscored, type Use } from './print-members.js';
+
+const naming = createNaming();
+
+/** All that an entity may import, in the order in which it does. */
+const PACKAGES = {
+  '@mikro-orm/core': ['BigIntType', 'Collection', 'type Opt', 'PrimaryKeyProp', 'type Rel'],
+  '@mikro-orm/decorators/legacy': [
+    'Entity',
+    'Enum',
+    'ManyToMany',
+    'ManyToOne',
+    'OneToMany',
+    'OneToOne',
+    'PrimaryKey',
+    'Property',
+  ],
+  'jsonapi-for-nest': ['Attr', 'Endpoints', 'HasMany', 'HasOne', 'Resource'],
+};
+
+function importsOf(entities: Iterable<Entity>, folder: string): string[] {
+  return [...entities]
+    .sort((a, b) => (a.fileName < b.fileName ? -1 : 1))
+    .map(({ className, fileName }) => importOf([className], importPath(folder, join(folder, fileName))));
+}
+
+/** MikroORM's types must be told of a key that is not called `id`. */
+function keyHint({ members }: Entity, use: Use): string[] {
+  const parts = members
+    .filter((member) => 'role' in member && member.role === 'key part')
+    .map(({ property }) => quoted(property));
+  if (parts.length === 0) return [];
+  return [`[${use('PrimaryKeyProp')}]?: ${parts.length === 1 ? parts[0] : `[${parts.join(', ')}]`};`];
+}
+
+function printEntity(entity: Entity, folder: string, writable: boolean): string {
+  const { table, className, type, path, members } = entity;
+  const used = new Set<string>();
+  const use: Use = (name) => (used.add(name), name);
+  const ownType = naming.type(className) === type ? undefined : type;
+  const body = [...keyHint(entity, use), ...members.map((one) => printMember(one, entity, use).join('\n'))];
+  const declaration = [
+    ...docComment(table.comment),
+    decorator(use('Entity'), {
+      tableName: underscored(className) !== table.name && quoted(table.name),
+      schema: table.schema !== 'public' && quoted(table.schema),
+    }),
+    decorator(use('Resource'), {
+      type: ownType && quoted(ownType),
+      path: naming.collectionPath(className, ownType) !== path && quoted(path),
+      endpoints: !writable && `${use('Endpoints')}.Query`,
+    }),
+    `export class ${className} {`,
+    indent(body.join('\n\n')),
+    '}',
+  ];
+  const packages = Object.entries(PACKAGES).flatMap(([from, offered]) => {
+    const names = offered.filter((name) => used.has(name.replace('type ', '')));
+    return names.length > 0 ? [importOf(names, from)] : [];
+  });
+  const targets = new Set(members.flatMap((member) => (member.kind === 'scalar' ? [] : [member.target])));
+  targets.delete(entity);
+  return [...packages, ...importsOf(targets, folder), '', ...declaration, ''].join('\n');
+}
+
+/** A file for each entity, and the index. */
+export function printEntities(entities: readonly Entity[], folder: string, writable: boolean): File[] {
+  const names = entities.map(({ className }) => className).sort();
+  const index = [
+    ...importsOf(entities, folder),
+    '',
+    enclosed('export {', names, '};'),
+    '',
+    enclosed('export const entities = [', names, '];'),
+    '',
+  ];
+  return [
+    ...entities.map((entity) => ({
+      path: join(folder, entity.fileName),
+      text: printEntity(entity, folder, writable),
+    })),
+    { path: join(folder, 'index.ts'), text: index.join('\n') },
+  ];
+}

@@ -1,0 +1,53 @@
+// Options often come from the environment, where the compiler cannot check them.
+import { IsolationLevel } from '@mikro-orm/core';
+import type { Mistakes } from './errors/configuration-error.js';
+import type { NamingOptions } from './graph/naming.js';
+import { joinPaths } from './http/routing/mount.js';
+import type { JsonApiOptions } from './options.js';
+import { DEFAULT_LIMITS } from './support/limits.js';
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+const PLAIN_PATH = /^(?:\/[\w.~-]+)+$/;
+const STYLES = ['camelCase', 'PascalCase', 'kebab-case', 'snake_case'];
+
+function isOneOf(place: string, value: string | undefined, choices: readonly string[], mistakes: Mistakes) {
+  if (value === undefined || choices.includes(value)) return true;
+  mistakes.add(place, `cannot be '${value}'`, `Use one of ${choices.join(', ')}`);
+  return false;
+}
+
+/** Nothing if they are wrong, so that the graph can still be built and checked. */
+export function checkNaming(naming: NamingOptions = {}, mistakes: Mistakes): NamingOptions | undefined {
+  const wrong = (['types', 'fields', 'paths'] as const).filter((kind) => {
+    const style = naming[kind];
+    return typeof style !== 'function' && !isOneOf(`naming.${kind}`, style, STYLES, mistakes);
+  });
+  return wrong.length === 0 ? naming : undefined;
+}
+
+export function checkOptions(options: JsonApiOptions, mistakes: Mistakes): void {
+  const { limits = {}, links, namespace, operations, isolationLevel } = options;
+  for (const [name, value] of Object.entries(limits)) {
+    if (value === undefined) continue;
+    if (name in DEFAULT_LIMITS && Number.isInteger(value) && value >= 1 && value <= LONGEST_TIMER) continue;
+    const remedy = `Give one of ${Object.keys(DEFAULT_LIMITS).join(', ')} a whole number from 1 to ${LONGEST_TIMER}`;
+    mistakes.add(`limits.${name}`, `cannot be ${value}`, remedy);
+  }
+  if (links?.baseUrl !== undefined && !/^https?:\/\/[^\s?#"\\]+$/.test(links.baseUrl))
+    mistakes.add(
+      'links.baseUrl',
+      `'${links.baseUrl}' is no base URL`,
+      'Give one such as https://api.example.com',
+    );
+
+  const plain = 'Use ASCII letters, digits and dashes';
+  if (joinPaths(namespace) !== '' && !PLAIN_PATH.test(joinPaths(namespace)))
+    mistakes.add(
+      'namespace',
+      `'${namespace}' is no plain URL path`,
+      `${plain}, and put a parameter in the global prefix`,
+    );
+  if (typeof operations === 'string' && !PLAIN_PATH.test(joinPaths(operations)))
+    mistakes.add('operations', `'${operations}' is no plain URL path`, `${plain}, or false for no endpoint`);
+  isOneOf('isolationLevel', isolationLevel, Object.values(IsolationLevel), mistakes);
+}

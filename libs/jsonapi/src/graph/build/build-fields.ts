@@ -1,0 +1,161 @@
+// The attributes and relationships of one resource.
+import type { Mistakes } from '../../errors/configuration-error.js';
+import type { GraphOptions } from '../graph-options.js';
+import type { Model, Property, Relation } from '../model.js';
+import type { Naming } from '../naming.js';
+import type {
+  AttrOptions,
+  RelationshipConfiguration,
+  RelationshipLinkOptions,
+  ResourceRef,
+} from '../resource-options.js';
+import type { Attribute, Field, Relationship, ResourceType } from '../resource-type.js';
+import { isOrdered } from '../values/value-type.js';
+import type { Declared } from './declared.js';
+import { isGetter } from './plain-models.js';
+import { convertedWithin, sharedFor } from './shared-converters.js';
+
+export interface FieldSetting {
+  readonly options: GraphOptions;
+  readonly naming: Naming;
+  readonly mistakes: Mistakes;
+  readonly resourceOf: (ref: ResourceRef) => ResourceType | undefined;
+}
+
+function attribute(model: Model, property: Property, own: AttrOptions, setting: FieldSetting): Attribute {
+  const {
+    options: { valueTypes = [] },
+    naming,
+  } = setting;
+  const shared = sharedFor(valueTypes, property);
+  const converter = own.converter ?? shared.converter;
+  const members = property.type.kind === 'object' && !converter ? property.type.members : [];
+  const view = own.view ?? true;
+  const writable =
+    property.source === 'stored' ||
+    (property.source === 'computed' && !!(own.create ?? own.change) && !isGetter(model.class, property.name));
+  const queryable = view && (property.source !== 'computed' || model.orm === undefined) && !own.requires;
+  return {
+    kind: 'attribute',
+    name: own.name ?? naming.field(property.name),
+    key: property.name,
+    property,
+    type: converter ? property.type : convertedWithin(valueTypes, property),
+    members: new Map(
+      members.flatMap(({ name, property: step }) => {
+        const member = model.properties.get(`${property.name}.${step}`);
+        return member ? [[name, attribute(model, member, { name }, setting)] as const] : [];
+      }),
+    ),
+    can: {
+      view,
+      create: writable && (own.create ?? true),
+      change: writable && (own.change ?? true) && !model.key.properties.includes(property.name),
+      filter: queryable && own.filter !== false,
+      sort: queryable && (own.sort ?? true) && (isOrdered(property.type) || property.type.kind === 'object'),
+    },
+    converter,
+    rewriteFilter: typeof own.filter === 'function' ? own.filter : shared.filter,
+    requires: own.requires ?? [],
+  };
+}
+
+/** The first of `choices` that speaks of a link decides. */
+function sendsLink(
+  link: keyof RelationshipLinkOptions,
+  choices: (boolean | RelationshipLinkOptions | undefined)[],
+) {
+  return (
+    choices
+      .map((choice) => (typeof choice === 'object' ? choice[link] : choice))
+      .find((on) => on !== undefined) ?? true
+  );
+}
+
+function relationship(
+  declaration: Declared,
+  relation: Relation,
+  own: RelationshipConfiguration,
+  setting: FieldSetting,
+): Relationship | undefined {
+  const { naming, mistakes } = setting;
+  const place = `${declaration.class.name}.${relation.name}`;
+  const target = setting.resourceOf(own.target?.() ?? relation.target.class);
+  if (target?.model !== relation.target) {
+    const problem = target
+      ? `is mapped to ${relation.target.name}, not to its named target`
+      : `leads to ${relation.target.name}, which is not a resource`;
+    mistakes.add(
+      place,
+      problem,
+      `Mark ${relation.target.name} with @Resource() and list it if you list resources, or do not expose the relationship`,
+    );
+    return undefined;
+  }
+  if (own.toMany !== undefined && own.toMany !== relation.toMany) {
+    mistakes.add(
+      place,
+      `is a ${relation.toMany ? 'to-many' : 'to-one'}`,
+      `Use ${relation.toMany ? '@HasMany()' : '@HasOne()'}`,
+    );
+  }
+  const name = own.name ?? naming.field(relation.name);
+  const view = own.view ?? true;
+  const linkChoices = [
+    own.links,
+    declaration.options.links?.relationship,
+    setting.options.links?.relationship,
+  ];
+  return {
+    kind: 'relationship',
+    name,
+    key: relation.name,
+    path:
+      own.path ?? naming.relationshipPath(setting.options.naming?.paths ? (own.name ?? relation.name) : name),
+    relation,
+    target,
+    toMany: relation.toMany,
+    can: {
+      view,
+      include: view && (own.include ?? true),
+      filter: view && (own.filter ?? true),
+      set: !relation.readOnly && (own.set ?? true),
+      add: relation.toMany && !relation.readOnly && (own.add ?? true),
+      remove: relation.toMany && !relation.readOnly && (own.remove ?? true),
+    },
+    links: { self: sendsLink('self', linkChoices), related: sendsLink('related', linkChoices) },
+    alwaysLinked: relation.toMany && own.linkage === 'always',
+  };
+}
+
+/** What `exposeAll` adds: mapped members that are neither hidden, the id, nor links to what is no resource. */
+function conventional(model: Model, setting: FieldSetting): string[] {
+  const foreignKeys = [...model.relations.values()].map(({ foreignKey }) => foreignKey);
+  const isId = (name: string) => model.key.properties.length === 1 && model.key.properties[0] === name;
+  return [
+    ...[...model.properties.values()].filter(
+      (property) => !property.name.includes('.') && !isId(property.name) && !foreignKeys.includes(property),
+    ),
+    ...[...model.relations.values()].filter(({ target }) => setting.resourceOf(target.class)),
+  ].flatMap(({ name, hidden }) => (hidden ? [] : [name]));
+}
+
+export function buildFields(declaration: Declared, model: Model, setting: FieldSetting): Field[] {
+  const { attributes, relationships } = declaration;
+  const exposeAll = declaration.options.exposeAll ?? setting.options.exposeAll;
+  const names = new Set([
+    ...(exposeAll ? conventional(model, setting) : []),
+    ...attributes.keys(),
+    ...relationships.keys(),
+  ]);
+  return [...names].flatMap((name): Field[] => {
+    const [asAttribute, asRelationship] = [attributes.get(name), relationships.get(name)];
+    if (!asAttribute && !asRelationship && (asAttribute === false || asRelationship === false)) return [];
+    const relation = model.relations.get(name);
+    const property = model.properties.get(name);
+    const field = relation
+      ? relationship(declaration, relation, asRelationship || {}, setting)
+      : property && attribute(model, property, asAttribute || {}, setting);
+    return field ? [Object.freeze(field)] : [];
+  });
+}

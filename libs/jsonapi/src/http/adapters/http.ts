@@ -1,0 +1,121 @@
+// The little that differs between the requests and responses of Express and Fastify.
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { isRecord } from '../../../../protocol/src/index.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
+import { parseBody, readBytes } from '../../request/body-reader.js';
+import { Cancellation } from '../../request/cancellation.js';
+import type { Limits } from '../../support/limits.js';
+import type { Answer } from '../endpoints/api.js';
+
+export interface HttpRequest {
+  readonly method: string;
+  readonly url: string;
+  readonly originalUrl?: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly params?: Record<string, string | undefined>;
+  /** Both adapters read forwarded headers for these only if the host trusts its proxy. */
+  readonly protocol: string;
+  readonly host?: string;
+  readonly user?: unknown;
+  readonly body?: unknown;
+  readonly rawBody?: Buffer;
+  /** Fastify wraps Node's request. */
+  readonly raw?: IncomingMessage;
+}
+
+interface FastifyReply {
+  readonly raw: ServerResponse;
+  code(status: number): FastifyReply;
+  headers(headers: object): FastifyReply;
+  getHeader(name: string): unknown;
+  send(body?: unknown): unknown;
+}
+
+export type HttpResponse = FastifyReply | (ServerResponse & { send(body?: unknown): unknown });
+
+const ORIGIN = /^https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+
+export const rawResponse = (response: HttpResponse): ServerResponse =>
+  'raw' in response ? response.raw : response;
+
+export function splitUrl({ originalUrl, url }: Pick<HttpRequest, 'url' | 'originalUrl'>): {
+  path: string;
+  search: string;
+} {
+  const whole = originalUrl ?? url;
+  const at = whole.includes('?') ? whole.indexOf('?') : whole.length;
+  return { path: whole.slice(0, at).replace(/^https?:\/\/[^/]*/i, ''), search: whole.slice(at + 1) };
+}
+
+export function originOf({ protocol, host }: HttpRequest): string {
+  const origin = `${protocol}://${host}`;
+  if (host !== undefined && ORIGIN.test(origin)) return origin;
+  throw new JsonApiError('invalid-header', {
+    detail: 'The request names no valid host.',
+    source: { header: 'Host' },
+  });
+}
+
+/** The body as JSON. Where a parser of the host's has read the stream already, this takes what it left. */
+export async function readBody(request: HttpRequest, limits: Limits): Promise<unknown> {
+  const stream = request.raw ?? (request as unknown as IncomingMessage);
+  if (!stream.readableEnded)
+    return parseBody(await readBytes(stream, request.headers['content-encoding'], limits), limits);
+  const { rawBody, body = '' } = request;
+  const given = rawBody ?? (Buffer.isBuffer(body) || typeof body === 'string' ? body : JSON.stringify(body));
+  return parseBody(Buffer.from(given), limits);
+}
+
+/** Is cancelled if the client hangs up before it has its answer. */
+export function cancellationOf(response: HttpResponse): Cancellation {
+  const [raw, cancellation] = [rawResponse(response), new Cancellation()];
+  if (raw.destroyed) cancellation.cancel();
+  raw.on('close', () => {
+    if (!raw.writableEnded) cancellation.cancel();
+  });
+  return cancellation;
+}
+
+/** Sends the bytes as they are: given a string, both adapters would add a charset to the media type. */
+export function send(response: HttpResponse, { status, headers, body }: Answer): void {
+  const varies = response.getHeader('vary') as string | undefined;
+  const all = varies === undefined ? headers : { ...headers, Vary: `${varies}, ${headers.Vary}` };
+  if ('raw' in response) response.code(status).headers(all).send(body);
+  else {
+    response.statusCode = status;
+    for (const name in all) response.setHeader(name, String(all[name]));
+    if (body) response.setHeader('Content-Length', body.length);
+    response.end(body);
+  }
+}
+
+/** The answer with the document that an interceptor gave in its place. A tag would no longer be true of it. */
+function withDocument(answer: Answer, document: object): Answer {
+  const [sent, text] = [String(answer.body), JSON.stringify(document)];
+  if (text === sent || text === JSON.stringify(JSON.parse(sent))) return answer;
+  const { ETag: _stale, ...headers } = answer.headers;
+  return { ...answer, headers, body: Buffer.from(text) };
+}
+
+const isDocument = (given: unknown): given is object =>
+  isRecord(given) && !ArrayBuffer.isView(given) && !('pipe' in given);
+
+/**
+ * Nest sends what an interceptor gives, as plain JSON. So this gives a stand-in, and catches it on its way out.
+ * The stand-in is the document if the host has interceptors that see it, and else nothing.
+ */
+export function sendThroughNest(response: HttpResponse, answer: Answer, isWatched: boolean): unknown {
+  const sender = response as unknown as Record<'send' | 'json', (given?: unknown) => unknown>;
+  const originals =
+    isWatched && 'json' in response ? { send: sender.send, json: sender.json } : { send: sender.send };
+  for (const [name, original] of Object.entries(originals as typeof sender)) {
+    sender[name as 'send' | 'json'] = (given) => {
+      Object.assign(sender, originals);
+      const isError = rawResponse(response).statusCode >= 400;
+      if (isError || (given !== undefined && !isDocument(given))) return original.call(response, given);
+      send(response, given && answer.body ? withDocument(answer, given) : answer);
+      return response;
+    };
+  }
+  return isWatched && answer.body ? JSON.parse(answer.body.toString()) : undefined;
+}

@@ -1,0 +1,108 @@
+// What the decorators of hand-written controllers have recorded, and what it comes to for one app.
+import { HTTP_CODE_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
+import { type Class, getOrCreate } from '../../../../protocol/src/index.js';
+import type { Mistakes } from '../../errors/configuration-error.js';
+import { lineageOf } from '../../graph/build/declared.js';
+import type { ResourceGraph } from '../../graph/resource-graph.js';
+import type { QueryKind, ResourceRef } from '../../graph/resource-options.js';
+import { classOf } from '../../graph/resource-ref.js';
+import type { ResourceType } from '../../graph/resource-type.js';
+import type { Handler, Parent } from '../endpoints/serve-handler.js';
+import type { HostRoute } from './host-routes.js';
+
+export interface HandlerMarks {
+  returns?: ResourceRef;
+  body?: ResourceRef;
+  /** Empty for all that the resource allows. */
+  kinds?: readonly QueryKind[];
+  paging?: { readonly size?: number | null; readonly maxSize?: number };
+  defaultInclude?: boolean;
+}
+
+/** Nest's number for a parameter that `@Query()` fills. */
+const QUERY_PARAMETER = '4';
+
+export const handlerMarks = new WeakMap<object, Map<string | symbol, HandlerMarks>>();
+export const controllerMarks = new WeakMap<object, ResourceRef>();
+
+export const marksFor = (owner: object, method: string | symbol): HandlerMarks =>
+  getOrCreate(
+    getOrCreate(handlerMarks, owner, () => new Map()),
+    method,
+    () => ({}),
+  );
+
+const nearest = <T>(owner: Class, read: (ancestor: Class) => T | undefined) =>
+  lineageOf(owner).map(read).findLast(Boolean);
+
+export const resourceOfController = (owner: Class): ResourceRef | undefined =>
+  nearest(owner, (ancestor) => controllerMarks.get(ancestor));
+
+function parametersReadBy({ controller, name }: HostRoute): (parameter: string) => boolean {
+  const declared = (Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, name) ?? {}) as Record<
+    string,
+    { data?: unknown }
+  >;
+  const names = Object.entries(declared).flatMap(([key, { data }]) =>
+    key.split(':')[0] === QUERY_PARAMETER ? [data] : [],
+  );
+  return (parameter) =>
+    names.some((own) => own === undefined || own === parameter || own === parameter.split('[')[0]);
+}
+
+function parentIn({ path }: HostRoute, resource: ResourceType): Parent {
+  const [, segment = ''] = /\/:id\/(?:relationships\/)?([^/]+)\/?$/.exec(path) ?? [];
+  return { resource, relationship: resource.relationshipsByPath.get(segment) };
+}
+
+/** Nothing for a route that has nothing to do with JSON:API. `inUrl` is the resource whose `:id` its path has. */
+export function handlerFor(
+  route: HostRoute,
+  graph: ResourceGraph,
+  inUrl: ResourceType | undefined,
+  mistakes: Mistakes,
+): Handler | undefined {
+  const { controller, name, method } = route;
+  const place = `${controller.name}.${name}`;
+  const marks = nearest(controller, (ancestor) => handlerMarks.get(ancestor)?.get(name));
+  const own = resourceOfController(controller);
+  if (!marks && !own) return undefined;
+  const resolve = (ref: ResourceRef | undefined) => {
+    const resource = ref && graph.find(ref);
+    if (ref && !resource)
+      mistakes.add(
+        place,
+        `names ${classOf(ref).name}, which is not a resource`,
+        "Mark it with @Resource() or list it in 'resources'",
+      );
+    return resource;
+  };
+  const { kinds, paging, defaultInclude = true } = marks ?? {};
+  const named = marks?.returns ?? own ?? marks?.body;
+  if (!named) mistakes.add(place, 'does not say what it returns', 'Add @ReturnsResource()');
+  if (marks?.body && !['POST', 'PUT', 'PATCH'].includes(method))
+    mistakes.add(place, `takes a body on ${method}`, 'Use @JsonApiBody() on POST, PUT or PATCH');
+  const [returns, body] = [resolve(named), resolve(marks?.body)];
+  if (!returns) return undefined;
+
+  const shaping = returns.queryKinds.filter((kind) => kind === 'include' || kind === 'fields');
+  const allowed = [
+    ...(kinds ? (kinds.length > 0 ? kinds : returns.queryKinds) : shaping),
+    ...(paging ? ['page' as const] : []),
+  ];
+  const pageSize = paging?.size === undefined ? returns.pageSize : paging.size;
+  const maxPageSize = paging?.maxSize ?? Math.max(returns.maxPageSize, pageSize ?? 0);
+  return {
+    returns,
+    body,
+    parent: inUrl && parentIn(route, inUrl),
+    owner: resolve(own) ?? inUrl ?? (method === 'POST' ? undefined : body),
+    kinds: allowed,
+    takesCustom: allowed.includes('filter'),
+    pageSize: allowed.includes('page') && pageSize !== null ? Math.min(pageSize, maxPageSize) : null,
+    maxPageSize,
+    defaultInclude,
+    status: Reflect.getMetadata(HTTP_CODE_METADATA, route.handler) as number | undefined,
+    readsParameter: parametersReadBy(route),
+  };
+}

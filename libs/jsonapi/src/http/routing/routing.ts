@@ -1,0 +1,192 @@
+// Gives the generated controllers their paths, around the routes that the host has declared itself.
+import { RequestMethod } from '@nestjs/common';
+import { METHOD_METADATA, PATH_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { type Class, getOrCreate, groupBy, readMember } from '../../../../protocol/src/index.js';
+import type { NestModule } from '../../definitions/discovery.js';
+import { Mistakes } from '../../errors/configuration-error.js';
+import { type OperationName, OPERATIONS } from '../../graph/endpoints.js';
+import { spellingsOf } from '../../graph/naming.js';
+import type { ResourceGraph } from '../../graph/resource-graph.js';
+import { identityOf } from '../../graph/resource-ref.js';
+import type { ResourceType } from '../../graph/resource-type.js';
+import type { Foundation } from '../assemble.js';
+import type { Target } from '../endpoints/api.js';
+import type { Handler } from '../endpoints/serve-handler.js';
+import { generated } from './generated.js';
+import { handlerFor, resourceOfController } from './handler-marks.js';
+import { controllersOf, type HostRoute, registerAfter, routesOf } from './host-routes.js';
+import { joinPaths, patternOf } from './mount.js';
+import { type Method, ROUTES } from './routes.js';
+import { Takeovers } from './takeovers.js';
+
+export type Route =
+  | Readonly<{ kind: 'resource'; resource: ResourceType; operation: OperationName }>
+  | Readonly<{ kind: 'handler'; handler: Handler }>
+  | Readonly<{ kind: 'home' | 'operations' }>;
+
+export interface ResourceController {
+  readonly module: NestModule;
+  readonly controller: Class;
+}
+
+/** A route that the host has under the namespace. One with no handler has nothing to do with JSON:API. */
+interface Neighbour {
+  readonly module: NestModule;
+  readonly route: HostRoute;
+  readonly pattern: RegExp;
+  readonly handler: Handler | undefined;
+}
+
+export class Routing {
+  readonly namespace: string;
+  /** Below the namespace. */
+  readonly operationsPath: string | undefined;
+  readonly controllers = new Map<ResourceType, ResourceController>();
+  readonly hostRoutes: HostRoute[] = [];
+  /** They are reported together with those of the providers. */
+  readonly mistakes = new Mistakes();
+  private readonly routes = new Map<object, Map<object, Route>>();
+  private readonly neighbours: Neighbour[] = [];
+  private readonly takeovers: Takeovers;
+  /** Each generated controller with the resource that it serves, if any. */
+  private readonly served = new Map<Class, ResourceType | undefined>();
+  private readonly paths = new Map<ResourceType, string[]>();
+  private readonly takenOver = new Map<string, boolean>();
+
+  constructor(modules: ModulesContainer, { options, graph }: Foundation, config: ApplicationConfig) {
+    const { namespace = 'api', operations = 'operations' } = options;
+    this.namespace = joinPaths(namespace);
+    this.operationsPath = operations === false ? undefined : joinPaths(operations);
+    this.takeovers = new Takeovers(() => config.getVersioning());
+    const controllers = groupBy(controllersOf(modules), ({ controller }) => generated.has(controller));
+
+    for (const { module, controller } of controllers.get(false) ?? []) {
+      const ref = resourceOfController(controller);
+      const resource = ref && graph.find(ref);
+      if (resource) Reflect.defineMetadata(PATH_METADATA, this.pathsOf(resource), controller);
+      for (const route of routesOf(modules, module.metatype, controller))
+        this.addHostRoute(module, route, graph);
+    }
+
+    // A resource that a module lists is served there, so that its guards find that module's imports.
+    const isListed = ({ controller }: ResourceController) => Number(!!generated.get(controller)?.isListed);
+    const own = (controllers.get(true) ?? []).sort((a, b) => isListed(b) - isListed(a));
+    for (const entry of own) this.addController(entry, graph);
+    this.declareAll();
+
+    // The first route that matches wins. So ours follow the host's, save one that would catch them all.
+    const isCatchAll = ({ route }: Neighbour) => /^[/{(]*\*/.test(route.path.slice(this.namespace.length));
+    const last = this.neighbours.findLast((neighbour) => !isCatchAll(neighbour));
+    if (last) registerAfter(modules, new Set(own.map(({ module }) => module)), last.module);
+  }
+
+  /** Call it again once the app has its versioning, before the routes are registered. */
+  declareAll(): void {
+    this.takenOver.clear();
+    for (const [controller, resource] of this.served) {
+      this.routes.delete(controller);
+      if (generated.get(controller)) this.declareResource(controller, resource);
+      else this.declareRoot(controller);
+    }
+  }
+
+  routeOf(controller: object, handler: object): Route | undefined {
+    return this.routes.get(controller)?.get(handler);
+  }
+
+  /** Every handler that speaks JSON:API, with its route. */
+  handlers(): [handler: object, route: Route][] {
+    return [...this.routes.values()].flatMap((routes) => [...routes]);
+  }
+
+  /** Whether the host has a route of its own in place of this one, or of this one for this relationship. */
+  isTakenOver({ resource, operation, relationship }: Target): boolean {
+    return getOrCreate(this.takenOver, `${operation} ${resource.path} ${relationship?.path ?? ''}`, () => {
+      const [method, path] = ROUTES[operation];
+      const named = relationship
+        ? spellingsOf(relationship.path).map((segment) => path.replace(':relationship', segment))
+        : [];
+      const paths = this.pathsOf(resource).flatMap((start) => [path, ...named].map((end) => start + end));
+      return this.takeovers.versionsLeft(method, paths).length < this.takeovers.versions.length;
+    });
+  }
+
+  /** The host's route for a request under the namespace, if it has one. */
+  neighbourAt(method: string, path: string): Pick<Neighbour, 'handler'> | undefined {
+    const methods = [method, 'ALL', method === 'HEAD' && 'GET'];
+    return this.neighbours.find(({ route, pattern }) => methods.includes(route.method) && pattern.test(path));
+  }
+
+  private pathsOf(resource: ResourceType): string[] {
+    return getOrCreate(this.paths, resource, () =>
+      spellingsOf(resource.path).map((spelling) => joinPaths(this.namespace, spelling)),
+    );
+  }
+
+  private add(controller: object, handler: object, route: Route): void {
+    getOrCreate(this.routes, controller, () => new Map()).set(handler, route);
+  }
+
+  private addHostRoute(module: NestModule, route: HostRoute, graph: ResourceGraph): void {
+    const { controller, path, versions } = route;
+    const hasItsId = (resource: ResourceType) =>
+      this.pathsOf(resource).some((own) => `${path}/`.startsWith(`${own}/:id/`));
+    const inUrl = path.includes('/:id') ? graph.resources.find(hasItsId) : undefined;
+    const handler = handlerFor(route, graph, inUrl, this.mistakes);
+    if (handler) this.add(controller, route.handler, { kind: 'handler', handler });
+    this.hostRoutes.push(route);
+    if (!`${path}/`.toLowerCase().startsWith(`${this.namespace}/`.toLowerCase())) return;
+    // With an empty namespace, a version other than ours is still in the path.
+    const pattern = new RegExp(`^${versions.length > 0 ? '(?:/[^/]+)?' : ''}${patternOf(path)}/?$`, 'i');
+    this.neighbours.push({ module, route, pattern, handler });
+    this.takeovers.add(route);
+  }
+
+  private addController(entry: ResourceController, graph: ResourceGraph): void {
+    const ref = generated.get(entry.controller)?.ref;
+    const found = ref && graph.find(ref);
+    const isFirst = found && identityOf(found.ref) === identityOf(ref) && !this.controllers.has(found);
+    if (isFirst) this.controllers.set(found, entry);
+    this.served.set(entry.controller, isFirst ? found : undefined);
+  }
+
+  private declareRoot(controller: Class): void {
+    const { namespace, operationsPath } = this;
+    const operations = operationsPath === undefined ? undefined : ({ kind: 'operations' } as const);
+    Reflect.defineMetadata(PATH_METADATA, [namespace], controller);
+    this.declare(controller, 'home', 'GET', '', { kind: 'home' });
+    this.declare(controller, 'operations', 'POST', operationsPath ?? '', operations);
+  }
+
+  private declareResource(controller: Class, resource: ResourceType | undefined): void {
+    Reflect.defineMetadata(PATH_METADATA, resource ? this.pathsOf(resource) : [], controller);
+    for (const operation of OPERATIONS)
+      this.declare(
+        controller,
+        operation,
+        ...ROUTES[operation],
+        resource && { kind: 'resource', resource, operation },
+      );
+  }
+
+  /** With no `route` the handler is left out. The same classes may have served another app before. */
+  private declare(
+    controller: Class,
+    name: string,
+    method: Method,
+    path: string,
+    route: Route | undefined,
+  ): void {
+    const handler = readMember(controller.prototype as object, name) as object;
+    const paths = (Reflect.getMetadata(PATH_METADATA, controller) as string[]).map((start) => start + path);
+    const versions = route ? this.takeovers.versionsLeft(method, paths) : [];
+    const isServed = route && versions.length > 0;
+    Reflect.defineMetadata(METHOD_METADATA, RequestMethod[method], handler);
+    Reflect.defineMetadata(PATH_METADATA, isServed ? path || '/' : undefined, handler);
+    if (!isServed) return;
+    if (versions.length < this.takeovers.versions.length)
+      Reflect.defineMetadata(VERSION_METADATA, versions, handler);
+    this.add(controller, handler, route);
+  }
+}

@@ -1,0 +1,144 @@
+// What storage is asked for: a query with its paths resolved and the access rules worked in.
+import {
+  type Comparison,
+  present,
+  type TextTest,
+  type ValueOperand,
+} from '../../../../protocol/src/index.js';
+import type { FilterFunction } from '../../graph/filter-function.js';
+import type { Model, Property, Relation } from '../../graph/model.js';
+import type { Totals } from '../../graph/resource-options.js';
+import type { ValueType } from '../../graph/values/value-type.js';
+
+/** Follows a relation to those of its targets that match `where`. The others are as if they were not there. */
+export interface Step {
+  readonly relation: Relation;
+  readonly where?: Condition;
+}
+
+/** A value of a row, or of the row that `via` leads to. If it leads nowhere the value is null, and a count 0. */
+export type Operand =
+  | Readonly<{ kind: 'property'; via: readonly Step[]; property: Property }>
+  | Readonly<{ kind: 'key'; via: readonly Step[]; model: Model; part: number }>
+  /** The last step is a to-many. */
+  | Readonly<{ kind: 'count'; via: readonly Step[] }>
+  /** The place of a value in a list, which may hold null. Null if it is not there. */
+  | Readonly<{ kind: 'rank'; via: readonly Step[]; subject: Operand; values: readonly unknown[] }>
+  /** The place of the row's id in a list. */
+  | Readonly<{ kind: 'listed'; ids: readonly string[] }>
+  /** The place of the row in an ordered collection. */
+  | Readonly<{ kind: 'position'; relation: Relation; parentId?: string }>;
+
+/** True or false for each row, never unknown. */
+export type Condition =
+  | Readonly<{ kind: 'and' | 'or'; terms: readonly Condition[] }>
+  | Readonly<{ kind: 'not'; operand: Condition }>
+  | Readonly<{ kind: 'compare'; operator: Comparison; left: Operand; right: Operand | ValueOperand }>
+  | Readonly<{ kind: 'null'; operand: Operand }>
+  | Readonly<{ kind: 'text'; test: TextTest; operand: Operand; text: string }>
+  | Readonly<{ kind: 'in'; operand: Operand; values: readonly unknown[] }>
+  | Readonly<{
+      kind: 'function';
+      name: string;
+      use: FilterFunction;
+      operand: Operand;
+      values: readonly string[];
+    }>
+  | Readonly<{ kind: 'exists'; via: readonly Step[] }>
+  | Readonly<{ kind: 'type'; model: Model; where?: Condition }>
+  | Readonly<{ kind: 'ids'; ids: readonly string[] }>
+  /** The row is a target of `relation` from one of these parents. */
+  | Readonly<{ kind: 'memberOf'; relation: Relation; ids: readonly string[] }>;
+
+/** Null sorts as larger than any value. */
+export interface Ordering {
+  readonly operand: Operand;
+  readonly descending: boolean;
+}
+
+export interface Selection {
+  /** Absent: instances of the class, with every scalar loaded. */
+  readonly properties?: readonly Property[];
+  /** The to-ones whose targets' identities are wanted. */
+  readonly links: readonly Step[];
+}
+
+export interface ReadPlan {
+  readonly model: Model;
+  /** The relation that the rows were reached through, where the ORM's filters for it differ. */
+  readonly through?: Relation;
+  readonly select: Selection;
+  readonly where?: Condition;
+  readonly order?: readonly Ordering[];
+  /** For a cursor page: a row must also match one of these, of which it never matches two. */
+  readonly seek?: readonly Condition[];
+  readonly offset?: number;
+  readonly limit?: number;
+  /** Whether to count the rows that `where` matches. */
+  readonly total?: Totals;
+  /** Whether each row needs its `sortValues`. */
+  readonly sortValues?: boolean;
+  /** In a write the instances belong to its transaction. `update` and `delete` also lock their rows. */
+  readonly use?: 'link' | 'update' | 'delete';
+}
+
+export const NOTHING: Condition = Object.freeze({ kind: 'or', terms: [] });
+export const IDENTITIES: Selection = Object.freeze({ properties: [], links: [] });
+export const INSTANCES: Selection = Object.freeze({ links: [] });
+
+const NUMBER: ValueType = { kind: 'integer', bits: 64 };
+
+export function conjuncts(condition: Condition | undefined): readonly Condition[] {
+  return condition?.kind === 'and' ? condition.terms.flatMap(conjuncts) : condition ? [condition] : [];
+}
+
+export function allOf(...conditions: (Condition | undefined)[]): Condition | undefined {
+  const terms = conditions.filter((condition) => condition !== undefined);
+  return terms.length > 1 ? { kind: 'and', terms } : terms[0];
+}
+
+export const withIds = (ids: readonly string[]): Condition => ({ kind: 'ids', ids });
+
+export function keyOperands(model: Model, via: readonly Step[] = []): Operand[] {
+  return model.key.parts.map((_type, part) => ({ kind: 'key', via, model, part }));
+}
+
+export function typeOf(operand: Operand): ValueType {
+  if (operand.kind === 'property') return operand.property.type;
+  return operand.kind === 'key' ? present(operand.model.key.parts[operand.part]) : NUMBER;
+}
+
+export function stepsOf(operand: Operand | ValueOperand): readonly Step[] {
+  return 'via' in operand ? operand.via : [];
+}
+
+/** The chains of steps that start at the row itself. What lies inside a step's `where` is not among them. */
+export function pathsIn(condition: Condition | undefined): (readonly Step[])[] {
+  switch (condition?.kind) {
+    case 'and':
+    case 'or':
+      return condition.terms.flatMap(pathsIn);
+    case 'not':
+      return pathsIn(condition.operand);
+    case 'type':
+      return pathsIn(condition.where);
+    case 'compare':
+      return [stepsOf(condition.left), stepsOf(condition.right)];
+    case 'null':
+    case 'text':
+    case 'in':
+    case 'function':
+      return [stepsOf(condition.operand)];
+    case 'exists':
+      return [condition.via];
+    case 'ids':
+    case 'memberOf':
+    case undefined:
+      return [];
+  }
+}
+
+/** These steps and every step inside their conditions. */
+export function stepsWithin(paths: readonly (readonly Step[])[]): Step[] {
+  return paths.flat().flatMap((step) => [step, ...stepsWithin(pathsIn(step.where))]);
+}

@@ -1,0 +1,113 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { getOrCreate } from '../../../protocol/src/index.js';
+import type { Cancellation } from './cancellation.js';
+
+/** One store's share in a transaction. */
+export interface Participant {
+  readonly em?: EntityManager;
+  /** Runs `work` so that an injected entity manager belongs to the transaction too. */
+  run?<R>(work: () => Promise<R>): Promise<R>;
+  /** Writes what is still pending. Whatever can fail should fail here. */
+  flush?(): Promise<void>;
+  /** Lets go of what was loaded, so that a long transaction does not slow down. */
+  forget?(): void;
+  /** Marks a point to return to, and gives the function that does. */
+  savepoint?(): Promise<() => Promise<void>>;
+  commit(): Promise<void>;
+  /** Never throws. */
+  rollback(): Promise<void>;
+  /** Inside a transaction of the host's: runs `effects` once that commits. */
+  defer?(effects: () => Promise<void>): void;
+}
+
+export interface Store<P extends Participant = Participant> {
+  begin(cancellation: Cancellation): Promise<P>;
+}
+
+/** The work of one request or job. A store joins it when it is first used. */
+export class Transaction {
+  isOpen = true;
+  private readonly joining = new Map<Store, Promise<Participant>>();
+  private readonly joined = new Map<Store, Participant>();
+  private effects: (() => Promise<void>)[] = [];
+  private failure: { readonly error: unknown } | undefined;
+
+  constructor(private readonly cancellation: Cancellation) {}
+
+  join<P extends Participant>(store: Store<P>): Promise<P> {
+    return getOrCreate(this.joining, store, async () => {
+      const participant = await store.begin(this.cancellation);
+      this.joined.set(store, participant);
+      return participant;
+    }) as Promise<P>;
+  }
+
+  participant<P extends Participant>(store: Store<P> | undefined): P | undefined {
+    return store && (this.joined.get(store) as P | undefined);
+  }
+
+  /** The entity manager of the database that joined first. */
+  get firstEm(): EntityManager | undefined {
+    return [...this.joined.values()].find(({ em }) => em)?.em;
+  }
+
+  /** `effect` runs after the commit and never after a rollback. It must not throw. */
+  afterCommit(effect: () => Promise<void>): void {
+    this.effects.push(effect);
+  }
+
+  /** A write failed half way. The transaction cannot commit, even if the caller catches the error. */
+  doom(error: unknown): void {
+    this.failure ??= { error };
+  }
+
+  async flush(): Promise<void> {
+    for (const participant of this.joined.values()) await participant.flush?.();
+  }
+
+  forget(): void {
+    for (const participant of this.joined.values()) participant.forget?.();
+  }
+
+  /** Runs `work`, and if it throws undoes it in `store` and says so. The transaction goes on either way. */
+  async attempt(store: Store, work: () => Promise<void>): Promise<boolean> {
+    const undo = await (await this.join(store)).savepoint?.();
+    if (!undo) return false;
+    const { failure } = this;
+    const effects = [...this.effects];
+    try {
+      await work();
+      return true;
+    } catch (error) {
+      await undo().catch(() => Promise.reject(error as Error));
+      this.failure = failure;
+      this.effects = effects;
+      return false;
+    }
+  }
+
+  async commit(): Promise<void> {
+    if (this.failure) throw this.failure.error;
+    await this.flush();
+    this.cancellation.throwIfCancelled();
+    // A database may still refuse, so databases go first.
+    const participants = [...this.joined].sort(([, a], [, b]) => Number(!a.em) - Number(!b.em));
+    for (const [store, participant] of participants) {
+      await participant.commit();
+      this.joining.delete(store);
+    }
+    this.isOpen = false;
+
+    const runEffects = async () => {
+      for (const effect of this.effects) await effect();
+    };
+    const nested = participants.find(([, participant]) => participant.defer !== undefined)?.[1];
+    if (nested) nested.defer?.(runEffects);
+    else await runEffects();
+  }
+
+  async rollback(): Promise<void> {
+    this.isOpen = false;
+    for (const joining of this.joining.values()) await (await joining.catch(() => undefined))?.rollback();
+  }
+}

@@ -1,0 +1,176 @@
+// Runs statements on MikroORM's connections, within the time limits, and stops them when nobody waits any more.
+import type { Connection, EntityManager, MikroORM } from '@mikro-orm/core';
+import type { AbstractSqlConnection } from '@mikro-orm/postgresql';
+import type { CompiledQuery, ControlledTransaction, DatabaseConnection } from 'kysely';
+import { getOrCreate } from '../../../../../protocol/src/index.js';
+import { JsonApiError } from '../../../errors/json-api-error.js';
+import type { Cancellation } from '../../../request/cancellation.js';
+import type { Limits } from '../../../support/limits.js';
+import type { Trace } from '../../../support/tracer.js';
+import { asConnectionError, asReadError, unavailable } from '../errors.js';
+import type { Cells } from '../sql/projection.js';
+import type { Sql } from '../sql/statement.js';
+import { connectionOf } from './host-transactions.js';
+import { PoolWatch } from './pool-watch.js';
+import { PreparedNames } from './prepared.js';
+import { watchTransaction } from './transaction-watch.js';
+
+export interface ExecutorSettings {
+  readonly limits: Limits;
+  readonly preparedStatements: boolean;
+  readonly trace: Trace;
+  /** Told of each statement once it has ended. */
+  readonly onStatement?: (text: string, milliseconds: number) => void;
+}
+
+/** Where a request's statements go. */
+export interface Session {
+  readonly em: EntityManager;
+  readonly connection: Connection;
+  readonly cancellation: Cancellation;
+}
+
+export type KyselyTransaction = ControlledTransaction<unknown>;
+
+/** MikroORM keeps `logQuery` to itself, but only it knows the settings for debugging and for slow queries. */
+interface Logging {
+  logQuery(query: string, context: object): void;
+}
+
+const QUERY_ID = Object.freeze({ queryId: 'jsonapi' });
+
+export class Executor {
+  private readonly pools: PoolWatch;
+  private readonly prepared: PreparedNames;
+  private readonly opened = new WeakMap<object, Promise<void>>();
+
+  constructor(
+    private readonly orm: MikroORM,
+    private readonly settings: ExecutorSettings,
+  ) {
+    this.pools = new PoolWatch(settings.limits.connectionMs);
+    this.prepared = new PreparedNames(settings.preparedStatements);
+  }
+
+  /** The rows of a statement, in the session's transaction if it has one. */
+  async run(session: Session, sql: Sql): Promise<Cells[]> {
+    const { em, connection } = session;
+    const text = this.orm.config.get('onQuery')(sql.text, sql.values);
+    const started = Date.now();
+    const log = (outcome: object) =>
+      (connection as unknown as Logging).logQuery(text, {
+        params: sql.values,
+        took: Date.now() - started,
+        ...em.getLoggerContext({ disableContextResolution: true }),
+        ...outcome,
+      });
+    try {
+      await this.open(connection);
+      const rows = await this.send(session, { text, values: sql.values });
+      log({ results: rows.length });
+      return rows;
+    } catch (error) {
+      log({ level: 'error' });
+      throw asConnectionError(error);
+    }
+  }
+
+  /** Connects if need be, and starts to watch the connection's pool. */
+  async open(connection: Connection): Promise<void> {
+    await connection.ensureConnection();
+    const client = (connection as AbstractSqlConnection).getClient();
+    await getOrCreate(this.opened, client, async () => {
+      // There is no pool to watch where the host passed a Kysely instance or dialect of its own.
+      const pool = await connection.getNativeClient().catch(() => undefined);
+      if (pool) this.pools.add(pool as never);
+    });
+  }
+
+  /** Puts what others send in a transaction under the same limits. Gives the function that ends this early. */
+  async watch(transaction: KyselyTransaction, cancellation: Cancellation): Promise<() => void> {
+    return watchTransaction(await connectionOf(transaction), cancellation, this.watched.bind(this));
+  }
+
+  /** Gives up on `work` once it has waited too long for a connection. `work` says when it has one. */
+  connecting<R>(work: (connected: () => void) => Promise<R>): Promise<R> {
+    return new Promise((resolve, reject) => {
+      let refusal: JsonApiError | undefined;
+      const timer = setTimeout(() => {
+        reject((refusal = unavailable('No database connection was free in time. Try again.')));
+        this.pools.dropStalled();
+      }, this.settings.limits.connectionMs);
+      const connected = () => {
+        clearTimeout(timer);
+        if (refusal) throw refusal;
+      };
+      work(connected).then(resolve, (error) => {
+        clearTimeout(timer);
+        reject(error);
+      });
+    });
+  }
+
+  private send({ em, connection, cancellation }: Session, sql: Sql): Promise<Cells[]> {
+    const query = async (on: DatabaseConnection, name?: string) => {
+      // Kysely hands `sql` to `pg` as it is, and `pg` also takes an object there.
+      const config = { name, text: sql.text, rowMode: 'array' };
+      const compiled = { sql: config, parameters: sql.values, queryId: QUERY_ID } as unknown as CompiledQuery;
+      return (await this.watched(sql, cancellation, () => on.executeQuery<Cells>(compiled))).rows;
+    };
+    // A named statement can fail for its name alone, which a transaction would not survive.
+    const within = (transaction: KyselyTransaction) => transaction.getExecutor().provideConnection(query);
+    const open = em.getTransactionContext<KyselyTransaction>();
+    if (open) return within(open);
+
+    const alone = async (on: DatabaseConnection) => {
+      const name = this.prepared.nameFor(sql.text);
+      try {
+        return await query(on, name);
+      } catch (error) {
+        if (name === undefined) throw error;
+        return this.prepared.recover(error, () => query(on));
+      }
+    };
+    const pool = (connection as AbstractSqlConnection).getClient<unknown>().getExecutor();
+    return this.connecting((connected) => {
+      // Session settings, as for row-level security, make MikroORM open a transaction around the statement.
+      const send = async (own: KyselyTransaction | undefined) => {
+        if (!own) return pool.provideConnection((on) => (connected(), alone(on)));
+        await this.watch(own, cancellation);
+        connected();
+        return within(own);
+      };
+      return em.withSessionContext(undefined, send, connection);
+    }).catch((error) => Promise.reject(asReadError(error)));
+  }
+
+  private async watched<R>(
+    { text, values }: Sql,
+    cancellation: Cancellation | undefined,
+    run: () => Promise<R>,
+  ): Promise<R> {
+    const { limits, trace, onStatement } = this.settings;
+    cancellation?.throwIfCancelled();
+    let stopping: Promise<JsonApiError> | undefined;
+    const stop = (reason: JsonApiError) => {
+      stopping ??= this.pools.interrupt(values).then(() => reason);
+    };
+    const timer = setTimeout(() => {
+      const detail = `A statement ran for more than ${limits.statementMs} ms and was cancelled.`;
+      stop(new JsonApiError('statement-timeout', { detail }));
+    }, limits.statementMs);
+    const stopListening = cancellation?.listen(stop);
+    const started = performance.now();
+    try {
+      const result = await trace('statement', run, { 'db.system.name': 'postgresql', 'db.query.text': text });
+      if (!stopping) return result;
+    } catch (error) {
+      if (!stopping) throw error;
+    } finally {
+      clearTimeout(timer);
+      stopListening?.();
+      onStatement?.(text, performance.now() - started);
+    }
+    throw await stopping;
+  }
+}

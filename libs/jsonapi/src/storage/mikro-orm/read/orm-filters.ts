@@ -1,0 +1,121 @@
+// MikroORM's own filters (soft delete, tenants) and the `where` of a relation, as `em.find` applies them.
+import type { EntityManager, EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import type { SqlEntityManager } from '@mikro-orm/postgresql';
+import { getOrCreate, present } from '../../../../../protocol/src/index.js';
+import type { Model, Relation } from '../../../graph/model.js';
+import { conjuncts, pathsIn, type ReadPlan, stepsOf, stepsWithin } from '../../../planning/read/read-plan.js';
+import { columnsOf, holdsLink, type Mapping, primaryColumns } from '../mapping.js';
+import type { Restriction, Restrictions } from '../sql/statement.js';
+
+type Where = (object & { __strict?: boolean; $and?: Where[] }) | undefined;
+
+function relationsIn({ where, order = [], select }: ReadPlan): Relation[] {
+  const paths = [...pathsIn(where), ...order.map(({ operand }) => stepsOf(operand)), select.links];
+  const parents = conjuncts(where).filter((term) => term.kind === 'memberOf');
+  return [...stepsWithin(paths), ...parents].flatMap(({ relation }) => (relation.joinable ? [relation] : []));
+}
+
+const isEmpty = (where: Where) => where === undefined || Reflect.ownKeys(where).length === 0;
+const hasAny = (filters: object) => Object.keys(filters).length > 0;
+const isStrict = (where: Where): boolean => !!where?.__strict || !!where?.$and?.some(isStrict);
+const hasOwnScope = (prop: EntityProperty | undefined) =>
+  prop?.where !== undefined || prop?.filters !== undefined;
+
+class Filters {
+  private readonly known = new Map<object, Promise<Where>>();
+
+  constructor(private readonly em: EntityManager) {}
+
+  /** The restrictions on rows of `meta`, reached through `via` if that has filters or a `where` of its own. */
+  async on(meta: EntityMetadata, via?: EntityProperty): Promise<Restriction[]> {
+    const where = await this.whereOf(meta, via);
+    const restrictions: Restriction[] = isEmpty(where)
+      ? []
+      : [{ columns: primaryColumns(meta), subquery: await this.subquery(meta, where, meta.primaryKeys) }];
+    const { config } = this.em;
+    if (!config.get('autoJoinRefsForFilters') || !config.get('filtersOnRelations') || via?.filters === false)
+      return restrictions;
+
+    // A row whose required target is filtered out is left out with it.
+    for (const prop of meta.relations) {
+      if (!holdsLink(prop) || prop.inherited || prop.polymorphic || prop.embedded || prop.formula) continue;
+      const target = present(prop.targetMeta);
+      const targetWhere = await this.whereOf(target, prop.filters === undefined ? undefined : prop);
+      if (isEmpty(targetWhere) || (prop.nullable && !isStrict(targetWhere))) continue;
+      const subquery = await this.subquery(
+        target,
+        targetWhere,
+        prop.targetKey ? [prop.targetKey] : target.primaryKeys,
+      );
+      restrictions.push({ columns: columnsOf(meta, prop), subquery, orNull: prop.nullable });
+    }
+    return restrictions;
+  }
+
+  private whereOf(meta: EntityMetadata, via: EntityProperty | undefined): Promise<Where> {
+    return getOrCreate(
+      this.known,
+      via ?? meta,
+      () =>
+        this.em.applyFilters(
+          meta.class,
+          (via?.where ?? {}) as never,
+          via?.filters ?? {},
+          'read',
+        ) as Promise<Where>,
+    );
+  }
+
+  private async subquery(meta: EntityMetadata, where: Where, select: readonly string[]): Promise<string> {
+    const { schema } = this.em;
+    const builder = (this.em as SqlEntityManager).createQueryBuilder(meta.class);
+    if (schema !== undefined) builder.withSchema(schema);
+    builder.select(select as never).where(where as never);
+    // The tables that a condition joins have filters too.
+    if (this.em.config.get('filtersOnRelations')) await builder.applyJoinedFilters(this.em, undefined);
+    return builder.getFormattedQuery();
+  }
+}
+
+const NO_RESTRICTIONS: Restrictions = new Map();
+
+/** Most apps have no filter, and then a read needs neither a fork of the global manager nor any of the work above. */
+async function isUnfiltered(em: EntityManager, metas: readonly EntityMetadata[]): Promise<boolean> {
+  const reached = new Set(metas);
+  for (const { relations } of metas)
+    for (const prop of relations) if (holdsLink(prop) && prop.targetMeta) reached.add(prop.targetMeta);
+  // A filter may be declared, set in the ORM's options, or added to this very manager.
+  if (hasAny(em.config.get('filters')) || [...reached].some(({ filters }) => hasAny(filters))) return false;
+  try {
+    for (const meta of reached) if (await em.applyFilters(meta.class, undefined, {}, 'read')) return false;
+    return true;
+  } catch {
+    return false; // The global manager refuses a filter that is a function.
+  }
+}
+
+/** The restrictions for every model and relation that a plan reaches. */
+export async function restrictionsFor(
+  mapping: Mapping,
+  em: EntityManager,
+  plan: ReadPlan,
+  through = plan.through,
+): Promise<Restrictions> {
+  const relations = through ? [through, ...relationsIn(plan)] : relationsIn(plan);
+  const metas = [plan.model, ...relations.map(({ target }) => target)].map((model) => mapping.metaOf(model));
+  if (
+    !relations.some((relation) => hasOwnScope(mapping.relationProp(relation))) &&
+    (await isUnfiltered(em, metas))
+  )
+    return NO_RESTRICTIONS;
+
+  const filters = new Filters(em.global ? em.fork() : em);
+  const found = new Map<Model | Relation, Restriction[]>();
+  found.set(plan.model, await filters.on(mapping.metaOf(plan.model)));
+  for (const relation of relations) {
+    const prop = mapping.relationProp(relation);
+    const [subject, via] = hasOwnScope(prop) ? [relation, prop] : [relation.target];
+    if (!found.has(subject)) found.set(subject, await filters.on(mapping.metaOf(relation.target), via));
+  }
+  return found;
+}
