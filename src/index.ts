@@ -51,7 +51,7 @@ export {
   type ToManyChange,
   type ToOneChange,
 } from '../libs/jsonapi/src/definitions/resource-definition.js';
-export { createContext } from '../libs/jsonapi/src/request/operation-context.js';
+export { createContext } from '../libs/jsonapi/src/request/context.js';
 export type { JsonApiContext } from '../libs/jsonapi/src/request/json-api-context.js';
 export { Changes, changesOf } from '../libs/jsonapi/src/request/changes.js';
 export { ModelState } from '../libs/jsonapi/src/request/model-state.js';
@@ -90,6 +90,17 @@ export type {
   Page,
   Related,
 } from '../libs/jsonapi/src/services/contracts.js';
+export { AddToRelationshipService } from '../libs/jsonapi/src/services/operations/add-to-relationship.service.js';
+export { CreateService } from '../libs/jsonapi/src/services/operations/create.service.js';
+export { DeleteService } from '../libs/jsonapi/src/services/operations/delete.service.js';
+export { GetAllService } from '../libs/jsonapi/src/services/operations/get-all.service.js';
+export { GetByIdService } from '../libs/jsonapi/src/services/operations/get-by-id.service.js';
+export { GetRelationshipService } from '../libs/jsonapi/src/services/operations/get-relationship.service.js';
+export { GetSecondaryService } from '../libs/jsonapi/src/services/operations/get-secondary.service.js';
+export { JsonApiResourceService } from '../libs/jsonapi/src/services/operations/json-api-resource.service.js';
+export { RemoveFromRelationshipService } from '../libs/jsonapi/src/services/operations/remove-from-relationship.service.js';
+export { SetRelationshipService } from '../libs/jsonapi/src/services/operations/set-relationship.service.js';
+export { UpdateService } from '../libs/jsonapi/src/services/operations/update.service.js';
 export { MemoryRepository } from '../libs/jsonapi/src/storage/memory/memory-repository.js';
 export { ObjectRepository, type Wanted } from '../libs/jsonapi/src/storage/memory/object-repository.js';
 export type { Found, IResourceRepository } from '../libs/jsonapi/src/storage/repository.js';
@@ -108,5 +119,10 @@ export {
   Paginate,
   ReturnsResource,
 } from '../libs/jsonapi/src/http/handler.decorators.js';
-export { query, type Reply, reply, type ResourceQuery } from '../libs/jsonapi/src/http/endpoints/results.js';
+export {
+  query,
+  type Reply,
+  reply,
+  type ResourceQuery,
+} from '../libs/jsonapi/src/response/answers/results.js';
 export type { JsonApiDocument, Links, Meta } from '../libs/protocol/src/index.js';

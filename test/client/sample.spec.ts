@@ -94,10 +94,10 @@ it.each(['document', 'client'])(
   async (entry) => {
     const { metafile } = await bundle(`export * from './src/${entry}.ts';`);
     const origins = Object.keys(metafile.inputs).flatMap(
-      (path) => /(?:node_modules|libs\/jsonapi\/src)\/([^/]+)/.exec(path)?.[1] ?? [],
+      (path) => /(?:node_modules|libs)\/([^/]+)/.exec(path)?.[1] ?? [],
     );
-    const allowed = ['document', 'client', 'expressions', 'support', 'change-case', 'pluralize'];
-    expect(origins).toContain(entry);
+    const allowed = ['protocol', 'client', 'change-case', 'pluralize'];
+    expect(origins).toContain(entry === 'client' ? entry : 'protocol');
     expect(origins.filter((origin) => !allowed.includes(origin))).toEqual([]);
     expect(Object.values(metafile.outputs).flatMap(({ imports }) => imports)).toEqual([]);
   },

@@ -217,7 +217,7 @@ describe('spans', () => {
     }));
     expect(JSON.stringify(told).replaceAll(app.schema, '')).not.toMatch(/secret|9876|1987/);
     expect(textsOf()).toContainEqual(
-      expect.stringMatching(/^insert into .*"tag" \("label"\) values \( ?\?\)/),
+      expect.stringMatching(/^insert into .*"tag" \("label"\) values \(\$1\)/),
     );
     expect(textsOf()).toContainEqual(expect.stringContaining('$1'));
   });
@@ -232,7 +232,7 @@ describe('debug', () => {
       debugged.statements,
     );
     await debugged.patch('/tags/1', { ...ref('tags', 1), attributes: { label: 'ocean' } }).expect(200);
-    expect(debugged.logs).toContainEqual(expect.stringMatching(/^update .*'ocean'.* ms\]/));
+    expect(debugged.logs).toContainEqual(expect.stringMatching(/^update .*"label" = \$1.* ms\]/));
   });
 
   it('is off unless said', async () => {

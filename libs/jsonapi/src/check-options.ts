@@ -51,3 +51,19 @@ export function checkOptions(options: JsonApiOptions, mistakes: Mistakes): void 
     mistakes.add('operations', `'${operations}' is no plain URL path`, `${plain}, or false for no endpoint`);
   isOneOf('isolationLevel', isolationLevel, Object.values(IsolationLevel), mistakes);
 }
+
+export function checkIdempotency(
+  { idempotency }: JsonApiOptions,
+  hasDatabase: boolean,
+  mistakes: Mistakes,
+): void {
+  if (idempotency && !hasDatabase)
+    mistakes.add(
+      "The option 'idempotency'",
+      'needs a database',
+      'Import MikroOrmModule, or leave the option out',
+    );
+  const { ttlSeconds = 1 } = idempotency ?? {};
+  if (!(Number.isFinite(ttlSeconds) && ttlSeconds > 0))
+    mistakes.add('idempotency.ttlSeconds', `cannot be ${ttlSeconds}`, 'Give a number above 0');
+}

@@ -1,62 +1,30 @@
-import { MikroORM } from '@mikro-orm/core';
 import {
   type DynamicModule,
-  type FactoryProvider,
-  Inject,
   Module,
   type NestModule,
   type OnModuleInit,
   type Provider,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { HttpAdapterHost } from '@nestjs/core';
+import { checkIdempotency } from './check-options.js';
+import { Definitions } from './definitions/definitions.js';
+import { Discovery } from './definitions/discovery.js';
 import { Mistakes } from './errors/configuration-error.js';
 import { decoratedResources } from './graph/decorators.js';
-import { ResourceGraph } from './graph/resource-graph.js';
 import type { ResourceRef } from './graph/resource-options.js';
 import { completeExpress, prepareExpress } from './http/adapters/express.js';
+import { Fallbacks } from './http/adapters/fallbacks.js';
 import { prepareFastify } from './http/adapters/fastify.js';
 import { resourceController, rootController } from './http/controllers.js';
-import { layFoundation } from './http/foundation.js';
 import { JsonApiInterceptor } from './http/json-api.interceptor.js';
-import { JsonApiRuntime } from './http/json-api.runtime.js';
-import { resourceProviders } from './http/resource-providers.js';
-import { generated } from './http/routing/generated.js';
-import { controllersOf } from './http/routing/host-routes.js';
+import { Routing } from './http/routing/routing.js';
+import { Sender } from './http/sender.js';
 import type { JsonApiAsyncOptions, JsonApiOptions, JsonApiStaticOptions } from './options.js';
-
-const OPTIONS = Symbol('JSON:API options');
-
-function assertOneRoot(count: number): void {
-  const mistakes = new Mistakes();
-  if (count > 1)
-    mistakes.add(
-      'JsonApiModule.forRoot()',
-      `is imported ${count} times`,
-      'Import it once, and use forFeature() elsewhere',
-    );
-  mistakes.throwIfAny();
-}
-
-function runtimeProvider({ resources, ormContexts = [] }: JsonApiStaticOptions): FactoryProvider {
-  // The tokens that `@mikro-orm/nestjs` gives its contexts.
-  const ormTokens = [{ token: MikroORM, optional: true }, ...ormContexts.map((name) => `${name}_MikroORM`)];
-  return {
-    provide: JsonApiRuntime,
-    inject: [OPTIONS, ModulesContainer, ApplicationConfig, ...ormTokens],
-    async useFactory(
-      options: JsonApiOptions,
-      modules: ModulesContainer,
-      config: ApplicationConfig,
-      ...found: (MikroORM | undefined)[]
-    ) {
-      const orms = found.flatMap((orm, index) => (orm ? [{ name: ormContexts[index - 1] ?? '', orm }] : []));
-      const controllers = controllersOf(modules).filter(({ controller }) => generated.has(controller));
-      const candidates = controllers.flatMap(({ controller }) => generated.get(controller) ?? []);
-      assertOneRoot(controllers.length - candidates.length);
-      return new JsonApiRuntime(await layFoundation(options, candidates, !resources, orms), modules, config);
-    },
-  };
-}
+import { OPTIONS, providersFor } from './providers.js';
+import { resourceProviders } from './services/resource-providers.js';
+import { Services } from './services/services.js';
+import { Settings } from './settings.js';
+import { Repositories } from './storage/repositories.js';
 
 /** The controllers and the injectable services of some resources. */
 function serving(refs: readonly ResourceRef[], isListed: boolean) {
@@ -74,18 +42,15 @@ function root(settings: JsonApiStaticOptions, optionsProvider: Provider): Dynami
     settings.resources ?? decoratedResources(),
     !!settings.resources,
   );
-  const graph = {
-    provide: ResourceGraph,
-    inject: [JsonApiRuntime],
-    useFactory: ({ foundation }: JsonApiRuntime) => foundation.graph,
-  };
+  const shared = providersFor(settings);
   return {
     module: JsonApiModule,
     global: true,
     imports: settings.imports,
     controllers: [rootController(), ...controllers],
-    providers: [optionsProvider, runtimeProvider(settings), graph, JsonApiInterceptor, ...providers],
-    exports: [JsonApiRuntime, ResourceGraph, JsonApiInterceptor, ...tokens],
+    providers: [optionsProvider, ...shared, ...providers],
+    // Nest makes interceptors, filters and services in the modules that name them, so those need these too.
+    exports: [...shared.map((provider) => ('provide' in provider ? provider.provide : provider)), ...tokens],
   };
 }
 
@@ -97,8 +62,16 @@ class JsonApiFeatureModule {}
 export class JsonApiModule implements NestModule, OnModuleInit {
   /** @internal */
   constructor(
-    @Inject(JsonApiRuntime) private readonly runtime: JsonApiRuntime,
-    @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
+    private readonly host: HttpAdapterHost,
+    private readonly settings: Settings,
+    private readonly routing: Routing,
+    private readonly fallbacks: Fallbacks,
+    private readonly sender: Sender,
+    private readonly discovery: Discovery,
+    private readonly definitions: Definitions,
+    private readonly services: Services,
+    private readonly repositories: Repositories,
+    private readonly mistakes: Mistakes,
   ) {}
 
   static forRoot(options: JsonApiOptions & JsonApiStaticOptions = {}): DynamicModule {
@@ -120,15 +93,25 @@ export class JsonApiModule implements NestModule, OnModuleInit {
 
   /** Nest calls this just before it registers the routes. */
   configure(): void {
-    const { runtime, host } = this;
-    runtime.routing.declareAll();
-    if (host.httpAdapter.getType() === 'fastify') prepareFastify(runtime, host.httpAdapter);
-    else if (host.httpAdapter.getType() === 'express') prepareExpress(runtime, host.httpAdapter);
+    const {
+      routing,
+      host: { httpAdapter },
+    } = this;
+    routing.declareAll();
+    this.sender.prepare(routing.handlers(), JsonApiInterceptor);
+    if (httpAdapter.getType() === 'fastify') prepareFastify(routing, this.fallbacks, httpAdapter);
+    else if (httpAdapter.getType() === 'express') prepareExpress(routing, httpAdapter);
   }
 
+  /** A mistake among the providers stops start-up here, not the first request. */
   onModuleInit(): void {
-    void this.runtime.api; // A mistake among the providers stops start-up here, not the first request.
+    const { mistakes } = this;
+    for (const found of [this.definitions, this.services, this.repositories]) found.indexed();
+    const [, second] = this.discovery.withRole('links');
+    if (second) mistakes.add(second.provider.class.name, 'is a second @LinkBuilder()', 'Keep one');
+    checkIdempotency(this.settings.options, !!this.repositories.storeOf(undefined), mistakes);
+    mistakes.throwIfAny();
     const adapter = this.host.httpAdapter as HttpAdapterHost['httpAdapter'] | undefined;
-    if (adapter?.getType() === 'express') completeExpress(this.runtime, adapter);
+    if (adapter?.getType() === 'express') completeExpress(this.routing, this.fallbacks, adapter);
   }
 }

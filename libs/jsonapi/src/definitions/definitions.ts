@@ -1,17 +1,19 @@
-import { isSubclass, readMember } from '../../../protocol/src/index.js';
-import type { Mistakes } from '../errors/configuration-error.js';
+import { Injectable } from '@nestjs/common';
+import { getOrCreate, isSubclass, type MaybePromise, readMember } from '../../../protocol/src/index.js';
+import { MAKE_IT_A_RESOURCE, Mistakes } from '../errors/configuration-error.js';
 import { lineageOf } from '../graph/build/declared.js';
-import type { ResourceGraph } from '../graph/resource-graph.js';
+import { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf, isView } from '../graph/resource-ref.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { QUERY_KINDS } from '../query/parse-query.js';
 import { splitName } from '../query/query-string.js';
-import type { OperationContext } from '../request/operation-context.js';
-import type { Provided } from './provided.js';
+import type { Context } from '../request/context.js';
+import { Tracer } from '../support/tracer.js';
+import { Discovery, type Provided } from './discovery.js';
 import { type ParameterHandler, ResourceDefinition } from './resource-definition.js';
 
-/** A definition of any type, as the planner sees it. */
+/** A definition of any type, as the planners see it. */
 export type AnyDefinition = ResourceDefinition<Record<string, unknown>>;
 export type HookName = keyof AnyDefinition;
 
@@ -30,6 +32,26 @@ interface Index {
   readonly parameters: ReadonlySet<string>;
 }
 
+type Call<V> = (definition: AnyDefinition, value: V) => MaybePromise<V>;
+
+export const RENDER_HOOKS: readonly HookName[] = [
+  'onSerialize',
+  'getMeta',
+  'getLinks',
+  'getRelationshipMeta',
+];
+/** Those that see the entity of a write. */
+export const WRITE_HOOKS: readonly HookName[] = [
+  'onPrepareWrite',
+  'onSetToOneRelationship',
+  'onSetToManyRelationship',
+  'onAddToRelationship',
+  'onRemoveFromRelationship',
+  'onWriting',
+  'onWritten',
+  'onWriteSucceeded',
+];
+
 const HOOKS = Object.getOwnPropertyNames(ResourceDefinition.prototype).filter(
   (name) => name !== 'constructor',
 ) as HookName[];
@@ -41,77 +63,135 @@ function overrides({ provider: { sample } }: DefinitionEntry, hook: HookName): b
 }
 
 /** A definition of a class holds for its subclasses and all their views; one of a view, for that view alone. */
-function holdsFor({ ref }: DefinitionEntry, resource: ResourceType): boolean {
+function holdsFor(ref: ResourceRef, resource: ResourceType): boolean {
   if (!isView(ref)) return isSubclass(resource.model.class, classOf(ref));
-  return (
-    resource.ref === ref ||
-    (resource.base !== undefined && holdsFor({ ref } as DefinitionEntry, resource.base))
-  );
+  return resource.ref === ref || (resource.base !== undefined && holdsFor(ref, resource.base));
 }
 
-/** Which definitions hold for which resource, and which hooks they override. */
+/** Which definitions hold for which resource, and the way to call their hooks. */
+@Injectable()
 export class Definitions {
-  private readonly index = new Map<ResourceType, Index>();
+  private index: Map<ResourceType, Index> | undefined;
   private readonly handlers = new WeakMap<AnyDefinition, Map<string, ParameterHandler<never>>>();
   private readonly overridden = new Set<HookName>();
 
-  constructor(graph: ResourceGraph, entries: readonly DefinitionEntry[], mistakes: Mistakes) {
+  constructor(
+    private readonly graph: ResourceGraph,
+    private readonly discovery: Discovery,
+    private readonly tracer: Tracer,
+    private readonly mistakes: Mistakes,
+  ) {}
+
+  /** Made on first use, since the host's definitions may themselves depend on this module. */
+  indexed(): ReadonlyMap<ResourceType, Index> {
+    if (this.index) return this.index;
     const depth = ({ ref }: DefinitionEntry) => lineageOf(classOf(ref)).length;
-    const basesFirst = entries.toSorted((a, b) => depth(a) - depth(b));
-    const unused = new Set(entries);
-    for (const resource of graph.resources) {
-      const own = basesFirst.filter((entry) => holdsFor(entry, resource));
+    const entries = this.discovery
+      .withRole<'definition', AnyDefinition>('definition')
+      .sort((a, b) => depth(a) - depth(b));
+    for (const entry of entries) this.check(entry);
+    const indexOf = (resource: ResourceType): Index => {
+      const own = entries.filter(({ ref }) => holdsFor(ref, resource));
       const hooks = new Map(HOOKS.map((hook) => [hook, own.filter((entry) => overrides(entry, hook))]));
-      const parameters = hooks
-        .get('queryParameters')
-        ?.flatMap(({ provider }) => [...this.handlersOf(provider.sample).keys()]);
-      this.index.set(resource, { hooks, parameters: new Set(parameters) });
-      for (const entry of own) unused.delete(entry);
-    }
-    for (const entry of entries) {
-      const { ref, provider } = entry;
-      for (const hook of HOOKS) if (overrides(entry, hook)) this.overridden.add(hook);
-      if (unused.has(entry)) {
-        mistakes.add(
-          provider.class.name,
-          `defines ${classOf(ref).name}, which is not a resource`,
-          "Mark it with @Resource() or list it in 'resources'",
-        );
-      }
-      for (const name of overrides(entry, 'queryParameters') ? this.handlersOf(provider.sample).keys() : []) {
-        if (QUERY_KINDS.some((kind) => kind === splitName(name)?.family)) {
-          mistakes.add(
-            `${provider.class.name}.queryParameters`,
-            `the library uses the name '${name}'`,
-            'Choose another',
-          );
-        }
-      }
-    }
+      return { hooks, parameters: new Set(own.flatMap((entry) => this.parameterNames(entry))) };
+    };
+    return (this.index = new Map(this.graph.resources.map((resource) => [resource, indexOf(resource)])));
   }
 
   /** The definitions of `resource` that override `hook`, in the order in which they run. */
   entries(resource: ResourceType, hook: HookName): readonly DefinitionEntry[] {
-    return this.index.get(resource)?.hooks.get(hook) ?? NONE;
+    return this.indexed().get(resource)?.hooks.get(hook) ?? NONE;
   }
 
   has(resource: ResourceType, hook: HookName): boolean {
     return this.entries(resource, hook).length > 0;
   }
 
+  /** Whether any definition of the resource or of a subtype overrides `hook`. */
+  inFamily(resource: ResourceType, hook: HookName): boolean {
+    return this.has(resource, hook) || resource.subtypes.some((subtype) => this.has(subtype, hook));
+  }
+
   anywhere(hook: HookName): boolean {
+    this.indexed();
     return this.overridden.has(hook);
   }
 
   parametersOf(resource: ResourceType): ReadonlySet<string> {
-    return this.index.get(resource)?.parameters ?? new Set();
+    return this.indexed().get(resource)?.parameters ?? new Set();
   }
 
   handlersOf(definition: AnyDefinition): ReadonlyMap<string, ParameterHandler<never>> {
-    let handlers = this.handlers.get(definition);
-    if (!handlers)
-      this.handlers.set(definition, (handlers = new Map(Object.entries(definition.queryParameters()) as [])));
-    return handlers;
+    return getOrCreate(
+      this.handlers,
+      definition,
+      () => new Map(Object.entries(definition.queryParameters()) as []),
+    );
+  }
+
+  async instances(context: Context, resource: ResourceType, hook: HookName): Promise<AnyDefinition[]> {
+    const instances: AnyDefinition[] = [];
+    for (const { provider } of this.entries(resource, hook)) instances.push(await provider.get(context));
+    return instances;
+  }
+
+  /** Passes `value` through one hook of each of a resource's definitions. */
+  apply<V>(
+    context: Context,
+    resource: ResourceType,
+    hook: HookName,
+    value: V,
+    call: Call<V>,
+  ): MaybePromise<V> {
+    const entries = this.entries(resource, hook);
+    return entries.length === 0 ? value : this.through(context, entries, hook, value, call);
+  }
+
+  /** Calls a hook that takes the entity of a write. */
+  notify(
+    context: Context,
+    hook: 'onPrepareWrite' | 'onWriting' | 'onWritten',
+    entity: object,
+  ): MaybePromise<unknown> {
+    return this.apply<unknown>(context, context.subtype, hook, undefined, (definition) =>
+      definition[hook](entity as never, context),
+    );
+  }
+
+  async through<V>(
+    context: Context,
+    entries: readonly DefinitionEntry[],
+    hook: HookName,
+    value: V,
+    call: Call<V>,
+  ): Promise<V> {
+    let result = value;
+    for (const { provider } of entries) {
+      const definition = await provider.get(context);
+      result = await this.tracer.span(hook, () => call(definition, result), {
+        'jsonapi.definition': provider.class.name,
+      });
+    }
+    return result;
+  }
+
+  private parameterNames(entry: DefinitionEntry): string[] {
+    return overrides(entry, 'queryParameters') ? [...this.handlersOf(entry.provider.sample).keys()] : [];
+  }
+
+  private check(entry: DefinitionEntry): void {
+    const { ref, provider } = entry;
+    const place = provider.class.name;
+    for (const hook of HOOKS) if (overrides(entry, hook)) this.overridden.add(hook);
+    if (!this.graph.resources.some((resource) => holdsFor(ref, resource)))
+      this.mistakes.add(place, `defines ${classOf(ref).name}, which is not a resource`, MAKE_IT_A_RESOURCE);
+    for (const name of this.parameterNames(entry))
+      if (QUERY_KINDS.some((kind) => kind === splitName(name)?.family))
+        this.mistakes.add(
+          `${place}.queryParameters`,
+          `the library uses the name '${name}'`,
+          'Choose another',
+        );
   }
 }
 
@@ -120,13 +200,4 @@ export function atOnce<V>(definition: AnyDefinition, hook: HookName, result: V):
   if (!(result instanceof Promise)) return result;
   result.catch(() => {}); // Left unhandled, it would end the process.
   throw new TypeError(`${definition.constructor.name}.${hook} returned a promise. It cannot be async.`);
-}
-
-export async function instancesOf(
-  entries: readonly DefinitionEntry[],
-  context: OperationContext,
-): Promise<AnyDefinition[]> {
-  const instances: AnyDefinition[] = [];
-  for (const { provider } of entries) instances.push(await provider.get(context));
-  return instances;
 }

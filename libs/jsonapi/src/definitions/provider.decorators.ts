@@ -15,7 +15,8 @@ export type Role =
   | Readonly<{ kind: 'definition'; ref: ResourceRef } & DefinitionOptions>
   | Readonly<{ kind: 'service'; ref: ResourceRef; endpoints?: Endpoints }>
   | Readonly<{ kind: 'repository'; ref: ResourceRef }>
-  | Readonly<{ kind: 'meta' | 'links' }>;
+  | Readonly<{ kind: 'meta' }>
+  | Readonly<{ kind: 'links' }>;
 
 const roles = new WeakMap<object, Role[]>();
 

@@ -14,6 +14,7 @@ export const CATALOGUE = {
   'read-only-field': [403, 'Read-only field'],
   'client-id-forbidden': [403, 'Client-generated id not allowed'],
   'result-hidden': [403, 'Write out of reach'],
+  'write-refused': [403, 'Write refused by the database'],
   'path-not-found': [404, 'No such path'],
   'resource-not-found': [404, 'Resource not found'],
   'related-not-found': [404, 'Related resource not found'],

@@ -19,3 +19,5 @@ export class Mistakes {
     if (this.found.length > 0) throw new ConfigurationError(this.found);
   }
 }
+
+export const MAKE_IT_A_RESOURCE = "Mark it with @Resource() or list it in 'resources'";

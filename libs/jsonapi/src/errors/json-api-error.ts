@@ -45,6 +45,15 @@ export class JsonApiError extends Error {
     this.status = commonStatus(this.errors);
     this.headers = headers;
   }
+
+  /** With `expose`, it makes Nest's own filter answer with the right status, as in a plain controller. */
+  get statusCode(): number {
+    return this.status;
+  }
+
+  get expose(): boolean {
+    return this.status < 500;
+  }
 }
 
 /** The `source` member for a place in the body, if the place is known. */

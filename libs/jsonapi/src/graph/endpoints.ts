@@ -41,3 +41,6 @@ export const OPERATIONS = Object.keys(ENDPOINT_OF) as readonly OperationName[];
 export function covers(endpoints: Endpoints, operation: OperationName): boolean {
   return (endpoints & ENDPOINT_OF[operation]) !== 0;
 }
+
+export const takesBody = (operation: OperationName): boolean =>
+  covers(Endpoints.Command & ~Endpoints.Delete, operation);

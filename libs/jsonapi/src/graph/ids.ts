@@ -1,4 +1,4 @@
-import type { Key } from './model.js';
+import type { Key, Model, Relation } from './model.js';
 import { fromJson, textToJson } from './values/from-json.js';
 import { parseTimestamp, preciseIso } from './values/time.js';
 import { toJson } from './values/to-json.js';
@@ -50,4 +50,13 @@ export function idOfTarget(key: Key, target: unknown): string | undefined {
   if (target === null || target === undefined || part === undefined) return undefined;
   if (typeof target === 'string') return target;
   return typeof target === 'object' && !(target instanceof Date) ? key.read(target) : keyText(part, target);
+}
+
+/** The id of the target of a link that is part of the key. */
+export function partOfId({ key, relations }: Model, id: string, link: Relation): string {
+  const widthOf = (name: string) => relations.get(name)?.target.key.parts.length ?? 1;
+  const start = key.properties
+    .slice(0, key.properties.indexOf(link.name))
+    .reduce((sum, name) => sum + widthOf(name), 0);
+  return joinId(splitId(key, id).slice(start, start + widthOf(link.name)));
 }

@@ -1,6 +1,7 @@
 // The stored shape of things, exposed or not. `resource-type.ts` describes what clients see of it.
 import type { Class } from '../../../protocol/src/index.js';
 import type { ValueType } from './values/value-type.js';
+import type { EntityManager } from '@mikro-orm/core';
 
 /** An entity of the ORM, or a class with no ORM behind it. */
 export interface Model {
@@ -20,8 +21,10 @@ export interface Model {
   readonly relations: ReadonlyMap<string, Relation>;
   /** The order that the model itself declares. */
   readonly order: readonly DeclaredOrder[];
-  /** A new instance that is not stored yet. */
-  create(): object;
+  /** The properties that the constructor takes, and may work on. */
+  readonly constructedFrom?: readonly string[];
+  /** A new instance that is not stored yet. A write gives what it sets, and the entity manager of its transaction. */
+  create(values?: Readonly<Record<string, unknown>>, em?: EntityManager): object;
 }
 
 /** What identifies a row. In code an id is text: the parts of the key, joined. */
@@ -31,6 +34,8 @@ export interface Key {
   readonly parts: readonly ValueType[];
   /** Whether a new row gets a key without the client's help. */
   readonly generated: boolean;
+  /** The properties of the key that nothing generates. */
+  readonly given: readonly string[];
   read(entity: object): string | undefined;
   write(entity: object, id: string): void;
 }
@@ -70,6 +75,14 @@ export interface Relation {
   readonly joinable: boolean;
   /** The plain property that holds the target's id, where the ORM does not map the link. */
   readonly foreignKey: Property | undefined;
+  /** That property, or the one that maps the same column as the link. */
+  readonly keyProperty?: Property;
+  /** For a many-to-many whose table is an entity of the user's. */
+  readonly pivot?: PivotEntity;
+  /** Whether the model says that the targets are deleted with this row. */
+  readonly cascades?: boolean;
+  /** Whether it says that a target which this row lets go of is deleted. */
+  readonly removesOrphan?: boolean;
   /** The database works the link out, so nothing can change it. */
   readonly readOnly?: boolean;
   readonly required: boolean;
@@ -86,8 +99,35 @@ export interface Relation {
   readonly admits?: (entity: object, target: object) => boolean;
   /** Changes the link on the instance. A to-one takes one target or none. */
   set(entity: object, targets: readonly object[]): void;
+  /** As `set`, for a link held by `self`, and with no effect on any other row. */
+  hold(entity: object, targets: readonly object[]): void;
+  /** Shows on the instance a change that other rows will hold. */
+  preview(entity: object, change: Pending): Preview | undefined;
   /** Lets code read `targets` from the instance, without changing a link. */
   show(entity: object, targets: readonly object[]): void;
+}
+
+export interface PivotEntity {
+  readonly model: Model;
+  /** Its links to the end of the relation that is in hand, and to the other end. */
+  readonly own: Relation;
+  readonly target: Relation;
+  /** The member's place in an ordered collection, unless the database gives it. */
+  readonly position: Property | undefined;
+}
+
+export interface Pending {
+  readonly added: readonly object[];
+  readonly isRemoved: (member: object) => boolean;
+  /** Every member that there will be, where they are known. */
+  readonly all?: readonly object[];
+}
+
+export interface Preview {
+  /** The members, if code has changed them since. */
+  members(): readonly object[] | undefined;
+  /** Call it once the change is stored. */
+  end(): void;
 }
 
 export interface DeclaredOrder {

@@ -116,6 +116,8 @@ export interface HasOneOptions extends RelationshipOptions {
 export interface HasManyOptions extends RelationshipOptions {
   readonly add?: boolean;
   readonly remove?: boolean;
+  /** Deleting the parent deletes the members first, each under its own rules and hooks. A hidden one is a 409. */
+  readonly dependent?: boolean;
   /** `always` sends the members' identifiers even when they are not included. */
   readonly linkage?: 'always' | 'included';
 }

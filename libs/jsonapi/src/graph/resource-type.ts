@@ -73,6 +73,8 @@ export interface Relationship {
   readonly can: Readonly<Record<'view' | 'include' | 'filter' | 'set' | 'add' | 'remove', boolean>>;
   readonly links: Readonly<Record<'self' | 'related', boolean>>;
   readonly alwaysLinked: boolean;
+  /** Whether the members are deleted with their parent, under their own rules and hooks. */
+  readonly dependent: boolean;
 }
 
 export type Field = Attribute | Relationship;
@@ -97,4 +99,10 @@ export function resourceFor(resource: ResourceType, model: Model): ResourceType 
 export function relationshipAt(resource: ResourceType, property: string): Relationship | undefined {
   const field = resource.fieldsByProperty.get(property);
   return field?.kind === 'relationship' ? field : undefined;
+}
+
+export function relationshipNamed(resource: ResourceType, property: string): Relationship {
+  const relationship = relationshipAt(resource, property);
+  if (relationship) return relationship;
+  throw new TypeError(`${resource.model.name}.${property} is no exposed relationship.`);
 }

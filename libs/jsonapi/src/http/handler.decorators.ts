@@ -8,14 +8,13 @@ import {
 } from '@nestjs/common';
 import { getOrCreate, present } from '../../../protocol/src/index.js';
 import type { QueryKind, ResourceRef } from '../graph/resource-options.js';
+import { Context } from '../request/context.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
-import { NO_MEDIA_TYPE, OperationContext } from '../request/operation-context.js';
 import { Slot } from '../support/slot.js';
 import { cancellationOf, type HttpRequest, type HttpResponse } from './adapters/http.js';
-import { idInUrl } from './endpoints/exchange.js';
 import { JsonApiExceptionFilter } from './json-api.filter.js';
-import { JsonApiInterceptor } from './json-api.interceptor.js';
-import { requestStates } from './request-state.js';
+import { JsonApiInterceptor, parsedRequests } from './json-api.interceptor.js';
+import { idInUrl } from './request.parser.js';
 import { controllerMarks, type HandlerMarks, handlerMarks, marksFor } from './routing/handler-marks.js';
 
 function marking(marks: HandlerMarks) {
@@ -75,18 +74,12 @@ const plainContexts = new Slot<object, JsonApiContext>();
 function contextOf(execution: ExecutionContext): JsonApiContext {
   const [request, response] = execution.getArgs<[HttpRequest, HttpResponse]>();
   return (
-    requestStates.get(request)?.context ??
-    getOrCreate(plainContexts, request, () => {
-      const call = {
-        request,
-        user: request.user,
-        query: {},
-        origin: undefined,
-        mediaType: NO_MEDIA_TYPE,
-        document: undefined,
-      };
-      return new OperationContext({ ...call, cancellation: cancellationOf(response) }, 'custom', undefined);
-    })
+    parsedRequests.get(request)?.context ??
+    getOrCreate(
+      plainContexts,
+      request,
+      () => new Context({ request, user: request.user, cancellation: cancellationOf(response) }),
+    )
   );
 }
 
@@ -103,8 +96,12 @@ export const JsonApiQuery = fromContext(({ query }) => query);
 export const JsonApiId: () => ParameterDecorator = createParamDecorator(
   (_data: unknown, execution: ExecutionContext) => {
     const request = execution.switchToHttp().getRequest<HttpRequest>();
-    const owner = present(requestStates.get(request)?.owner, '@ReturnsResource(), which @JsonApiId() needs,');
-    return idInUrl(owner, request.params?.id);
+    const route = parsedRequests.get(request)?.route;
+    const { owner, returns } = present(
+      route?.kind === 'handler' ? route.handler : undefined,
+      '@ReturnsResource(), which @JsonApiId() needs,',
+    );
+    return idInUrl(owner ?? returns, request.params?.id);
   },
 );
 

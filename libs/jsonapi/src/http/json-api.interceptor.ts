@@ -1,27 +1,31 @@
 import {
   type CallHandler,
   type ExecutionContext,
-  Inject,
   Injectable,
   type NestInterceptor,
+  type StreamableFile,
 } from '@nestjs/common';
-import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
-import { ApplicationConfig } from '@nestjs/core';
-import { lastValueFrom, type Observable, of } from 'rxjs';
-import { getOrCreate, present } from '../../../protocol/src/index.js';
-import type { JsonApiContext } from '../request/json-api-context.js';
-import type { SpanAttributes } from '../support/tracer.js';
-import { type HttpResponse, sendThroughNest } from './adapters/http.js';
-import { serveOperations } from './atomic/serve-operations.js';
-import type { Answer, Api, ApiRequest } from './endpoints/api.js';
-import { serveHandler } from './endpoints/serve-handler.js';
-import { serveHome } from './endpoints/serve-home.js';
-import { serveResource, targetOf } from './endpoints/serve-resource.js';
-import { JsonApiRuntime } from './json-api.runtime.js';
-import { type RequestState, requestStates } from './request-state.js';
-import type { Route } from './routing/routing.js';
+import { lastValueFrom, Observable } from 'rxjs';
+import type { MaybePromise } from '../../../protocol/src/index.js';
+import type { Cancellation } from '../request/cancellation.js';
+import type { Answer } from '../response/answers/documents.js';
+import { Repositories } from '../storage/repositories.js';
+import { Slot } from '../support/slot.js';
+import { type SpanAttributes, Tracer } from '../support/tracer.js';
+import { cancellationOf, type HttpRequest, type HttpResponse } from './adapters/http.js';
+import { HandlerEndpoints } from './endpoints/handler.endpoints.js';
+import { Idempotency } from './endpoints/idempotency.js';
+import { unlessKnown } from './endpoints/preconditions.js';
+import { ResourceEndpoints } from './endpoints/resource.endpoints.js';
+import { isRead, type Parsed, RequestParser } from './request.parser.js';
+import { type Route, Routing } from './routing/routing.js';
+import { Sender } from './sender.js';
 
-const NO_STATE: RequestState = Object.freeze({});
+/** What the interceptor has parsed, for the handler. Nest gives the two nothing in common but the request. */
+export const parsedRequests = new Slot<object, Parsed & { readonly route: Route }>();
+
+/** Renders what a handler returned. */
+export type Finish = (result: unknown) => MaybePromise<Answer | StreamableFile>;
 
 function attributesOf(route: Route): SpanAttributes {
   if (route.kind === 'resource')
@@ -37,61 +41,77 @@ function attributesOf(route: Route): SpanAttributes {
  */
 @Injectable()
 export class JsonApiInterceptor implements NestInterceptor {
-  private readonly watched = new WeakMap<Route, boolean>();
-
   /** @internal */
   constructor(
-    @Inject(JsonApiRuntime) private readonly runtime: JsonApiRuntime,
-    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
+    private readonly routing: Routing,
+    private readonly parser: RequestParser,
+    private readonly resources: ResourceEndpoints,
+    private readonly handlers: HandlerEndpoints,
+    private readonly idempotency: Idempotency,
+    private readonly repositories: Repositories,
+    private readonly sender: Sender,
+    private readonly tracer: Tracer,
   ) {}
 
-  async intercept(execution: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
-    const request = execution.getArgByIndex<object>(0);
-    const route = this.runtime.routing.routeOf(execution.getClass(), execution.getHandler());
-    if (route?.kind !== 'handler' || requestStates.get(request)) return next.handle();
-    requestStates.set(request, NO_STATE);
-    const { handler } = route;
-    const handle = (context: JsonApiContext) => {
-      requestStates.set(request, { context, owner: handler.owner ?? handler.returns });
-      return lastValueFrom<unknown, undefined>(next.handle(), { defaultValue: undefined });
-    };
-    return of(await this.respond(execution, route, (api, sent) => serveHandler(api, sent, handler, handle)));
-  }
-
-  /**
-   * A generated handler has no code to wrap, so it calls this, and saves the cost of an observable.
-   * @internal
-   */
-  serveGenerated(execution: ExecutionContext): Promise<unknown> {
-    const { runtime } = this;
-    const route = present(runtime.routing.routeOf(execution.getClass(), execution.getHandler()));
-    return this.respond(execution, route, (api, request) => {
-      if (route.kind !== 'resource')
-        return route.kind === 'home' ? serveHome(api, request) : serveOperations(api, request);
-      const target = targetOf(route.resource, route.operation, request.params);
-      // Another spelling of the URL must not lead around the host's own route.
-      if (target.relationship) runtime.assertNotTakenOver(target);
-      return serveResource(api, request, target);
+  intercept(execution: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const [request, response] = execution.getArgs<[HttpRequest, HttpResponse]>();
+    const route = this.routing.routeOf(execution.getClass(), execution.getHandler());
+    // A controller and its handler may both name this interceptor.
+    if (!route || parsedRequests.get(request)?.route === route) return next.handle();
+    return new Observable((subscriber) => {
+      const cancellation = cancellationOf(response);
+      let isOver = false;
+      this.tracer
+        .span('request', () => this.serve(execution, route, cancellation, next), attributesOf(route))
+        .then((answer) => {
+          isOver = true;
+          if (!subscriber.closed) subscriber.next(this.sender.deliver(execution, answer));
+          subscriber.complete();
+        })
+        .catch((error) => {
+          isOver = true;
+          subscriber.error(error);
+        });
+      // An interceptor further out has given up, as on a timeout, so nothing may be committed any more.
+      return () => isOver || cancellation.cancel();
     });
   }
 
-  private async respond(
+  /** Parse, plan, run, render. A request that writes is one transaction, and its answer is made inside it. */
+  private async serve(
     execution: ExecutionContext,
     route: Route,
-    serve: (api: Api, request: ApiRequest) => Promise<Answer>,
-  ): Promise<unknown> {
-    const { runtime } = this;
-    const work = () => serve(runtime.api, runtime.requestOf(execution));
-    const answer = await runtime.foundation.trace('request', work, attributesOf(route));
-    const isWatched = getOrCreate(this.watched, route, () => this.hasOtherInterceptors(execution));
-    return sendThroughNest(execution.getArgByIndex<HttpResponse>(1), runtime.outgoing(answer), isWatched);
+    cancellation: Cancellation,
+    next: CallHandler,
+  ) {
+    const request = execution.getArgByIndex<HttpRequest>(0);
+    const parsed = await this.parser.parse(execution, route, cancellation);
+    const { context } = parsed;
+    const work = async () => {
+      const finish = await this.admit(route, parsed);
+      parsedRequests.set(request, { ...parsed, route });
+      try {
+        return await finish(
+          await lastValueFrom<unknown, undefined>(next.handle(), { defaultValue: undefined }),
+        );
+      } catch (error) {
+        parsedRequests.delete(request); // An interceptor further out may try again.
+        throw error;
+      }
+    };
+    return this.repositories.explaining(
+      context,
+      isRead(request)
+        ? async () => unlessKnown(request, await work())
+        : () => context.transaction(() => this.idempotency.onlyOnce(context, work)),
+    );
   }
 
-  private hasOtherInterceptors(execution: ExecutionContext): boolean {
-    const own = [execution.getClass(), execution.getHandler()].flatMap(
-      (target) => (Reflect.getMetadata(INTERCEPTORS_METADATA, target) ?? []) as unknown[],
-    );
-    const global = [...this.config.getGlobalInterceptors(), ...this.config.getGlobalRequestInterceptors()];
-    return global.length > 0 || own.some((interceptor) => interceptor !== JsonApiInterceptor);
+  /** What comes before the handler: the rules on what the request names, its preconditions and its changes. */
+  private admit(route: Route, parsed: Parsed): MaybePromise<Finish> {
+    if (route.kind === 'resource') return this.resources.admit(parsed);
+    return route.kind === 'handler'
+      ? this.handlers.admit(parsed, route.handler)
+      : (answer) => answer as Answer;
   }
 }

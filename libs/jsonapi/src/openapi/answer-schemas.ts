@@ -118,7 +118,7 @@ function primarySchema(description: Description, base: ResourceType): Json {
 }
 
 function includedSchema(description: Description): Json | undefined {
-  const targets = description.api.engine.graph.resources.flatMap(({ relationships }) =>
+  const targets = description.graph.resources.flatMap(({ relationships }) =>
     relationships.flatMap(({ can, target }) => (can.view ? [target] : [])),
   );
   return targets.length > 0

@@ -73,7 +73,7 @@ function stepsOn(description: Description, resource: ResourceType): Json[] {
 }
 
 function requestSchema(description: Description): Json {
-  const byType = description.api.engine.graph.resources.flatMap((resource) => {
+  const byType = description.graph.resources.flatMap((resource) => {
     const steps = stepsOn(description, resource);
     return steps.length > 0 ? [description.schema(resource, 'AtomicOperation', () => anyOf(steps))] : [];
   });
@@ -86,13 +86,13 @@ function requestSchema(description: Description): Json {
   const operations = {
     ...arrayOf(anyOf([...byType, byHref])),
     minItems: 1,
-    maxItems: description.api.engine.limits.operations,
+    maxItems: description.settings.limits.operations,
   };
   return objectOf({ 'atomic:operations': operations, meta: metaSchema(description) }, ['atomic:operations']);
 }
 
 function resultsSchema(description: Description): Json {
-  const written = description.api.engine.graph.resources.filter((resource) =>
+  const written = description.graph.resources.filter((resource) =>
     (['create', 'update'] as const).some((operation) => description.isOn({ resource, operation })),
   );
   const results = arrayOf(objectOf({ data: anyResource(description, written) }));

@@ -48,7 +48,7 @@ export function documentOf(
     objectOf({ version: TEXT, ext: arrayOf(TEXT), profile: arrayOf(TEXT), meta: metaSchema(description) });
   return objectOf(
     {
-      jsonapi: description.api.jsonapi && description.shared('JsonApiObject', jsonapi),
+      jsonapi: description.settings.jsonapi && description.shared('JsonApiObject', jsonapi),
       ...members,
       links: linksSchema(description, 'JsonApiDocumentLinks', links),
       meta: members.meta ?? metaSchema(description),

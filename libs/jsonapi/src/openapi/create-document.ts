@@ -1,9 +1,12 @@
 import type { INestApplication } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import type { OpenAPIObject, SwaggerDocumentOptions } from '@nestjs/swagger';
-import { JsonApiRuntime } from '../http/json-api.runtime.js';
+import { ResourceGraph } from '../graph/resource-graph.js';
 import { generated } from '../http/routing/generated.js';
 import { controllersOf } from '../http/routing/host-routes.js';
+import { Routing } from '../http/routing/routing.js';
+import { DecoratedRules } from '../request/class-validator.js';
+import { Settings } from '../settings.js';
 import { Components, uniqueName } from './components.js';
 import { describeRoute } from './describe-route.js';
 import { Description } from './description.js';
@@ -81,14 +84,13 @@ export async function createOpenApiDocument(
   { fields, ...options }: OpenApiDocumentOptions = {},
 ): Promise<OpenAPIObject> {
   const { SwaggerModule } = await import('@nestjs/swagger');
-  const { api, routing, foundation } = app.get(JsonApiRuntime);
-  const { graph, decorated } = foundation;
+  const [graph, routing] = [app.get(ResourceGraph), app.get(Routing)];
   checkNotes(graph, fields);
 
   const roots = controllersOf(app.get(ModulesContainer))
     .map(({ controller }) => controller)
     .filter((controller) => generated.has(controller) && !generated.get(controller));
-  const baseUrl = foundation.options.links?.baseUrl?.replace(/\/+$/, '');
+  const baseUrl = app.get(Settings).options.links?.baseUrl?.replace(/\/+$/, '');
   const top = {
     info: { title: 'JSON:API', version: '1.0.0' },
     ...config,
@@ -100,9 +102,7 @@ export async function createOpenApiDocument(
   );
 
   const components = new Components(scanned.components);
-  const description = new Description(api, components, factReader(decorated, fields), (target) =>
-    routing.isTakenOver(target),
-  );
+  const description = new Description(app, components, factReader(app.get(DecoratedRules), fields));
   const paths = describePaths(description, scanned.paths as Paths, routeAt);
   const tags = orderedTags(
     paths,

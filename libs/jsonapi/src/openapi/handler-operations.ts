@@ -1,5 +1,5 @@
 // The endpoints that are no resource's own: hand-written handlers, and the list of collections.
-import type { Handler } from '../http/endpoints/serve-handler.js';
+import type { Handler } from '../http/endpoints/handler.endpoints.js';
 import { answerDocument } from './answer-schemas.js';
 import { documentOf, metaDocument } from './common-schemas.js';
 import type { Json } from './components.js';
@@ -36,7 +36,7 @@ export function handlerOperation(
   const { returns, body, owner, takesCustom } = handler;
   const reads = method === 'GET' || method === 'HEAD';
   const status = handler.status ?? (method === 'POST' && body ? 201 : 200);
-  const custom = takesCustom ? description.api.engine.definitions.parametersOf(returns) : new Set<string>();
+  const custom = takesCustom ? description.definitions.parametersOf(returns) : new Set<string>();
   const isConditional = !!owner && !reads && method !== 'POST';
   const writing = method === 'POST' ? 'Create' : method === 'PATCH' ? 'Update' : 'Replace';
   const headers = reads ? (['ETag'] as const) : status === 201 ? (['Location'] as const) : [];

@@ -33,10 +33,12 @@ export function header({ components }: Description, name: keyof typeof HEADERS):
 /** The headers that a method takes everywhere. */
 export function headersFor(description: Description, method: string): Json[] {
   if (method === 'GET') return [header(description, 'If-None-Match')];
-  return method === 'POST' && description.api.idempotency ? [header(description, 'Idempotency-Key')] : [];
+  return method === 'POST' && description.settings.options.idempotency
+    ? [header(description, 'Idempotency-Key')]
+    : [];
 }
 
-export function fieldsParameter({ api, components }: Description): Json {
+export function fieldsParameter({ graph, components }: Description): Json {
   const fieldsOf = (resource: ResourceType) => {
     const shown = [...resource.fields.values()].filter(({ can }) => can.view);
     return [resource.type, { ...TEXT, description: shown.length > 0 ? listed(shown) : undefined }] as const;
@@ -45,7 +47,7 @@ export function fieldsParameter({ api, components }: Description): Json {
     ...inQuery(
       'fields',
       'For each type, the only fields to send, with commas between them: `fields[type]=a,b`.',
-      objectOf(Object.fromEntries(api.engine.graph.resources.map(fieldsOf))),
+      objectOf(Object.fromEntries(graph.resources.map(fieldsOf))),
     ),
     style: 'deepObject',
     explode: true,

@@ -102,7 +102,7 @@ function sentFields(
       Object.fromEntries(fields.map((field) => [field.name, schemaOf(field)])),
       required.map(({ name }) => name),
     ),
-    additionalProperties: description.api.ignoreUnknownFields ? undefined : false,
+    additionalProperties: description.settings.options.ignoreUnknownFields ? undefined : false,
   }));
   return { schema, isRequired: required.length > 0 };
 }

@@ -2,9 +2,8 @@
 import pluralize from 'pluralize';
 import { covers, Endpoints, type OperationName } from '../graph/endpoints.js';
 import { familyOf } from '../graph/resource-type.js';
-import type { Target } from '../http/endpoints/api.js';
-import { queryTargetOf } from '../http/endpoints/serve-resource.js';
 import { ROUTES } from '../http/routing/routes.js';
+import type { Endpoint } from '../request/context.js';
 import { answerDocument } from './answer-schemas.js';
 import { metaSchema } from './common-schemas.js';
 import type { Json } from './components.js';
@@ -38,7 +37,7 @@ const SUMMARIES: Readonly<Record<OperationName, (type: string, relationship?: st
   removeFromRelationship: (_type, name) => `Remove from its ${name}`,
 };
 
-function readDocument(description: Description, { resource, operation, relationship }: Target): Json {
+function readDocument(description: Description, { resource, operation, relationship }: Endpoint): Json {
   if (!relationship)
     return answerDocument(description, resource, operation === 'getAll' ? 'CollectionDocument' : 'Document');
   const { target, toMany } = relationship;
@@ -47,7 +46,7 @@ function readDocument(description: Description, { resource, operation, relations
     : answerDocument(description, target, toMany ? 'ToManyDocument' : 'ToOneDocument');
 }
 
-function reading(description: Description, target: Target): Operation {
+function reading(description: Description, target: Endpoint): Operation {
   return {
     responses: {
       200: response('Found.', readDocument(description, target), 'ETag'),
@@ -57,7 +56,7 @@ function reading(description: Description, target: Target): Operation {
   };
 }
 
-function bodyOf(description: Description, { resource, operation, relationship }: Target): Json | undefined {
+function bodyOf(description: Description, { resource, operation, relationship }: Endpoint): Json | undefined {
   if (operation === 'delete') return undefined;
   if (!relationship)
     return requestDocument(description, resource, operation === 'create' ? 'Create' : 'Update');
@@ -65,10 +64,10 @@ function bodyOf(description: Description, { resource, operation, relationship }:
   return objectOf({ data, meta: metaSchema(description) }, ['data']);
 }
 
-function writing(description: Description, target: Target): Operation {
+function writing(description: Description, target: Endpoint): Operation {
   const { resource, operation } = target;
   const [isNew, isUpdate] = [operation === 'create', operation === 'update'];
-  const isCustom = familyOf(resource).some((one) => description.api.services.replacementFor(one, operation));
+  const isCustom = familyOf(resource).some((one) => description.services.replacementFor(one, operation));
   const mayBeMinimal = isUpdate || (isNew && resource.clientIds !== 'forbidden');
   const isConditional = ROUTES[operation][0] !== 'POST';
   const body = bodyOf(description, target);
@@ -92,7 +91,7 @@ function writing(description: Description, target: Target): Operation {
   };
 }
 
-export function resourceOperation(description: Description, target: Target): Operation {
+export function resourceOperation(description: Description, target: Endpoint): Operation {
   const { resource, operation, relationship } = target;
   const [method, path] = ROUTES[operation];
   const own = (covers(Endpoints.Query, operation) ? reading : writing)(description, target);
@@ -104,7 +103,7 @@ export function resourceOperation(description: Description, target: Target): Ope
     ...own,
     parameters: [
       ...(path === '' ? [] : [id]),
-      ...queryParameters(description, queryTargetOf(description.api, target)),
+      ...queryParameters(description, description.parser.queryTargetOf(target)),
       ...headersFor(description, method),
       ...(own.parameters ?? []),
     ],

@@ -38,8 +38,8 @@ type ErrorStatus = Exclude<keyof typeof ERRORS, 'default'>;
 
 export const BODY_ERRORS: readonly ErrorStatus[] = [400, 403, 404, 409, 415, 422];
 
-export function requestBody({ api }: Description, schema: Json): Json {
-  const mediaTypes = [MEDIA_TYPE, ...(api.offer.takesJson ? ['application/json'] : [])];
+export function requestBody({ settings }: Description, schema: Json): Json {
+  const mediaTypes = [MEDIA_TYPE, ...(settings.offer.takesJson ? ['application/json'] : [])];
   return { required: true, content: Object.fromEntries(mediaTypes.map((name) => [name, { schema }])) };
 }
 

@@ -1,9 +1,10 @@
 import type { INestApplication } from '@nestjs/common';
+import { ResourceGraph } from '../graph/resource-graph.js';
 import { type HttpRequest, type HttpResponse, send, splitUrl } from '../http/adapters/http.js';
-import { errorAnswer } from '../http/endpoints/answers.js';
-import { JsonApiRuntime } from '../http/json-api.runtime.js';
 import { joinPaths } from '../http/routing/mount.js';
+import { Documents } from '../response/answers/documents.js';
 import { digest, etagOf, isKnownTo } from '../response/etag.js';
+import { Settings } from '../settings.js';
 import { createOpenApiDocument, type OpenApiConfig, type OpenApiDocumentOptions } from './create-document.js';
 import { checkNotes } from './field-facts.js';
 import { type File, findSwagger, pageFiles, pageHtml } from './page.js';
@@ -25,8 +26,7 @@ export function setupOpenApi(
   { documentPath = '/openapi.json', pagePath = '/docs', ...options }: OpenApiOptions = {},
 ): void {
   const swagger = findSwagger();
-  const { api } = app.get(JsonApiRuntime);
-  checkNotes(api.engine.graph, options.fields);
+  checkNotes(app.get(ResourceGraph), options.fields);
 
   function serve(path: string, fileFor: (request: HttpRequest) => File): void {
     app.getHttpAdapter().get(path || '/', async (request: HttpRequest, response: HttpResponse) => {
@@ -42,7 +42,7 @@ export function setupOpenApi(
         const isKnown = isKnownTo(request.headers['if-none-match'], headers.ETag);
         send(response, isKnown ? { status: 304, headers } : { status: 200, headers, body });
       } catch (error) {
-        send(response, errorAnswer(api, error));
+        send(response, app.get(Documents).error(error));
       }
       return response;
     });
@@ -52,7 +52,7 @@ export function setupOpenApi(
   let built: Promise<Buffer> | undefined;
   const build = async () => Buffer.from(JSON.stringify(await createOpenApiDocument(app, config, options)));
   serve(documentUrl, () => ({ type: 'application/json', read: () => (built ??= build()) }));
-  api.describedBy ??= documentUrl;
+  app.get(Settings).describedBy ??= documentUrl;
   if (pagePath === false) return;
 
   const pageUrl = joinPaths(pagePath);

@@ -85,7 +85,7 @@ function decodeText(bytes: Uint8Array): string {
 }
 
 /** A leading byte-order mark is dropped. A number that a double would round becomes an `ExactNumber`. */
-export function parseBody(bytes: Uint8Array, { jsonDepth, bodyBytes }: Limits): unknown {
+export function parseJson(bytes: Uint8Array, { jsonDepth, bodyBytes }: Limits): unknown {
   if (bytes.length > bodyBytes) throw tooLarge(bodyBytes);
   if (bytes.length === 0) throw malformed('The body is empty. Send a JSON:API document.');
   const text = decodeText(bytes);

@@ -11,6 +11,7 @@ import {
   type Unwrapped,
   writeMember,
 } from '../../../protocol/src/index.js';
+import { idOfTarget } from '../graph/ids.js';
 import type { Relation } from '../graph/model.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import type { ResourceType } from '../graph/resource-type.js';
@@ -146,4 +147,12 @@ export function changesOf<T extends object>(
   values: NoInfer<ChangeValues<T>>,
 ): Changes<T> {
   return new Changes<T>(resource, undefined, new Map()).with(values);
+}
+
+/** The members of a to-many that an object holds as a list, less those with these ids. */
+export function heldWithout({ name, target }: Relation, holder: object, ids: readonly string[]): object[] {
+  const dropped = new Set(ids);
+  return (targetsIn(readMember(holder, name) ?? null) as object[]).filter(
+    (member) => !dropped.has(idOfTarget(target.key, member) ?? ''),
+  );
 }

@@ -12,11 +12,11 @@ export interface Decoration {
   readonly validateIf?: unknown;
 }
 
-export interface DecoratedRules {
-  decorationsOf(owner: Class): readonly Decoration[];
+export abstract class DecoratedRules {
+  abstract decorationsOf(owner: Class): readonly Decoration[];
   /** The properties of a class that have validation decorators. */
-  propertiesOf(owner: Class): ReadonlySet<string>;
-  validate(object: object): Promise<readonly ValidationError[]>;
+  abstract propertiesOf(owner: Class): ReadonlySet<string>;
+  abstract validate(object: object): Promise<readonly ValidationError[]>;
 }
 
 const NONE: ReadonlySet<string> = new Set();

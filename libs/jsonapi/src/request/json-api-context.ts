@@ -1,5 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
-import type { JsonApiDocument, Query } from '../../../protocol/src/index.js';
+import type { JsonApiDocument, Meta, Query } from '../../../protocol/src/index.js';
 import type { OperationName } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import type { ResourceType } from '../graph/resource-type.js';
@@ -36,6 +36,8 @@ export interface JsonApiContext<User = unknown> {
   readonly changes: Changes | undefined;
   /** In a write: the client's body. In an atomic request it is the operation in hand. */
   readonly document: JsonApiDocument | undefined;
+  /** In a write: the top-level `meta` of the client's body, also that of an atomic request. */
+  readonly meta?: Meta;
   /** In a write: add to it to answer 422. */
   readonly modelState: ModelState;
   /** The entity manager of the transaction. Reading it outside one throws. */

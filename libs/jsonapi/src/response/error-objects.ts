@@ -3,12 +3,7 @@ import { STATUS_CODES } from 'node:http';
 import { kebabCase } from 'change-case';
 import type { ErrorObject } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
-
-export interface ErrorOptions {
-  /** Shows the message and the stack of an unexpected error. */
-  readonly stackTraces: boolean;
-  readonly logError: (message: string, error: unknown) => void;
-}
+import { logError } from '../support/log.js';
 
 function completed({ status, code, title, detail, ...rest }: ErrorObject): ErrorObject {
   const standard = STATUS_CODES[Number(status)] ?? 'Error';
@@ -22,7 +17,7 @@ function completed({ status, code, title, detail, ...rest }: ErrorObject): Error
 }
 
 /** What the client is told of an error. A fault of the server's is logged under the id that the client gets. */
-export function reportError(thrown: unknown, { stackTraces, logError }: ErrorOptions) {
+export function reportError(thrown: unknown, stackTraces: boolean) {
   const isExpected = thrown instanceof JsonApiError;
   const error = isExpected
     ? thrown

@@ -1,18 +1,12 @@
 // An answer is put together in strings that hold UTF-8, one byte to a character. In ordinary text, one letter
 // beyond ASCII would make V8 widen the whole answer, and then encode it several times more slowly.
+import { stringify } from '../support/stringify.js';
 
 /** Anything but printable ASCII that JSON leaves as it is. */
 const NEEDS_CARE = /[^ !#-[\]-~]/;
 const BEYOND_ASCII = /[\u0080-\uffff]/;
 
-const exactly = (_name: string, value: unknown) => (typeof value === 'bigint' ? String(value) : value);
-
-/** JSON for a value that the host's code gave. A bigint becomes a string, as it does in attributes. */
-export function stringify(value: unknown): string {
-  return (typeof value === 'string' ? JSON.stringify(value) : JSON.stringify(value, exactly)) ?? 'null';
-}
-
-/** The same JSON as part of an answer. */
+/** The JSON of a value as part of an answer. */
 export function encode(value: unknown): string {
   // `JSON.stringify` is slow to start, which counts for a short value.
   if (typeof value === 'string' && !NEEDS_CARE.test(value)) return `"${value}"`;

@@ -19,3 +19,7 @@ export function withRows(members: Members, rows: readonly Row[]): Map<string, Fo
     ]),
   );
 }
+
+export const distinctRows = (rows: readonly Row[]): Row[] => [
+  ...new Map(rows.map((row) => [row.id, row])).values(),
+];

@@ -1,4 +1,4 @@
-// Runs plans. What one store cannot answer alone is read from each in batches and finished in memory.
+import { Injectable } from '@nestjs/common';
 import { getOrCreate, present } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import { canonicalId } from '../graph/ids.js';
@@ -16,9 +16,11 @@ import {
   stepsWithin,
   withIds,
 } from '../planning/read/read-plan.js';
-import type { OperationContext } from '../request/operation-context.js';
+import type { Context } from '../request/context.js';
+import { Settings } from '../settings.js';
+import { distinctRows } from './members.js';
 import { evaluate } from './memory/evaluate.js';
-import type { Repositories } from './repositories.js';
+import { Repositories } from './repositories.js';
 import type { Found, Row } from './repository.js';
 
 const NO_ROWS: Found = Object.freeze({ rows: [] });
@@ -27,7 +29,6 @@ const staysInStore = (paths: readonly (readonly Step[])[]) =>
   stepsWithin(paths).every(({ relation }) => relation.joinable);
 const orderPaths = ({ order = [] }: ReadPlan) => order.map(({ operand }) => stepsOf(operand));
 const isLocal = (plan: ReadPlan) => staysInStore([...pathsIn(plan.where), ...orderPaths(plan)]);
-const distinct = (rows: readonly Row[]) => [...new Map(rows.map((row) => [row.id, row])).values()];
 const having = (relation: Relation, rows: readonly Row[]) =>
   rows.filter((row) => isKindOf(row.model, relation.model));
 
@@ -45,42 +46,48 @@ export function heldIds(relation: Relation, { values }: Row): string[] {
   return relation.heldIds(values).flatMap((id) => canonicalId(relation.target.key, id) ?? []);
 }
 
+/** Runs read plans. What one store cannot answer alone is read from each in batches and finished in memory. */
+@Injectable()
 export class Reader {
+  /** The most rows that one plan may read. */
+  private readonly most: number;
+
   constructor(
     private readonly repositories: Repositories,
-    private readonly context: OperationContext,
-    /** The most rows that one plan may read. */
-    private readonly most: number,
-  ) {}
+    settings: Settings,
+  ) {
+    this.most = settings.limits.resources;
+  }
 
-  async find(plan: ReadPlan): Promise<Found> {
+  /** With `among`, the plan runs on those instances and not on what is stored. */
+  async find(context: Context, plan: ReadPlan, among?: readonly Row[]): Promise<Found> {
+    if (among) {
+      const found = await this.among(context, among, plan);
+      await this.addLinks(context, found.rows, plan.select.links);
+      return found;
+    }
     const [own, foreignLinks] = this.withoutForeignLinks(plan);
-    const repository = await this.repositories.of(plan.model, this.context);
+    const repository = await this.repositories.of(plan.model, context);
     let found: Found;
     if (isLocal(own)) {
       const limited = { limit: Infinity, ...own };
       limited.limit = Math.min(own.limit ?? Infinity, this.most + 1);
-      found = this.bounded(await repository.find(limited, this.context));
+      found = this.bounded(await repository.find(limited, context));
     } else {
       const [pushed, rest] = this.split(own);
       found = await this.among(
-        this.bounded(await repository.find({ ...pushed, limit: this.most + 1 }, this.context)).rows,
+        context,
+        this.bounded(await repository.find({ ...pushed, limit: this.most + 1 }, context)).rows,
         rest,
       );
     }
-    if (foreignLinks.length > 0) await this.addLinks(found.rows, foreignLinks);
-    return found;
-  }
-
-  /** Runs a plan on instances that are at hand. */
-  async findAmong(rows: readonly Row[], plan: ReadPlan): Promise<Found> {
-    const found = await this.among(rows, plan);
-    await this.addLinks(found.rows, plan.select.links);
+    if (foreignLinks.length > 0) await this.addLinks(context, found.rows, foreignLinks);
     return found;
   }
 
   /** The targets of a relation for each of `parents`, by its id. The plan's paging holds for each parent. */
   async findMembers(
+    context: Context,
     relation: Relation,
     parents: readonly Row[],
     plan: ReadPlan,
@@ -90,10 +97,14 @@ export class Reader {
     const [own, foreignLinks] = this.withoutForeignLinks(plan);
     const members =
       canJoin(relation, owners) && isLocal(own)
-        ? await this.joined(relation, owners, own)
-        : await this.gathered(relation, owners, own);
+        ? await this.joined(context, relation, owners, own)
+        : await this.gathered(context, relation, owners, own);
     if (foreignLinks.length > 0)
-      await this.addLinks([...new Set([...members.values()].flatMap(({ rows }) => rows))], foreignLinks);
+      await this.addLinks(
+        context,
+        [...new Set([...members.values()].flatMap(({ rows }) => rows))],
+        foreignLinks,
+      );
     return members;
   }
 
@@ -114,7 +125,7 @@ export class Reader {
 
   /** What the store can do of a plan, and what is left to do in memory. */
   private split(plan: ReadPlan): [pushed: ReadPlan, rest: ReadPlan] {
-    const { model, use, order, seek, sortValues, offset, limit, total } = plan;
+    const { model, use, unfiltered, order, seek, sortValues, offset, limit, total, digest } = plan;
     const isOwn = (term: Condition) => staysInStore(pathsIn(term));
     const terms = conjuncts(plan.where);
     const sorting = { order, seek, sortValues };
@@ -123,6 +134,7 @@ export class Reader {
       {
         model,
         use,
+        unfiltered,
         select: { links: plan.select.links },
         where: allOf(...terms.filter(isOwn)),
         ...(sortsItself && sorting),
@@ -134,44 +146,47 @@ export class Reader {
         offset,
         limit,
         total,
+        digest,
         ...(!sortsItself && sorting),
       },
     ];
   }
 
-  private async among(rows: readonly Row[], plan: ReadPlan): Promise<Found> {
+  private async among(context: Context, rows: readonly Row[], plan: ReadPlan): Promise<Found> {
     const related = new Map<Step, Map<string, Found>>();
     for (const path of [...pathsIn(plan.where), ...orderPaths(plan)]) {
       let level = rows;
       for (const step of path) {
         const { relation, where } = step;
-        const members = await this.findMembers(relation, level, {
+        const members = await this.findMembers(context, relation, level, {
           model: relation.target,
           select: INSTANCES,
           where,
         });
         related.set(step, new Map([...(related.get(step) ?? []), ...members]));
-        level = distinct([...members.values()].flatMap((found) => found.rows));
+        level = distinctRows([...members.values()].flatMap((found) => found.rows));
       }
     }
     return evaluate(plan, rows, (step, row) => (related.get(step)?.get(row.id) ?? NO_ROWS).rows);
   }
 
   private async joined(
+    context: Context,
     relation: Relation,
     parents: readonly Row[],
     plan: ReadPlan,
   ): Promise<Map<string, Found>> {
-    const repository = await this.repositories.of(plan.model, this.context);
+    const repository = await this.repositories.of(plan.model, context);
     const wanted = { relation, ids: parents.map(({ id }) => id), most: this.most };
     return present(
-      await repository.findMembers?.(plan, wanted, this.context),
+      await repository.findMembers?.(plan, wanted, context),
       `findMembers() of the repository for ${plan.model.name}`,
     );
   }
 
   /** Reads all parents' targets at once, and deals them out in memory. */
   private async gathered(
+    context: Context,
     relation: Relation,
     parents: readonly Row[],
     plan: ReadPlan,
@@ -190,8 +205,12 @@ export class Reader {
 
     if (canJoin(relation, parents)) {
       const [pushed, rest] = this.split(whole);
-      const joined = await this.joined(relation, parents, pushed);
-      ({ rows } = await this.among(distinct([...joined.values()].flatMap((found) => found.rows)), rest));
+      const joined = await this.joined(context, relation, parents, pushed);
+      ({ rows } = await this.among(
+        context,
+        distinctRows([...joined.values()].flatMap((found) => found.rows)),
+        rest,
+      ));
       const rank = new Map(rows.map(({ id }, index) => [id, index]));
       for (const [parentId, found] of joined) {
         const kept = found.rows.filter(({ id }) => rank.has(id));
@@ -205,9 +224,9 @@ export class Reader {
       ({ rows } =
         holders.size === 0
           ? NO_ROWS
-          : await this.find({ ...whole, where: allOf(withIds([...holders.keys()]), plan.where) }));
+          : await this.find(context, { ...whole, where: allOf(withIds([...holders.keys()]), plan.where) }));
     } else {
-      ({ rows } = await this.find({
+      ({ rows } = await this.find(context, {
         ...whole,
         where: allOf({ kind: 'memberOf', relation, ids: [...members.keys()] }, plan.where),
       }));
@@ -226,7 +245,7 @@ export class Reader {
     );
   }
 
-  private async addLinks(rows: readonly Row[], steps: readonly Step[]): Promise<void> {
+  private async addLinks(context: Context, rows: readonly Row[], steps: readonly Step[]): Promise<void> {
     for (const { relation, where } of steps) {
       const { target, name } = relation;
       // An outside service is not asked about a link unless a rule or a subtype makes it necessary.
@@ -234,7 +253,7 @@ export class Reader {
         relation.heldBy === 'self' && !where && target.orm === undefined && target.subtypes.length === 0;
       const members = isTrusted
         ? undefined
-        : await this.findMembers(relation, rows, { model: target, select: IDENTITIES, where });
+        : await this.findMembers(context, relation, rows, { model: target, select: IDENTITIES, where });
       for (const row of having(relation, rows)) {
         const [linked] = members
           ? (members.get(row.id) ?? NO_ROWS).rows

@@ -12,6 +12,8 @@ export interface Identity {
 export interface Row<T = object> extends Identity {
   /** An instance, or a plain object where the plan selects only some properties. */
   readonly values: T;
+  /** Makes the instance, where `values` is none and the plan asks for `lazyInstances`. */
+  readonly instance?: () => T;
   /** The target of each selected to-one, by property name. */
   readonly links: Record<string, Identity | null>;
   /** One for each of the plan's orderings, where it asks for them. */
@@ -23,6 +25,8 @@ export interface Row<T = object> extends Identity {
 export interface Found<T = object> {
   readonly rows: readonly Row<T>[];
   readonly total?: number;
+  /** Where the plan asks for it. */
+  readonly digest?: string;
 }
 
 export interface Parents {
@@ -47,7 +51,7 @@ export interface IResourceRepository<T = object> {
   /** Stores new or changed entities. A new one has its id afterwards. */
   save(entities: readonly T[], context: JsonApiContext): Promise<void>;
   remove(entity: T, context: JsonApiContext): Promise<void>;
-  /** Adds rows to the table of a many-to-many that this resource owns, in order. One that is there is no error. */
+  /** Adds rows to the table of a many-to-many that this resource owns, in order. One that is there is no error, and moves to the end of an ordered collection. */
   link?(relation: Relation, pairs: readonly LinkPair[], context: JsonApiContext): Promise<void>;
   unlink?(relation: Relation, pairs: readonly LinkPair[], context: JsonApiContext): Promise<void>;
 }

@@ -1,7 +1,6 @@
 // What the test server needs of MikroORM: its metadata, and never a connection.
 import { randomUUID } from 'node:crypto';
 import {
-  Cascade,
   type EntityMetadata,
   type EntityProperty,
   EntitySchema,
@@ -10,6 +9,7 @@ import {
   type Options,
 } from '@mikro-orm/core';
 import { readMember } from '../../../protocol/src/index.js';
+import { cascadesRemoval } from '../graph/mikro-orm/members.js';
 import type { Model, Relation } from '../graph/model.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf, isView } from '../graph/resource-ref.js';
@@ -49,9 +49,6 @@ export async function offlineOrm(resources: readonly ResourceRef[], options: Par
     entities,
   } as Options);
 }
-
-const cascadesRemoval = ({ cascade = [], orphanRemoval }: EntityProperty) =>
-  !!orphanRemoval || cascade.includes(Cascade.REMOVE) || cascade.includes(Cascade.ALL);
 
 /** What the tables of the entities would do by themselves. */
 export class Schema {

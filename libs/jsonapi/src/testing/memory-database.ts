@@ -2,8 +2,8 @@
 import { present } from '../../../protocol/src/index.js';
 import type { Model } from '../graph/model.js';
 import type { ReadPlan } from '../planning/read/read-plan.js';
+import { Context } from '../request/context.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
-import { OperationContext } from '../request/operation-context.js';
 import type { Participant } from '../request/transaction.js';
 import type { Database } from '../storage/repositories.js';
 import type { Found, IResourceRepository } from '../storage/repository.js';
@@ -113,7 +113,7 @@ export class MemoryDatabase implements Database {
   }
 
   private async workOf(context: JsonApiContext): Promise<UnitOfWork | undefined> {
-    return (await OperationContext.of(context).openTransaction?.join<Session>(this))?.work;
+    return (await Context.of(context).openTransaction?.join<Session>(this))?.work;
   }
 
   private async writing(context: JsonApiContext): Promise<UnitOfWork> {

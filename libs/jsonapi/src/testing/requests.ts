@@ -1,14 +1,15 @@
 // A method and a URL to what they ask for and back, with the server's own routes and parser.
+import type { INestApplicationContext } from '@nestjs/common';
 import { type Query, QueryPrinter } from '../../../protocol/src/index.js';
 import type { OperationName } from '../graph/endpoints.js';
+import { ResourceGraph } from '../graph/resource-graph.js';
+import { relationshipNamed } from '../graph/resource-type.js';
 import { encodeId } from '../graph/wire.js';
-import type { Api, Target } from '../http/endpoints/api.js';
-import { idInUrl } from '../http/endpoints/exchange.js';
-import { queryTargetOf } from '../http/endpoints/serve-resource.js';
-import { placeAt, ROUTES, stepsTo, targetAt } from '../http/routing/routes.js';
-import { parseQuery } from '../query/parse-query.js';
+import { idInUrl, RequestParser } from '../http/request.parser.js';
+import { endpointAt, placeAt, ROUTES, stepsTo } from '../http/routing/routes.js';
+import { Routing } from '../http/routing/routing.js';
 import { formatQueryString, parseQueryString } from '../query/query-string.js';
-import { relationshipNamed } from '../services/reading/related.js';
+import type { Endpoint } from '../request/context.js';
 import { vocabularyOf } from './vocabulary.js';
 
 /** A request as the services get it: with the names of properties, and with ids and values through their converters. */
@@ -30,25 +31,24 @@ export interface Router {
   readonly buildUrl: (request: UrlRequest) => string;
 }
 
-/** `namespace` is empty or starts with a slash. */
-export function routerFor(api: Api, namespace: string): Router {
-  const { graph } = api.engine;
+export function routerFor(app: INestApplicationContext): Router {
+  const [graph, parser, { namespace }] = [app.get(ResourceGraph), app.get(RequestParser), app.get(Routing)];
 
   function parseRequest(method: string, url: string | URL): ParsedRequest {
     const { pathname, search } = new URL(url, 'http://relative.invalid');
     const path = `${pathname}/`.startsWith(`${namespace}/`) ? pathname.slice(namespace.length) : pathname;
-    const target = targetAt(placeAt(graph, path), method.toUpperCase());
+    const target = endpointAt(placeAt(graph, path), method.toUpperCase());
     const { operation, resource, sentId, relationship } = target;
     return {
       operation,
       type: resource.type,
       ...(sentId !== undefined && { id: idInUrl(resource, sentId) }),
       ...(relationship && { relationship: relationship.key }),
-      query: parseQuery(parseQueryString(search.slice(1)), queryTargetOf(api, target), api.querySettings),
+      query: parser.parseQuery(parseQueryString(search.slice(1)), parser.queryTargetOf(target)),
     };
   }
 
-  function targetOf(request: UrlRequest): Target {
+  function targetOf(request: UrlRequest): Endpoint {
     const { operation, id, relationship } = request;
     const resource = graph.get(request.type);
     for (const name of ['id', 'relationship'] as const) {
@@ -67,7 +67,7 @@ export function routerFor(api: Api, namespace: string): Router {
 
   function buildUrl(request: UrlRequest): string {
     const target = targetOf(request);
-    const { resource, linkage, pageSize } = queryTargetOf(api, target);
+    const { resource, linkage, pageSize } = parser.queryTargetOf(target);
     const { include, page, ...rest } = request.query ?? {};
     const isUsualPage = page?.kind === 'number' && page.number === 1 && page.size === pageSize;
     const printer = new QueryPrinter();

@@ -52,6 +52,7 @@ export class Tables {
   }
 
   link(relation: Relation, pairs: readonly LinkPair[]): void {
+    if (relation.positioned) this.unlink(relation, pairs);
     const all = [...(this.pivots.get(relation) ?? []), ...pairs];
     this.pivots.set(relation, [...new Map(all.map((pair) => [JSON.stringify(pair), pair])).values()]);
   }

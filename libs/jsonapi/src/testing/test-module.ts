@@ -3,7 +3,6 @@ import { type DynamicModule, Module, type ModuleMetadata, type Provider } from '
 import { NestFactory } from '@nestjs/core';
 import { getOrCreate } from '../../../protocol/src/index.js';
 import type { ResourceRef } from '../graph/resource-options.js';
-import { JsonApiRuntime } from '../http/json-api.runtime.js';
 import { JsonApiModule } from '../json-api.module.js';
 import type { JsonApiOptions } from '../options.js';
 import { offlineOrm } from './entities.js';
@@ -48,9 +47,9 @@ function routerOf(api: TestApi): Promise<Router> {
   return getOrCreate(routers, api, async () => {
     const { module } = await testModule(api);
     const app = await NestFactory.createApplicationContext(module, { logger: false, abortOnError: false });
-    const runtime = app.get(JsonApiRuntime);
+    const router = routerFor(app);
     await app.close();
-    return routerFor(runtime.api, runtime.routing.namespace);
+    return router;
   });
 }
 

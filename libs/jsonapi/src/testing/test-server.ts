@@ -1,7 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import type { CanActivate, INestApplication } from '@nestjs/common';
 import { type AbstractHttpAdapter, APP_GUARD, NestFactory } from '@nestjs/core';
-import { JsonApiRuntime } from '../http/json-api.runtime.js';
+import { ResourceGraph } from '../graph/resource-graph.js';
+import { Routing } from '../http/routing/routing.js';
+import { Services } from '../services/services.js';
+import { Databases, Repositories } from '../storage/repositories.js';
 import { Schema } from './entities.js';
 import { MemoryDatabase } from './memory-database.js';
 import { type Router, routerFor } from './requests.js';
@@ -59,22 +62,21 @@ export async function createTestServer(options: TestServerOptions): Promise<Test
     ? NestFactory.create(module, adapter, settings)
     : NestFactory.create(module, settings));
   try {
-    const runtime = app.get(JsonApiRuntime);
-    const { graph, repositories } = runtime.foundation;
+    const [graph, repositories] = [app.get(ResourceGraph), app.get(Repositories)];
+    app.get(Services).indexed(); // Some services bring the repositories that are filled below.
     const database =
       orm &&
       new MemoryDatabase(
         new Schema(orm),
         graph.resources.map(({ model }) => model),
       );
-    if (database) repositories.useDatabase(database);
+    if (database) app.get(Databases).set('', database);
     const reset = (objects = data) => seed(objects, graph, repositories, database?.reset());
     reset();
     app.enableCors(CORS);
     await app.listen(port, '127.0.0.1');
-    const { namespace } = runtime.routing;
-    const url = (await app.getUrl()) + namespace;
-    return { ...routerFor(runtime.api, namespace), url, app, reset, close: () => app.close() };
+    const url = (await app.getUrl()) + app.get(Routing).namespace;
+    return { ...routerFor(app), url, app, reset, close: () => app.close() };
   } catch (error) {
     await app.close();
     throw error;

@@ -99,6 +99,8 @@ function relationship(
       `Use ${relation.toMany ? '@HasMany()' : '@HasOne()'}`,
     );
   }
+  if (own.dependent && !relation.toMany)
+    mistakes.add(place, 'is a to-one, so it has no dependent members', "Leave the option 'dependent' out");
   const name = own.name ?? naming.field(relation.name);
   const view = own.view ?? true;
   const linkChoices = [
@@ -124,6 +126,7 @@ function relationship(
       remove: relation.toMany && !relation.readOnly && (own.remove ?? true),
     },
     links: { self: sendsLink('self', linkChoices), related: sendsLink('related', linkChoices) },
+    dependent: !!own.dependent,
     alwaysLinked: relation.toMany && own.linkage === 'always',
   };
 }

@@ -19,7 +19,7 @@ type OpenResource = { -readonly [K in keyof ResourceType]: ResourceType[K] };
 
 /** A resource without its fields and relatives, which need the other resources to exist. */
 function openResource(
-  { ref, options: own }: Declared,
+  { ref, options: own }: Pick<Declared, 'ref' | 'options'>,
   model: Model,
   all: GraphOptions,
   naming: Naming,
@@ -78,12 +78,15 @@ function addFields(
   resource.defaultInclude = own.defaultInclude === 'all' ? includable : (own.defaultInclude ?? []);
 
   const { key } = resource.model;
-  const needsId =
-    !key.generated &&
-    key.properties.some(
-      (name) => !resource.fieldsByProperty.has(name) && !resource.model.relations.has(name),
-    );
-  resource.clientIds = own.clientIds ?? (needsId ? 'required' : (all.clientIds ?? 'forbidden'));
+  const isNoField = (name: string) =>
+    !resource.fieldsByProperty.has(name) && !resource.model.relations.has(name);
+  // Where fields give one part of the key and the database the rest, a client may also send it whole.
+  const usual = key.given.some(isNoField)
+    ? 'required'
+    : !key.generated && key.properties.some(isNoField)
+      ? 'allowed'
+      : all.clientIds;
+  resource.clientIds = own.clientIds ?? usual ?? 'forbidden';
 }
 
 /** A resource's base is the one that stands for the nearest exposed base of its model. */
@@ -127,7 +130,8 @@ export function buildGraph(
       declaration,
     ]),
   );
-  const graph = new ResourceGraph([...built.keys()]);
+  const bare = (model: Model) => openResource({ ref: model.class, options: {} }, model, {}, naming);
+  const graph = new ResourceGraph([...built.keys()], bare);
   const setting = { options, naming, mistakes, resourceOf: (ref: ResourceRef) => graph.find(ref) };
   for (const [resource, declaration] of built) {
     addFields(resource, buildFields(declaration, resource.model, setting), declaration, options);

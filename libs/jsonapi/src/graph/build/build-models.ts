@@ -7,7 +7,7 @@ import type { AttrOptions, RelationshipConfiguration } from '../resource-options
 import { classOf } from '../resource-ref.js';
 import { type Declared, lineageOf } from './declared.js';
 import {
-  isGetter,
+  accessorIn,
   plainForeignKey,
   plainModel,
   plainProperty,
@@ -27,7 +27,7 @@ function declareProperty(model: OpenModel, name: string, options: AttrOptions, m
   const place = `${model.name}.${name}`;
   if (model.relations.has(name)) {
     mistakes.add(place, 'is a relationship but is exposed as an attribute', 'Use @HasOne() or @HasMany()');
-  } else if (model.orm !== undefined && !isGetter(model.class, name)) {
+  } else if (model.orm !== undefined && !accessorIn(model.class, name)?.get) {
     const hint = suggest(name, model.properties.keys());
     mistakes.add(
       place,

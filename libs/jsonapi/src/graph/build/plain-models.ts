@@ -42,13 +42,19 @@ const REFLECTED: Record<string, PlainTypeName | undefined> = {
 const reflectedName = (owner: Class, property: string) =>
   (Reflect.getMetadata('design:type', owner.prototype as object, property) as Class | undefined)?.name ?? '';
 
-/** Whether the class has a getter for `name` and no setter. */
-export function isGetter(owner: Class, name: string): boolean {
+/** What the class itself has under `name`, such as a getter. */
+export function accessorIn(owner: Class, name: string): PropertyDescriptor | undefined {
   for (let at = owner.prototype as object | null; at; at = Object.getPrototypeOf(at) as object | null) {
     const descriptor = Object.getOwnPropertyDescriptor(at, name);
-    if (descriptor) return descriptor.get !== undefined && descriptor.set === undefined;
+    if (descriptor) return descriptor;
   }
-  return false;
+  return undefined;
+}
+
+/** Whether the class has a getter for `name` and no setter. */
+export function isGetter(owner: Class, name: string): boolean {
+  const accessor = accessorIn(owner, name);
+  return accessor?.get !== undefined && accessor.set === undefined;
 }
 
 export function plainModel({ class: owner, options, idType }: Declared, mistakes: Mistakes): OpenModel {
@@ -79,6 +85,7 @@ function plainKey(property: string, type: ValueType): Key {
     properties: [property],
     parts: [type],
     generated: true,
+    given: [],
     read(entity) {
       const value = readMember(entity, property);
       return value === undefined || value === null ? undefined : keyText(type, value);
@@ -91,7 +98,7 @@ function plainKey(property: string, type: ValueType): Key {
 
 /** A property of a class with no ORM, or a getter of any class. Nothing if its type cannot be told. */
 export function plainProperty(model: Model, name: string, options: AttrOptions): Property | undefined {
-  const computed = isGetter(model.class, name);
+  const computed = model.orm !== undefined || isGetter(model.class, name);
   const reflected = reflectedName(model.class, name);
   const typeName =
     options.type ?? REFLECTED[reflected] ?? (computed || options.converter ? 'json' : undefined);
@@ -140,6 +147,11 @@ export function plainRelation(
   const toMany = options.toMany ?? false;
   const owns = options.inverse === undefined;
   const asValue = (targets: readonly object[]) => (toMany ? [...targets] : (targets[0] ?? null));
+  function set(entity: object, targets: readonly object[]): void {
+    if (foreignKey?.name !== name) defineMember(entity, name, asValue(targets));
+    const id = idOfTarget(target.key, targets[0]);
+    foreignKey?.set(entity, id === undefined ? null : keyValue(foreignKey.type, id));
+  }
   return {
     name,
     model,
@@ -150,6 +162,7 @@ export function plainRelation(
     inverse: undefined,
     joinable: model.orm !== undefined && model.orm === target.orm,
     foreignKey,
+    keyProperty: foreignKey,
     required: owns && !toMany && !(foreignKey?.nullable ?? options.nullable ?? true),
     hasDefault: foreignKey?.hasDefault ?? false,
     exclusive: false,
@@ -160,10 +173,18 @@ export function plainRelation(
       const held = foreignKey ? foreignKey.get(entity) : readMember(entity, name);
       return (isList(held) ? held : [held]).flatMap((one) => idOfTarget(target.key, one) ?? []);
     },
-    set(entity, targets) {
-      if (foreignKey?.name !== name) defineMember(entity, name, asValue(targets));
-      const id = idOfTarget(target.key, targets[0]);
-      foreignKey?.set(entity, id === undefined ? null : keyValue(foreignKey.type, id));
+    set,
+    hold: set,
+    preview(entity, { all }) {
+      // Not enumerable, so that a repository which copies the object does not keep what other objects hold.
+      if (all)
+        Object.defineProperty(entity, name, {
+          value: asValue(all),
+          enumerable: false,
+          writable: true,
+          configurable: true,
+        });
+      return undefined;
     },
     show(entity, targets) {
       if (foreignKey?.name !== name) defineMember(entity, name, asValue(targets));

@@ -28,6 +28,20 @@ export function leafValues(prop: EntityProperty, value: unknown): unknown[] {
     .flatMap((inner) => leafValues(inner, readMember(target, inner.name)));
 }
 
+/** For an entity whose key code holds rounded: its id as the database gave it, and as the entity gives it. */
+const exactIds = new WeakMap<object, Readonly<{ exact: string; held: string | undefined }>>();
+
+/** Whether two rows may have keys that are the same to JavaScript. */
+export const isInexact = ({ parts }: Key): boolean =>
+  parts.some(({ kind }) => kind === 'timestamp' || kind === 'bigint' || kind === 'decimal');
+
+/** Makes `key.read` give this id for as long as the entity's key is left alone. */
+export function rememberId(key: Key, entity: object, exact: string): void {
+  exactIds.delete(entity);
+  const held = key.read(entity);
+  if (held !== exact) exactIds.set(entity, { exact, held });
+}
+
 /** The key of an entity: its primary key, or the unique property that the user chose as its id. */
 export function ormKey(
   meta: EntityMetadata,
@@ -47,13 +61,15 @@ export function ormKey(
       : columnValueType(leaf.columnTypes[0] ?? 'text', runtime, platform);
   });
 
+  const given = props.flatMap(({ name, autoincrement, defaultRaw, onCreate }) =>
+    autoincrement || defaultRaw || onCreate || isInitialized(create, name) ? [] : name,
+  );
+
   const key: Key = {
     properties: props.map(({ name }) => name),
     parts,
-    generated: props.every(
-      (prop) =>
-        !!prop.autoincrement || !!prop.defaultRaw || !!prop.onCreate || isInitialized(create, prop.name),
-    ),
+    generated: given.length === 0,
+    given,
     read(entity) {
       const values = props.flatMap((prop) => leafValues(prop, readMember(entity, prop.name)));
       if (values.length !== parts.length || values.some((value) => value === undefined || value === null))
@@ -62,7 +78,9 @@ export function ormKey(
         (value, index): unknown =>
           leaves[index]?.customType?.convertToDatabaseValue(value, platform) ?? value,
       );
-      return joinId(parts.map((type, index) => keyText(type, stored[index])));
+      const id = joinId(parts.map((type, index) => keyText(type, stored[index])));
+      const known = exactIds.get(entity);
+      return known?.held === id ? known.exact : id;
     },
     write(entity, id) {
       const values = splitId(key, id).map((text, index): unknown => {

@@ -1,20 +1,32 @@
 // One MikroORM property as a `Property` or a `Relation` of a model.
+import { isDeepStrictEqual } from 'node:util';
 import {
+  Cascade,
   Collection,
   type EntityMetadata,
   type EntityProperty,
   Reference,
   ReferenceKind,
   ScalarReference,
-  wrap,
 } from '@mikro-orm/core';
-import { defineMember, isRecord, present, readMember, writeMember } from '../../../../protocol/src/index.js';
+import { defineMember, isRecord, readMember, writeMember } from '../../../../protocol/src/index.js';
 import { idOfTarget } from '../ids.js';
-import { type DeclaredOrder, isInitialized, type Model, type Property, type Relation } from '../model.js';
+import {
+  type DeclaredOrder,
+  isInitialized,
+  type Model,
+  type PivotEntity,
+  type Property,
+  type Relation,
+} from '../model.js';
 import { fromJson } from '../values/from-json.js';
 import { ValueError, type ValueType } from '../values/value-type.js';
+import { keepUnsent } from './embeddables.js';
+import { snapshotOf } from './internals.js';
+import { isInexact, leafValues } from './keys.js';
+import { holdLink, previewLink, toOneValue } from './links.js';
 import { sharedColumnTest } from './shared-columns.js';
-import { isShownMember, typeNamesOf } from './value-types.js';
+import { typeNamesOf } from './value-types.js';
 
 function orderOf(path: string, direction: string): DeclaredOrder {
   const descending = /^(desc|-1)/i.test(direction);
@@ -56,16 +68,6 @@ function sourceOf(prop: EntityProperty): Property['source'] {
   return prop.persist === false && !prop.embedded ? 'computed' : 'stored';
 }
 
-/** A new embeddable replaces the old one, but a client cannot send the members that it never sees. */
-function keepHiddenMembers(prop: EntityProperty, from: unknown, to: unknown): void {
-  if (!isRecord(from) || !isRecord(to) || from.constructor !== to.constructor) return;
-  for (const member of prop.targetMeta?.props ?? []) {
-    if (!isShownMember(member) && from[member.name] !== undefined) to[member.name] = from[member.name];
-    else if (member.kind === ReferenceKind.EMBEDDED)
-      keepHiddenMembers(member, from[member.name], to[member.name]);
-  }
-}
-
 /** The name of the getter and setter that stand before a private field. */
 export const accessorOf = ({ accessor, embedded }: EntityProperty): string | undefined =>
   typeof accessor === 'string' && !embedded ? accessor : undefined;
@@ -101,7 +103,7 @@ export function ormProperty(
     get,
     set(entity, value) {
       const held = readMember(entity, name);
-      if (prop.kind === ReferenceKind.EMBEDDED) keepHiddenMembers(prop, held, value);
+      if (prop.kind === ReferenceKind.EMBEDDED) keepUnsent(prop, type, held, value);
       if (held instanceof ScalarReference) held.set(value);
       else writeMember(entity, name, prop.ref ? new ScalarReference(value, true) : value);
     },
@@ -129,11 +131,15 @@ function plainKeyOf(meta: EntityMetadata, prop: EntityProperty) {
   return own && referenced && { own, referenced };
 }
 
+export const cascadesRemoval = ({ cascade = [], orphanRemoval }: EntityProperty): boolean =>
+  !!orphanRemoval || cascade.includes(Cascade.REMOVE) || cascade.includes(Cascade.ALL);
+
 export function ormRelation(
   model: Model,
   meta: EntityMetadata,
   prop: EntityProperty,
   target: Model,
+  pivotOf: (prop: EntityProperty) => PivotEntity | undefined,
 ): Relation {
   const plainKey = plainKeyOf(meta, prop);
   const readOnly = !plainKey && (!!prop.formula || prop.persist === false);
@@ -142,13 +148,9 @@ export function ormRelation(
   const toMany = prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
   const inverseName = (prop.mappedBy as string | undefined) ?? prop.inversedBy;
 
-  function toOneValue([one]: readonly object[]): unknown {
-    if (one === undefined) return null;
-    if (!prop.mapToPk) return prop.ref ? Reference.create(one) : one;
-    if (prop.targetKey) return readMember(one, prop.targetKey);
-    const wrapped = wrap(one, true);
-    return present(prop.targetMeta).compositePK ? wrapped.getPrimaryKeys() : wrapped.getPrimaryKey();
-  }
+  const setKey = (entity: object, target: object | undefined) =>
+    plainKey &&
+    writeMember(entity, plainKey.own.name, target ? readMember(target, plainKey.referenced.name) : null);
 
   return {
     name,
@@ -162,6 +164,18 @@ export function ormRelation(
     },
     joinable: true,
     foreignKey: undefined,
+    get keyProperty() {
+      return heldBy === 'self' && prop.fieldNames?.length === 1 && !prop.targetKey
+        ? model.properties.get(scalarIn(meta, prop.fieldNames[0])?.name ?? '')
+        : undefined;
+    },
+    get pivot() {
+      return heldBy === 'pivot' ? pivotOf(prop) : undefined;
+    },
+    cascades:
+      cascadesRemoval(prop) &&
+      (heldBy !== 'target' || !prop.targetMeta?.properties[prop.mappedBy]?.polymorphic),
+    removesOrphan: heldBy === 'self' && !!prop.orphanRemoval,
     readOnly,
     required: heldBy === 'self' && !readOnly && !(plainKey?.own ?? prop).nullable,
     hasDefault: heldBy === 'self' && hasDefault(model, plainKey?.own ?? prop),
@@ -177,14 +191,22 @@ export function ormRelation(
     },
     set(entity, targets) {
       if (toMany) (readMember(entity, name) as Collection<object>).set(targets);
-      else writeMember(entity, name, toOneValue(targets));
-      const [one] = targets;
-      if (plainKey)
-        writeMember(entity, plainKey.own.name, one ? readMember(one, plainKey.referenced.name) : null);
+      else writeMember(entity, name, toOneValue(prop, targets[0]));
+      setKey(entity, targets[0]);
     },
+    hold(entity, [one]) {
+      const snapshot = snapshotOf(entity);
+      // MikroORM would take two keys that differ only in what code rounds away for the same.
+      const isAlike = () =>
+        isDeepStrictEqual(leafValues(prop, readMember(entity, name)), leafValues(prop, one));
+      if (snapshot && one && isInexact(target.key) && isAlike()) snapshot[name] = undefined;
+      holdLink(prop, entity, one);
+      setKey(entity, one);
+    },
+    preview: (entity, change) => previewLink(prop, entity, change),
     show(entity, targets) {
       if (!toMany) {
-        defineMember(entity, name, toOneValue(targets));
+        defineMember(entity, name, toOneValue(prop, targets[0]));
         return;
       }
       // The constructor fills a collection without touching the other end.

@@ -1,14 +1,10 @@
 // Reads MikroORM's metadata into models. Nothing else in `graph/` knows the ORM.
-import {
-  type EntityMetadata,
-  type EntityProperty,
-  type MikroORM,
-  ReferenceKind,
-  wrap,
-} from '@mikro-orm/core';
+import { isDeepStrictEqual } from 'node:util';
+import { type EntityMetadata, type EntityProperty, type MikroORM, ReferenceKind } from '@mikro-orm/core';
 import type { Class } from '../../../../protocol/src/index.js';
-import { linkSubtype, type OpenModel } from '../model.js';
+import { linkSubtype, type Model, type OpenModel, type PivotEntity } from '../model.js';
 import type { Naming } from '../naming.js';
+import { construct, sample } from './construct.js';
 import { ormKey } from './keys.js';
 import { accessorOf, declaredOrder, ormProperty, ormRelation } from './members.js';
 import { valueTypeOf } from './value-types.js';
@@ -56,13 +52,8 @@ export function readOrmModels(
     if (known) return known;
     const baseMeta = baseOf(meta, orm);
     const base = baseMeta && modelFor(baseMeta);
-    function create() {
-      const options = { newEntity: true, processOnCreateHooksEarly: false };
-      const entity = em.getEntityFactory().create(meta.class, {}, options) as object;
-      // The entity manager that stores it chooses the schema.
-      if (meta.schema === undefined || meta.schema === '*') wrap(entity, true).setSchema(undefined);
-      return entity;
-    }
+    const create: Model['create'] = (values, own = em) =>
+      values ? construct(meta, own, values) : sample(meta, em);
     const model: OpenModel = {
       name: meta.className,
       class: meta.class as Class,
@@ -75,12 +66,39 @@ export function readOrmModels(
       properties: new Map(),
       relations: new Map(),
       order: declaredOrder(meta.orderBy),
+      constructedFrom: meta.constructorParams
+        ?.map(String)
+        .filter((param) => meta.properties[param]?.kind === ReferenceKind.SCALAR),
       create,
     };
     if (base) linkSubtype(model, base);
     models.set(model.class, model);
     read.push([meta, model]);
     return model;
+  }
+
+  /** Nothing for a table that MikroORM has made up. */
+  function pivotOf({
+    pivotEntity,
+    joinColumns,
+    inverseJoinColumns,
+    fixedOrder,
+    fixedOrderColumn,
+  }: EntityProperty): PivotEntity | undefined {
+    const meta = orm.getMetadata().get(pivotEntity);
+    const model = models.get(meta.class as Class);
+    const linkOver = (columns: string[]) =>
+      model?.relations.get(
+        meta.relations.find(({ fieldNames }) => isDeepStrictEqual(fieldNames, columns))?.name ?? '',
+      );
+    const [own, target] = [linkOver(joinColumns), linkOver(inverseJoinColumns)];
+    if (!model || !own || !target || [own, target].every((end) => /_(owner|inverse)$/.test(end.name)))
+      return undefined;
+    const place = meta.props.find(
+      (one) => fixedOrder && !one.primary && !one.autoincrement && one.fieldNames?.[0] === fixedOrderColumn,
+    );
+    const position = model.properties.get(place?.name ?? '');
+    return { model, own, target, position: position?.type.kind === 'integer' ? position : undefined };
   }
 
   for (const meta of orm.getMetadata().getAll().values()) if (isEntity(meta)) modelFor(meta);
@@ -109,7 +127,7 @@ export function readOrmModels(
       } else {
         const target = models.get(prop.targetMeta?.class as Class);
         if (target && isFollowable(prop))
-          model.relations.set(prop.name, ormRelation(model, meta, prop, target));
+          model.relations.set(prop.name, ormRelation(model, meta, prop, target, pivotOf));
       }
     }
   }

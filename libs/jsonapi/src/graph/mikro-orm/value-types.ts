@@ -118,7 +118,12 @@ export const typeNamesOf = ({ runtimeType, type, customType }: EntityProperty): 
   customType?.constructor.name ?? '',
 ];
 
-function objectType(meta: EntityMetadata, platform: Platform, naming: Naming): ObjectValueType {
+function objectType(
+  meta: EntityMetadata,
+  platform: Platform,
+  naming: Naming,
+  isJson: boolean,
+): ObjectValueType {
   const own = meta.props.filter((one) => !one.embedded && isShownMember(one) && one.persist !== false);
   const members = own.map((member) => ({
     name: naming.field(member.name),
@@ -126,6 +131,9 @@ function objectType(meta: EntityMetadata, platform: Platform, naming: Naming): O
     type: valueTypeOf(member, platform, naming),
     typeNames: typeNamesOf(member),
     nullable: member.nullable ?? false,
+    hasDefault:
+      !member.nullable &&
+      (!!member.onCreate || member.default !== undefined || (!isJson && !!member.defaultRaw)),
   }));
   const discriminator = members.find(({ property }) => property === meta.discriminatorColumn);
   if (!meta.polymorphs || !discriminator) {
@@ -136,13 +144,13 @@ function objectType(meta: EntityMetadata, platform: Platform, naming: Naming): O
     return { kind: 'object', members, create };
   }
   const types = meta.polymorphs.map(
-    (variant) => [String(variant.discriminatorValue), objectType(variant, platform, naming)] as const,
+    (variant) => [String(variant.discriminatorValue), objectType(variant, platform, naming, isJson)] as const,
   );
   return { kind: 'object', members, create: () => ({}), variants: { discriminator, types: new Map(types) } };
 }
 
 function embeddableType(prop: EntityProperty, platform: Platform, naming: Naming): ValueType {
-  const object = objectType(present(prop.targetMeta, 'The embeddable'), platform, naming);
+  const object = objectType(present(prop.targetMeta, 'The embeddable'), platform, naming, !!prop.object);
   return prop.array ? { kind: 'array', element: object } : object;
 }
 

@@ -48,7 +48,8 @@ export function compareValues(type: ValueType, left: unknown, right: unknown): n
 
 /** Whether writing `sent` over `stored` would change nothing that a client can see or has said. */
 export function isUnchanged(type: ValueType, stored: unknown, sent: unknown): boolean {
-  if (stored === undefined || (sent instanceof Date && hasMicroseconds(sent))) return false;
+  if (stored === undefined) return sent === null;
+  if (sent instanceof Date && hasMicroseconds(sent)) return false;
   if (type.kind === 'decimal' && stored !== null && sent !== null) return compareNumbers(stored, sent) === 0;
   return isDeepStrictEqual(toJson(type, stored), toJson(type, sent));
 }

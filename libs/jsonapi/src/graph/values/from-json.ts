@@ -70,9 +70,9 @@ function embeddable(declared: ObjectValueType, json: unknown): object {
   const stranger = Object.keys(json).find((name) => !members.some((member) => member.name === name));
   if (stranger !== undefined) throw new ValueError(`has the unknown member ${quoted(stranger)}`);
   const object = create();
-  for (const { name, property, type, nullable } of members) {
+  for (const { name, property, type, nullable, hasDefault } of members) {
     const sent = Object.hasOwn(json, name);
-    if (!sent && readMember(object, property) !== undefined) continue;
+    if (!sent && (hasDefault || readMember(object, property) !== undefined)) continue;
     const given = sent ? json[name] : null;
     if (given === null && !nullable) throw new ValueError(`needs the member '${name}'`);
     writeMember(object, property, given === null ? null : within(`'${name}'`, () => fromJson(type, given)));

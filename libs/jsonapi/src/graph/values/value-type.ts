@@ -53,6 +53,8 @@ export interface Member {
   /** As for a property of an entity. */
   readonly typeNames: readonly string[];
   readonly nullable: boolean;
+  /** Whether a required member may be left out, for the ORM or the database to fill. */
+  readonly hasDefault?: boolean;
 }
 
 export type ValueKind = ValueType['kind'];

@@ -1,8 +1,8 @@
 // What JSON:API routes need of Express besides their controllers.
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { JsonApiRuntime } from '../json-api.runtime.js';
 import { placeAt } from '../routing/routes.js';
-import { type Next, onRefused, onUnrouted } from './fallbacks.js';
+import type { Routing } from '../routing/routing.js';
+import type { Fallbacks, Next } from './fallbacks.js';
 import { type HttpRequest, type HttpResponse, splitUrl } from './http.js';
 
 interface Layer {
@@ -11,13 +11,13 @@ interface Layer {
 }
 
 /** Whether the request is for a route whose body the interceptor reads. */
-function readsBody({ mount, routing, foundation }: JsonApiRuntime, request: HttpRequest): boolean {
-  const path = mount.below(splitUrl(request).path)?.replace(/\/$/, '');
+function readsBody(routing: Routing, request: HttpRequest): boolean {
+  const path = routing.mount.below(splitUrl(request).path)?.replace(/\/$/, '');
   if (path === undefined) return false;
   const neighbour = routing.neighbourAt(request.method, routing.namespace + path);
   if (neighbour) return neighbour.handler?.body !== undefined;
   try {
-    return path === routing.operationsPath || !!placeAt(foundation.graph, path);
+    return path === routing.operationsPath || !!placeAt(routing.graph, path);
   } catch {
     return false;
   }
@@ -27,24 +27,24 @@ function readsBody({ mount, routing, foundation }: JsonApiRuntime, request: Http
  * The host's JSON parser would hold a body to its own size limit, round its numbers, and refuse one that is to be
  * ignored, so it passes ours by.
  */
-export function prepareExpress(runtime: JsonApiRuntime, adapter: AbstractHttpAdapter): void {
+export function prepareExpress(routing: Routing, adapter: AbstractHttpAdapter): void {
   const { router } = adapter.getInstance<{ router: { stack: Layer[] } }>();
   for (const layer of router.stack.filter(({ name }) => name === 'jsonParser')) {
     const parse = layer.handle;
     layer.handle = (request, response, next) =>
-      request.headers['content-type'] && readsBody(runtime, request)
+      request.headers['content-type'] && readsBody(routing, request)
         ? next()
         : parse(request, response, next);
   }
 }
 
 /** Call it after the routes are registered, and before Nest adds its own handlers for 404 and for errors. */
-export function completeExpress(runtime: JsonApiRuntime, adapter: AbstractHttpAdapter): void {
+export function completeExpress(routing: Routing, fallbacks: Fallbacks, adapter: AbstractHttpAdapter): void {
   adapter.use((request: HttpRequest, response: HttpResponse, next: Next) =>
-    onUnrouted(runtime, request, response, next),
+    fallbacks.onUnrouted(request, response, next),
   );
   adapter.use((error: unknown, request: HttpRequest, response: HttpResponse, next: Next) => {
-    if (runtime.owns(request.method, splitUrl(request).path)) onRefused(runtime, request, response, error);
+    if (routing.owns(request.method, splitUrl(request).path)) fallbacks.onRefused(request, response, error);
     else next(error);
   });
 }

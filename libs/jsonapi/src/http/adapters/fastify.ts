@@ -1,10 +1,9 @@
 // Makes Fastify route requests and hand over bodies as Express does, for JSON:API routes alone.
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { MEDIA_TYPE } from '../../../../protocol/src/index.js';
-import type { JsonApiRuntime } from '../json-api.runtime.js';
-import { type Next, onRefused, onUnrouted } from './fallbacks.js';
-import { type HttpRequest, type HttpResponse, splitUrl } from './http.js';
+import type { Routing } from '../routing/routing.js';
+import type { Fallbacks, Next } from './fallbacks.js';
+import { type HttpRequest, type HttpResponse, namesJsonApi, splitUrl } from './http.js';
 
 interface Request extends HttpRequest {
   headers: HttpRequest['headers'];
@@ -43,7 +42,7 @@ function skipParsers(route: RouteOptions, always: boolean): void {
   const originals = new WeakMap<Request, Request['headers']>();
   function hideType(request: Request, _reply: unknown, _payload: unknown, next: Next) {
     const { headers } = request;
-    if (always || headers['content-type']?.toLowerCase().startsWith(MEDIA_TYPE)) {
+    if (always || namesJsonApi(request)) {
       originals.set(request, { 'content-type': undefined, ...headers });
       request.headers = { 'content-type': UNREAD };
     }
@@ -70,7 +69,7 @@ function decoded(segment: string): string | undefined {
  * The router refuses a slash at the end, a long segment and one that does not decode, before any hook runs. So it
  * is shown a path with stand-ins, and the first hook puts the real segments back.
  */
-function relaxRouter(runtime: JsonApiRuntime, fastify: Fastify): void {
+function relaxRouter(routing: Routing, fallbacks: Fallbacks, fastify: Fastify): void {
   const { routerOptions, maxParamLength = DEFAULT_PARAM_LENGTH } = fastify.initialConfig;
   const own = routerOptions?.maxParamLength ?? DEFAULT_PARAM_LENGTH;
   const longest = own === DEFAULT_PARAM_LENGTH ? Math.min(own, maxParamLength) : own;
@@ -80,7 +79,7 @@ function relaxRouter(runtime: JsonApiRuntime, fastify: Fastify): void {
     const { url = '', method = '' } = raw;
     const { path, search } = splitUrl({ url });
     const isPlain = path.length <= longest && !path.endsWith('/') && !path.includes('%');
-    if (isPlain || !runtime.owns(method, path)) return;
+    if (isPlain || !routing.owns(method, path)) return;
     const segments = new Map<string, string | undefined>();
     const shown = path.split('/').map((segment, index) => {
       const text = decoded(segment);
@@ -105,22 +104,22 @@ function relaxRouter(runtime: JsonApiRuntime, fastify: Fastify): void {
     if (original && original.segments.size > 0) {
       raw.url = raw.originalUrl = original.url;
       if ([...original.segments.values()].includes(undefined))
-        return onRefused(runtime, request, reply, new URIError());
+        return fallbacks.onRefused(request, reply, new URIError());
       for (const [name, value = ''] of Object.entries(params))
         params[name] = original.segments.get(value) ?? value;
     }
     // The router takes an empty segment for a parameter, and Nest would then answer with a 404 of its own.
     const hasGap = params.id === '' || params.relationship === '';
-    if (request.is404 || (hasGap && runtime.owns(request.method, splitUrl(request).path)))
-      onUnrouted(runtime, request, reply, next);
+    if (request.is404 || (hasGap && routing.owns(request.method, splitUrl(request).path)))
+      fallbacks.onUnrouted(request, reply, next);
     else next();
   });
 }
 
 /** Call it before the routes are registered. */
-export function prepareFastify(runtime: JsonApiRuntime, adapter: AbstractHttpAdapter): void {
+export function prepareFastify(routing: Routing, fallbacks: Fallbacks, adapter: AbstractHttpAdapter): void {
   const fastify = adapter.getInstance<Fastify>();
-  for (const [handler, route] of runtime.routing.handlers()) {
+  for (const { handler, route } of routing.handlers()) {
     const jsonApi = { readsBody: route.kind !== 'handler' || route.handler.body !== undefined };
     const config = Reflect.getMetadata(ROUTE_CONFIG, handler) as object | undefined;
     Reflect.defineMetadata(ROUTE_CONFIG, { ...config, jsonApi }, handler);
@@ -131,7 +130,7 @@ export function prepareFastify(runtime: JsonApiRuntime, adapter: AbstractHttpAda
     if (!jsonApi) return;
     if (route.method !== 'GET' && route.method !== 'HEAD') skipParsers(route, jsonApi.readsBody);
     route.errorHandler ??= (error: unknown, request: HttpRequest, reply: HttpResponse) =>
-      onRefused(runtime, request, reply, error);
+      fallbacks.onRefused(request, reply, error);
   });
-  relaxRouter(runtime, fastify);
+  relaxRouter(routing, fallbacks, fastify);
 }

@@ -1,11 +1,11 @@
 // The little that differs between the requests and responses of Express and Fastify.
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
-import { isRecord } from '../../../../protocol/src/index.js';
+import { MEDIA_TYPE } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
-import { parseBody, readBytes } from '../../request/body-reader.js';
+import { parseJson, readBytes } from '../../request/body-reader.js';
 import { Cancellation } from '../../request/cancellation.js';
+import type { Answer } from '../../response/answers/documents.js';
 import type { Limits } from '../../support/limits.js';
-import type { Answer } from '../endpoints/api.js';
 
 export interface HttpRequest {
   readonly method: string;
@@ -17,7 +17,7 @@ export interface HttpRequest {
   readonly protocol: string;
   readonly host?: string;
   readonly user?: unknown;
-  readonly body?: unknown;
+  body?: unknown;
   readonly rawBody?: Buffer;
   /** Fastify wraps Node's request. */
   readonly raw?: IncomingMessage;
@@ -47,6 +47,9 @@ export function splitUrl({ originalUrl, url }: Pick<HttpRequest, 'url' | 'origin
   return { path: whole.slice(0, at).replace(/^https?:\/\/[^/]*/i, ''), search: whole.slice(at + 1) };
 }
 
+export const namesJsonApi = ({ headers }: Pick<HttpRequest, 'headers'>): boolean =>
+  !!headers['content-type']?.toLowerCase().startsWith(MEDIA_TYPE);
+
 export function originOf({ protocol, host }: HttpRequest): string {
   const origin = `${protocol}://${host}`;
   if (host !== undefined && ORIGIN.test(origin)) return origin;
@@ -60,10 +63,10 @@ export function originOf({ protocol, host }: HttpRequest): string {
 export async function readBody(request: HttpRequest, limits: Limits): Promise<unknown> {
   const stream = request.raw ?? (request as unknown as IncomingMessage);
   if (!stream.readableEnded)
-    return parseBody(await readBytes(stream, request.headers['content-encoding'], limits), limits);
+    return parseJson(await readBytes(stream, request.headers['content-encoding'], limits), limits);
   const { rawBody, body = '' } = request;
   const given = rawBody ?? (Buffer.isBuffer(body) || typeof body === 'string' ? body : JSON.stringify(body));
-  return parseBody(Buffer.from(given), limits);
+  return parseJson(Buffer.from(given), limits);
 }
 
 /** Is cancelled if the client hangs up before it has its answer. */
@@ -87,35 +90,4 @@ export function send(response: HttpResponse, { status, headers, body }: Answer):
     if (body) response.setHeader('Content-Length', body.length);
     response.end(body);
   }
-}
-
-/** The answer with the document that an interceptor gave in its place. A tag would no longer be true of it. */
-function withDocument(answer: Answer, document: object): Answer {
-  const [sent, text] = [String(answer.body), JSON.stringify(document)];
-  if (text === sent || text === JSON.stringify(JSON.parse(sent))) return answer;
-  const { ETag: _stale, ...headers } = answer.headers;
-  return { ...answer, headers, body: Buffer.from(text) };
-}
-
-const isDocument = (given: unknown): given is object =>
-  isRecord(given) && !ArrayBuffer.isView(given) && !('pipe' in given);
-
-/**
- * Nest sends what an interceptor gives, as plain JSON. So this gives a stand-in, and catches it on its way out.
- * The stand-in is the document if the host has interceptors that see it, and else nothing.
- */
-export function sendThroughNest(response: HttpResponse, answer: Answer, isWatched: boolean): unknown {
-  const sender = response as unknown as Record<'send' | 'json', (given?: unknown) => unknown>;
-  const originals =
-    isWatched && 'json' in response ? { send: sender.send, json: sender.json } : { send: sender.send };
-  for (const [name, original] of Object.entries(originals as typeof sender)) {
-    sender[name as 'send' | 'json'] = (given) => {
-      Object.assign(sender, originals);
-      const isError = rawResponse(response).statusCode >= 400;
-      if (isError || (given !== undefined && !isDocument(given))) return original.call(response, given);
-      send(response, given && answer.body ? withDocument(answer, given) : answer);
-      return response;
-    };
-  }
-  return isWatched && answer.body ? JSON.parse(answer.body.toString()) : undefined;
 }

@@ -1,7 +1,12 @@
+import { type AtomicOperation, isRecord } from '../../../../protocol/src/index.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
-import { rootResource } from '../../graph/resource-type.js';
+import { type ResourceType, rootResource } from '../../graph/resource-type.js';
+import { encodeId } from '../../graph/wire.js';
 import { quoted } from '../../support/suggest.js';
+
+const lidOf = ({ data }: AtomicOperation) =>
+  isRecord(data) && typeof data.lid === 'string' ? data.lid : undefined;
 
 /** The ids that the resources added by one atomic request got, by the names that the client gave them. */
 export class LocalIds {
@@ -12,17 +17,21 @@ export class LocalIds {
   /** The id on the wire. */
   readonly find = (type: string, lid: string): string | undefined => this.ids.get(this.keyOf(type, lid));
 
-  assertFree(type: string, lid: string): void {
-    if (!this.ids.has(this.keyOf(type, lid))) return;
+  assertFree({ type }: ResourceType, add: AtomicOperation): void {
+    const lid = lidOf(add);
+    if (lid === undefined || !this.ids.has(this.keyOf(type, lid))) return;
     throw new JsonApiError('invalid-local-id', {
       detail: `The local id ${quoted(lid)} is taken.`,
       ...at('/data/lid'),
     });
   }
 
-  /** `id` is absent where a service did not say what it made. */
-  set(type: string, lid: string, id: string | undefined): void {
-    this.ids.set(this.keyOf(type, lid), id);
+  /** `idOf` gives nothing where a service did not say what it made. */
+  remember(resource: ResourceType, add: AtomicOperation, idOf: () => string | undefined): void {
+    const lid = lidOf(add);
+    if (lid === undefined) return;
+    const id = idOf();
+    this.ids.set(this.keyOf(resource.type, lid), id === undefined ? undefined : encodeId(resource, id));
   }
 
   /** A hierarchy shares its local ids, since a later operation may name a base of the type that was added. */

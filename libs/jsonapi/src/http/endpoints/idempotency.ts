@@ -1,10 +1,14 @@
 // `Idempotency-Key`: the answer to a POST is stored in the transaction that does its work.
 import { hash } from 'node:crypto';
+import { Injectable, StreamableFile } from '@nestjs/common';
 import { present } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
+import type { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
-import type { OperationContext } from '../../request/operation-context.js';
-import type { Answer, Api, ApiRequest } from './api.js';
+import type { Answer } from '../../response/answers/documents.js';
+import { Settings } from '../../settings.js';
+import { Repositories } from '../../storage/repositories.js';
+import type { HttpRequest } from '../adapters/http.js';
 
 export interface IdempotencyOptions {
   /** Names who sent the request. A key holds for one caller; those with no name share theirs. */
@@ -35,61 +39,71 @@ export function idempotencyTableSql(table = DEFAULT_TABLE): string[] {
   ];
 }
 
-/** Runs `work` unless this caller has sent this key before. Call it inside the request's transaction. */
-export async function onlyOnce(
-  api: Api,
-  request: ApiRequest,
-  context: OperationContext,
-  work: () => Promise<Answer>,
-): Promise<Answer> {
-  const { idempotency } = api;
-  const sent = request.header('idempotency-key')?.replace(/^"(.*)"$/, '$1');
-  if (!idempotency || sent === undefined || request.method !== 'POST') return work();
-  const source = { header: 'Idempotency-Key' };
-  if (sent === '' || sent.length > LONGEST_KEY)
-    throw new JsonApiError('invalid-header', {
-      detail: `A key has from 1 to ${LONGEST_KEY} characters.`,
-      source,
-    });
+@Injectable()
+export class Idempotency {
+  constructor(
+    private readonly settings: Settings,
+    private readonly repositories: Repositories,
+  ) {}
 
-  const { ttlSeconds = 86_400 } = idempotency;
-  const table = qualified(idempotency.table ?? DEFAULT_TABLE);
-  const key = sha256([idempotency.caller(context) ?? null, sent]);
-  // A handler with no `@JsonApiBody` gets its body from the host's parser.
-  const body = context.document ?? (request.request as { body?: unknown }).body ?? null;
-  const fingerprint = sha256([request.url.slice(request.origin.length), request.search, body]);
-  const run = await present(api.engine.repositories.storeOf(context.resource?.model)).statements(context);
-
-  // A repeat that overlaps the first waits here, on the primary key, until the first has ended.
-  const claimed = await run(
-    `insert into ${table} as kept (key, fingerprint, expires_at) values ($1, $2, now() + make_interval(secs => $3))
-     on conflict (key) do update set fingerprint = excluded.fingerprint, expires_at = excluded.expires_at
-     where kept.expires_at <= now() returning 1`,
-    [key, fingerprint, ttlSeconds],
-  );
-  if (claimed.length === 0) {
-    const [[first, status, headers, kept] = []] = await run(
-      `select fingerprint, status, headers, body from ${table} where key = $1`,
-      [key],
-    );
-    if (first !== fingerprint)
-      throw new JsonApiError('idempotency-key-reused', {
-        detail: 'This key came with another request before.',
+  /** Runs `work` unless this caller has sent this key before. Call it inside the request's transaction. */
+  async onlyOnce(
+    context: Context,
+    work: () => Promise<Answer | StreamableFile>,
+  ): Promise<Answer | StreamableFile> {
+    const { idempotency } = this.settings.options;
+    const request = context.request as HttpRequest;
+    const sent = request.headers['idempotency-key']?.toString().replace(/^"(.*)"$/, '$1');
+    if (!idempotency || sent === undefined || request.method !== 'POST') return work();
+    const source = { header: 'Idempotency-Key' };
+    if (sent === '' || sent.length > LONGEST_KEY)
+      throw new JsonApiError('invalid-header', {
+        detail: `A key has from 1 to ${LONGEST_KEY} characters.`,
         source,
       });
-    return {
-      status,
-      headers: { ...(headers as object), 'Idempotent-Replayed': 'true' },
-      body: kept ?? undefined,
-    } as Answer;
-  }
 
-  const answer = await work();
-  await run(
-    `with expired as (delete from ${table} where key in (
+    const { ttlSeconds = 86_400 } = idempotency;
+    const table = qualified(idempotency.table ?? DEFAULT_TABLE);
+    const key = sha256([idempotency.caller(context) ?? null, sent]);
+    // A handler with no `@JsonApiBody` gets its body from the host's parser.
+    const body = context.document ?? request.body ?? null;
+    const { url, origin, search } = present(context.address);
+    const fingerprint = sha256([url.slice(origin.length), search, body]);
+    const run = await present(this.repositories.storeOf(context.resource?.model)).statements(context);
+
+    // A repeat that overlaps the first waits here, on the primary key, until the first has ended.
+    const claimed = await run(
+      `insert into ${table} as kept (key, fingerprint, expires_at) values ($1, $2, now() + make_interval(secs => $3))
+     on conflict (key) do update set fingerprint = excluded.fingerprint, expires_at = excluded.expires_at
+     where kept.expires_at <= now() returning 1`,
+      [key, fingerprint, ttlSeconds],
+    );
+    if (claimed.length === 0) {
+      const [[first, status, headers, kept] = []] = await run(
+        `select fingerprint, status, headers, body from ${table} where key = $1`,
+        [key],
+      );
+      if (first !== fingerprint)
+        throw new JsonApiError('idempotency-key-reused', {
+          detail: 'This key came with another request before.',
+          source,
+        });
+      return {
+        status,
+        headers: { ...(headers as object), 'Idempotent-Replayed': 'true' },
+        body: kept ?? undefined,
+      } as Answer;
+    }
+
+    const answer = await work();
+    if (answer instanceof StreamableFile)
+      throw new TypeError('An answer to a request with an Idempotency-Key must be a document, not a file.');
+    await run(
+      `with expired as (delete from ${table} where key in (
        select key from ${table} where expires_at <= now() and key <> $1 limit ${CLEANED_PER_ANSWER} for update skip locked))
      update ${table} set status = $2, headers = $3, body = $4 where key = $1`,
-    [key, answer.status, JSON.stringify(answer.headers), answer.body ?? null],
-  );
-  return answer;
+      [key, answer.status, JSON.stringify(answer.headers), answer.body ?? null],
+    );
+    return answer;
+  }
 }

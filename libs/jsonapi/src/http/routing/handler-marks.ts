@@ -1,14 +1,15 @@
 // What the decorators of hand-written controllers have recorded, and what it comes to for one app.
-import { HTTP_CODE_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
+import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
 import { type Class, getOrCreate } from '../../../../protocol/src/index.js';
-import type { Mistakes } from '../../errors/configuration-error.js';
+import { MAKE_IT_A_RESOURCE, type Mistakes } from '../../errors/configuration-error.js';
 import { lineageOf } from '../../graph/build/declared.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
 import type { QueryKind, ResourceRef } from '../../graph/resource-options.js';
 import { classOf } from '../../graph/resource-ref.js';
 import type { ResourceType } from '../../graph/resource-type.js';
-import type { Handler, Parent } from '../endpoints/serve-handler.js';
+import type { Handler, Parent } from '../endpoints/handler.endpoints.js';
 import type { HostRoute } from './host-routes.js';
+import { parametersIn } from './parameters.js';
 
 export interface HandlerMarks {
   returns?: ResourceRef;
@@ -18,9 +19,6 @@ export interface HandlerMarks {
   paging?: { readonly size?: number | null; readonly maxSize?: number };
   defaultInclude?: boolean;
 }
-
-/** Nest's number for a parameter that `@Query()` fills. */
-const QUERY_PARAMETER = '4';
 
 export const handlerMarks = new WeakMap<object, Map<string | symbol, HandlerMarks>>();
 export const controllerMarks = new WeakMap<object, ResourceRef>();
@@ -39,13 +37,7 @@ export const resourceOfController = (owner: Class): ResourceRef | undefined =>
   nearest(owner, (ancestor) => controllerMarks.get(ancestor));
 
 function parametersReadBy({ controller, name }: HostRoute): (parameter: string) => boolean {
-  const declared = (Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, name) ?? {}) as Record<
-    string,
-    { data?: unknown }
-  >;
-  const names = Object.entries(declared).flatMap(([key, { data }]) =>
-    key.split(':')[0] === QUERY_PARAMETER ? [data] : [],
-  );
+  const names = parametersIn(controller, name, 'query').map(({ data }) => data);
   return (parameter) =>
     names.some((own) => own === undefined || own === parameter || own === parameter.split('[')[0]);
 }
@@ -70,11 +62,7 @@ export function handlerFor(
   const resolve = (ref: ResourceRef | undefined) => {
     const resource = ref && graph.find(ref);
     if (ref && !resource)
-      mistakes.add(
-        place,
-        `names ${classOf(ref).name}, which is not a resource`,
-        "Mark it with @Resource() or list it in 'resources'",
-      );
+      mistakes.add(place, `names ${classOf(ref).name}, which is not a resource`, MAKE_IT_A_RESOURCE);
     return resource;
   };
   const { kinds, paging, defaultInclude = true } = marks ?? {};
@@ -102,7 +90,10 @@ export function handlerFor(
     pageSize: allowed.includes('page') && pageSize !== null ? Math.min(pageSize, maxPageSize) : null,
     maxPageSize,
     defaultInclude,
-    status: Reflect.getMetadata(HTTP_CODE_METADATA, route.handler) as number | undefined,
+    status:
+      (Reflect.getMetadata(HTTP_CODE_METADATA, route.handler) as number | undefined) ??
+      (method === 'POST' && body ? 201 : 200),
+    takesPlainBody: !body && parametersIn(controller, name, 'body').length > 0,
     readsParameter: parametersReadBy(route),
   };
 }

@@ -5,8 +5,8 @@ import { covers, type OperationName, OPERATIONS } from '../../graph/endpoints.js
 import { spellingsOf } from '../../graph/naming.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
 import type { Relationship, ResourceType } from '../../graph/resource-type.js';
+import type { Endpoint } from '../../request/context.js';
 import { quoted, suggest } from '../../support/suggest.js';
-import type { Target } from '../endpoints/api.js';
 
 export type Method = 'GET' | 'POST' | 'PATCH' | 'DELETE';
 
@@ -46,7 +46,7 @@ export function pathNotFound(detail: string, pointer?: string): JsonApiError {
   return new JsonApiError('path-not-found', { detail, ...at(pointer) });
 }
 
-export function relationshipAtPath(resource: ResourceType, segment: string): Relationship {
+function relationshipAtPath(resource: ResourceType, segment: string): Relationship {
   const relationship = resource.relationshipsByPath.get(segment);
   if (relationship) return relationship;
   const hint = suggest(
@@ -130,7 +130,7 @@ export function assertEnabled(resource: ResourceType, operation: OperationName):
 }
 
 /** The operation that a method asks for at a place. It is a 405 if there is none, and a 403 if it is off. */
-export function targetAt(place: Place, method: string): Target {
+export function endpointAt(place: Place, method: string): Endpoint {
   const { resource, sentId, relationship } = place;
   const operation = operationsAt(place).find(
     (name) => ROUTES[name][0] === (method === 'HEAD' ? 'GET' : method),
@@ -140,8 +140,26 @@ export function targetAt(place: Place, method: string): Target {
   return { resource, operation, sentId, relationship };
 }
 
-/** The steps after the collection's path in the URL of a target. */
-export function stepsTo({ operation, sentId, relationship }: Target): string[] {
+/** The endpoint that a generated route serves with these parameters. */
+export function endpointOf(
+  resource: ResourceType,
+  operation: OperationName,
+  { id, relationship }: Readonly<Record<string, string | undefined>>,
+): Endpoint {
+  const [method, path] = ROUTES[operation];
+  return endpointAt(
+    {
+      resource,
+      path,
+      sentId: id,
+      relationship: relationship === undefined ? undefined : relationshipAtPath(resource, relationship),
+    },
+    method,
+  );
+}
+
+/** The steps after the collection's path in the URL of an endpoint. */
+export function stepsTo({ operation, sentId, relationship }: Endpoint): string[] {
   const steps = ROUTES[operation][1].split('/').slice(1);
   return steps.map((step) =>
     step === ':id' ? String(sentId) : step === ':relationship' ? String(relationship?.path) : step,

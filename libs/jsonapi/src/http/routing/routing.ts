@@ -1,22 +1,24 @@
 // Gives the generated controllers their paths, around the routes that the host has declared itself.
-import { RequestMethod } from '@nestjs/common';
+import { Injectable, RequestMethod } from '@nestjs/common';
 import { METHOD_METADATA, PATH_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
-import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { type Class, getOrCreate, groupBy, readMember } from '../../../../protocol/src/index.js';
 import type { NestModule } from '../../definitions/discovery.js';
 import { Mistakes } from '../../errors/configuration-error.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
 import { type OperationName, OPERATIONS } from '../../graph/endpoints.js';
 import { spellingsOf } from '../../graph/naming.js';
-import type { ResourceGraph } from '../../graph/resource-graph.js';
+import { ResourceGraph } from '../../graph/resource-graph.js';
 import { identityOf } from '../../graph/resource-ref.js';
 import type { ResourceType } from '../../graph/resource-type.js';
-import type { Foundation } from '../assemble.js';
-import type { Target } from '../endpoints/api.js';
-import type { Handler } from '../endpoints/serve-handler.js';
+import type { Endpoint } from '../../request/context.js';
+import { Settings } from '../../settings.js';
+import type { Handler } from '../endpoints/handler.endpoints.js';
 import { generated } from './generated.js';
 import { handlerFor, resourceOfController } from './handler-marks.js';
 import { controllersOf, type HostRoute, registerAfter, routesOf } from './host-routes.js';
-import { joinPaths, patternOf } from './mount.js';
+import { joinPaths, Mount, patternOf } from './mount.js';
+import { markAsSending } from './parameters.js';
 import { type Method, ROUTES } from './routes.js';
 import { Takeovers } from './takeovers.js';
 
@@ -38,14 +40,20 @@ interface Neighbour {
   readonly handler: Handler | undefined;
 }
 
+export interface RoutedHandler {
+  readonly controller: object;
+  readonly handler: object;
+  readonly route: Route;
+}
+
+@Injectable()
 export class Routing {
   readonly namespace: string;
   /** Below the namespace. */
   readonly operationsPath: string | undefined;
   readonly controllers = new Map<ResourceType, ResourceController>();
   readonly hostRoutes: HostRoute[] = [];
-  /** They are reported together with those of the providers. */
-  readonly mistakes = new Mistakes();
+  private mounted: Mount | undefined;
   private readonly routes = new Map<object, Map<object, Route>>();
   private readonly neighbours: Neighbour[] = [];
   private readonly takeovers: Takeovers;
@@ -54,7 +62,13 @@ export class Routing {
   private readonly paths = new Map<ResourceType, string[]>();
   private readonly takenOver = new Map<string, boolean>();
 
-  constructor(modules: ModulesContainer, { options, graph }: Foundation, config: ApplicationConfig) {
+  constructor(
+    modules: ModulesContainer,
+    { options }: Settings,
+    readonly graph: ResourceGraph,
+    private readonly config: ApplicationConfig,
+    private readonly mistakes: Mistakes,
+  ) {
     const { namespace = 'api', operations = 'operations' } = options;
     this.namespace = joinPaths(namespace);
     this.operationsPath = operations === false ? undefined : joinPaths(operations);
@@ -81,6 +95,19 @@ export class Routing {
     if (last) registerAfter(modules, new Set(own.map(({ module }) => module)), last.module);
   }
 
+  /** Read it once the app has its global prefix and its versioning. */
+  get mount(): Mount {
+    return (this.mounted ??= new Mount(this.config, this.namespace));
+  }
+
+  /** Whether a request is under the namespace, and not for a plain route that the host has there. */
+  owns(method: string, path: string): boolean {
+    const below = this.mount.below(path);
+    if (below === undefined) return false;
+    const neighbour = this.neighbourAt(method, this.namespace + below);
+    return !neighbour || neighbour.handler !== undefined;
+  }
+
   /** Call it again once the app has its versioning, before the routes are registered. */
   declareAll(): void {
     this.takenOver.clear();
@@ -96,12 +123,14 @@ export class Routing {
   }
 
   /** Every handler that speaks JSON:API, with its route. */
-  handlers(): [handler: object, route: Route][] {
-    return [...this.routes.values()].flatMap((routes) => [...routes]);
+  handlers(): RoutedHandler[] {
+    return [...this.routes].flatMap(([controller, routes]) =>
+      [...routes].map(([handler, route]) => ({ controller, handler, route })),
+    );
   }
 
   /** Whether the host has a route of its own in place of this one, or of this one for this relationship. */
-  isTakenOver({ resource, operation, relationship }: Target): boolean {
+  isTakenOver({ resource, operation, relationship }: Endpoint): boolean {
     return getOrCreate(this.takenOver, `${operation} ${resource.path} ${relationship?.path ?? ''}`, () => {
       const [method, path] = ROUTES[operation];
       const named = relationship
@@ -109,6 +138,13 @@ export class Routing {
         : [];
       const paths = this.pathsOf(resource).flatMap((start) => [path, ...named].map((end) => start + end));
       return this.takeovers.versionsLeft(method, paths).length < this.takeovers.versions.length;
+    });
+  }
+
+  assertNotTakenOver(endpoint: Endpoint): void {
+    if (!this.isTakenOver(endpoint)) return;
+    throw new JsonApiError('endpoint-disabled', {
+      detail: `'${endpoint.operation}' of type '${endpoint.resource.type}' works only at its own URL.`,
     });
   }
 
@@ -124,7 +160,8 @@ export class Routing {
     );
   }
 
-  private add(controller: object, handler: object, route: Route): void {
+  private add(controller: Class, name: string, handler: object, route: Route): void {
+    markAsSending(controller, name);
     getOrCreate(this.routes, controller, () => new Map()).set(handler, route);
   }
 
@@ -134,7 +171,7 @@ export class Routing {
       this.pathsOf(resource).some((own) => `${path}/`.startsWith(`${own}/:id/`));
     const inUrl = path.includes('/:id') ? graph.resources.find(hasItsId) : undefined;
     const handler = handlerFor(route, graph, inUrl, this.mistakes);
-    if (handler) this.add(controller, route.handler, { kind: 'handler', handler });
+    if (handler) this.add(controller, route.name, route.handler, { kind: 'handler', handler });
     this.hostRoutes.push(route);
     if (!`${path}/`.toLowerCase().startsWith(`${this.namespace}/`.toLowerCase())) return;
     // With an empty namespace, a version other than ours is still in the path.
@@ -187,6 +224,6 @@ export class Routing {
     if (!isServed) return;
     if (versions.length < this.takeovers.versions.length)
       Reflect.defineMetadata(VERSION_METADATA, versions, handler);
-    this.add(controller, handler, route);
+    this.add(controller, name, handler, route);
   }
 }

@@ -1,5 +1,5 @@
-// Applies the hooks to what a client asks of one collection.
 import { isDeepStrictEqual } from 'node:util';
+import { Injectable } from '@nestjs/common';
 import {
   type FilterNode,
   filters,
@@ -9,11 +9,14 @@ import {
   type SortKey,
   sorts,
 } from '../../../../protocol/src/index.js';
-import { instancesOf } from '../../definitions/definitions.js';
-import type { DeclaredOrder } from '../../graph/model.js';
+import { type AnyDefinition, Definitions } from '../../definitions/definitions.js';
+import type { DeclaredOrder, Relation } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
-import { operandsAt, resolveFilter, walk } from '../rules/resolve-filter.js';
-import type { Rules } from '../rules/rules.js';
+import type { Context } from '../../request/context.js';
+import { Tracer } from '../../support/tracer.js';
+import { operandsAt, walk } from '../rules/resolve-filter.js';
+import { Rules } from '../rules/rules.js';
+import { type Cursors, planCursors } from './cursor.js';
 import { allOf, type Condition, keyOperands, type Operand, type Ordering, stepsOf } from './read-plan.js';
 
 export interface PlannedOrdering extends Ordering {
@@ -37,59 +40,15 @@ export interface NaturalOrder {
   readonly sort?: readonly SortKey[];
 }
 
-const where = filters();
-
-async function withParameters(rules: Rules, resource: ResourceType, query: Query) {
-  let { filter, sort } = query;
-  if (!query.parameters?.size) return { filter, sort };
-  const { definitions, trace } = rules.settings;
-  for (const definition of await instancesOf(
-    definitions.entries(resource, 'queryParameters'),
-    rules.context,
-  )) {
-    for (const [name, handler] of definitions.handlersOf(definition)) {
-      for (const value of query.parameters.get(name) ?? []) {
-        const result = await trace('queryParameters', () => handler(value, rules.context), {
-          'jsonapi.definition': definition.constructor.name,
-        });
-        if (isList(result)) sort = [...(sort ?? []), ...result];
-        else if (result) filter = where.and(filter, result);
-      }
-    }
-  }
-  return { filter, sort };
+export function naturalOrderOf(relation: Relation, parentId?: string): NaturalOrder {
+  return relation.positioned
+    ? { operand: { kind: 'position', relation, parentId } }
+    : { declared: relation.order };
 }
 
+const where = filters();
 const termsOf = (node: FilterNode): readonly FilterNode[] =>
   node.kind === 'and' ? node.terms.flatMap(termsOf) : [node];
-
-async function planFilter(
-  rules: Rules,
-  resource: ResourceType,
-  given: FilterNode | undefined,
-): Promise<Condition | undefined> {
-  const visibility = await rules.visibility(resource);
-  if (!given) return visibility;
-  const entries = rules.settings.definitions.entries(resource, 'onApplyFilter');
-  const node = await rules.apply<FilterNode | undefined>(
-    resource,
-    'onApplyFilter',
-    given,
-    (definition, existing) => definition.onApplyFilter(existing, rules.context),
-  );
-  // A hook usually repeats its rule around the client's filter. Once is enough.
-  const rule = entries.length > 0 ? (await rules.ownFilters(entries)).flatMap(termsOf) : [];
-  const terms = (node ? termsOf(node) : []).filter(
-    (term) => !rule.some((own) => isDeepStrictEqual(own, term)),
-  );
-  return allOf(
-    visibility,
-    terms.length > 0
-      ? await resolveFilter(where.and(...terms), { model: resource.model, resource }, rules)
-      : undefined,
-  );
-}
-
 const isOwnKey = ({ operand }: Ordering) => operand.kind === 'key' && operand.via.length === 0;
 
 /** What to sort by so that the order of values, and the place of null, are those that the model declares. */
@@ -105,58 +64,113 @@ function ranked(operand: Operand, nullIsLeast = false): Operand[] {
   return nullIsLeast ? [rank(value, [null]), value] : [value];
 }
 
-async function planOrder(
-  rules: Rules,
-  resource: ResourceType,
-  given: readonly SortKey[] | undefined,
-  natural: NaturalOrder,
-) {
-  const { model } = resource;
-  // An array from a handler is in the order that it was given, which a default sort must not undo.
-  const chosen =
-    !given && natural.operand?.kind === 'listed'
-      ? undefined
-      : await rules.apply(resource, 'onApplySort', given ?? natural.sort, (definition, existing) =>
-          definition.onApplySort(existing, rules.context),
-        );
-  const declared = natural.operand ? [] : natural.declared?.length ? natural.declared : model.order;
-  const keys = chosen?.length
-    ? chosen
-    : declared.map(({ path, descending }) => sorts()[descending ? 'descending' : 'ascending'](path));
+/** Applies the hooks and the rules to what a client asks of one collection. */
+@Injectable()
+export class CollectionPlanner {
+  constructor(
+    private readonly definitions: Definitions,
+    private readonly rules: Rules,
+    private readonly tracer: Tracer,
+  ) {}
 
-  const order: PlannedOrdering[] = [];
-  for (const [index, key] of keys.entries()) {
-    const end = await walk({ model, resource }, key.by.path, key.fromClient, rules);
-    const nullIsLeast = !chosen?.length && declared[index]?.nullIsLeast;
-    order.push(
-      ...operandsAt(end, key.by)
-        .flatMap((operand) => ranked(operand, nullIsLeast))
-        .map((operand) => ({
-          operand,
-          descending: key.descending,
-          key,
-          resource: end.resource,
-        })),
-    );
+  async plan(
+    context: Context,
+    resource: ResourceType,
+    query: Query,
+    natural: NaturalOrder = {},
+  ): Promise<CollectionPlan> {
+    const { filter, sort } = query.parameters?.size
+      ? await this.withParameters(context, resource, query)
+      : query;
+    return {
+      where: await this.filter(context, resource, filter),
+      order: await this.order(context, resource, sort, natural),
+      page: await this.definitions.apply(
+        context,
+        resource,
+        'onApplyPagination',
+        query.page,
+        (definition, page) => definition.onApplyPagination(page, context),
+      ),
+    };
   }
-  if (keys.length === 0 && natural.operand) order.push({ operand: natural.operand, descending: false });
-  if (!order.some(isOwnKey))
-    order.push(...keyOperands(model).map((operand) => ({ operand, descending: false })));
-  return order;
-}
 
-export async function planCollection(
-  rules: Rules,
-  resource: ResourceType,
-  query: Query,
-  natural: NaturalOrder = {},
-): Promise<CollectionPlan> {
-  const { filter, sort } = await withParameters(rules, resource, query);
-  return {
-    where: await planFilter(rules, resource, filter),
-    order: await planOrder(rules, resource, sort, natural),
-    page: await rules.apply(resource, 'onApplyPagination', query.page, (definition, existing) =>
-      definition.onApplyPagination(existing, rules.context),
-    ),
-  };
+  /** A cursor holds only values that the client is shown as they are stored. */
+  cursors(context: Context, resource: ResourceType, order: readonly PlannedOrdering[]): Promise<Cursors> {
+    const isMasked = async (owner: ResourceType, key: string) =>
+      this.definitions.inFamily(owner, 'onSerialize') || this.rules.hides(context, owner, key);
+    return planCursors(isMasked, resource, order);
+  }
+
+  private async withParameters(
+    context: Context,
+    resource: ResourceType,
+    { filter, sort, parameters }: Query,
+  ) {
+    for (const definition of await this.definitions.instances(context, resource, 'queryParameters')) {
+      const attributes = { 'jsonapi.definition': definition.constructor.name };
+      for (const [name, handler] of this.definitions.handlersOf(definition)) {
+        for (const value of parameters?.get(name) ?? []) {
+          const result = await this.tracer.span('queryParameters', () => handler(value, context), attributes);
+          if (isList(result)) sort = [...(sort ?? []), ...result];
+          else if (result) filter = where.and(filter, result);
+        }
+      }
+    }
+    return { filter, sort };
+  }
+
+  private async filter(context: Context, resource: ResourceType, given: FilterNode | undefined) {
+    const { definitions, rules } = this;
+    const visibility = await rules.visibility(context, resource);
+    if (!given) return visibility;
+    const node = await definitions.apply<FilterNode | undefined>(
+      context,
+      resource,
+      'onApplyFilter',
+      given,
+      (definition, existing) => definition.onApplyFilter(existing, context),
+    );
+    // A hook usually repeats its rule around the client's filter. Once is enough.
+    const rule = (await rules.ownFilters(context, definitions.entries(resource, 'onApplyFilter'))).flatMap(
+      termsOf,
+    );
+    const terms = (node ? termsOf(node) : []).filter(
+      (term) => !rule.some((own) => isDeepStrictEqual(own, term)),
+    );
+    return terms.length === 0
+      ? visibility
+      : allOf(visibility, await rules.resolve(context, resource, where.and(...terms)));
+  }
+
+  private async order(
+    context: Context,
+    resource: ResourceType,
+    given: readonly SortKey[] | undefined,
+    natural: NaturalOrder,
+  ) {
+    const { model } = resource;
+    const ask = (definition: AnyDefinition, sort: typeof given) => definition.onApplySort(sort, context);
+    // An array from a handler is in the order that it was given, which a default sort must not undo.
+    const isListed = !given && natural.operand?.kind === 'listed';
+    const chosen = isListed
+      ? undefined
+      : await this.definitions.apply(context, resource, 'onApplySort', given ?? natural.sort, ask);
+    const declared = natural.operand ? [] : natural.declared?.length ? natural.declared : model.order;
+    const keys = chosen?.length
+      ? chosen
+      : declared.map(({ path, descending }) => sorts()[descending ? 'descending' : 'ascending'](path));
+
+    const order: PlannedOrdering[] = [];
+    for (const [index, key] of keys.entries()) {
+      const end = await walk({ model, resource }, key.by.path, key.fromClient, this.rules.guard(context));
+      const nullIsLeast = !chosen?.length && declared[index]?.nullIsLeast;
+      for (const operand of operandsAt(end, key.by).flatMap((one) => ranked(one, nullIsLeast)))
+        order.push({ operand, descending: key.descending, key, resource: end.resource });
+    }
+    if (keys.length === 0 && natural.operand) order.push({ operand: natural.operand, descending: false });
+    if (!order.some(isOwnKey))
+      order.push(...keyOperands(model).map((operand) => ({ operand, descending: false })));
+    return order;
+  }
 }

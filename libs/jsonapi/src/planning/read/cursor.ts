@@ -9,7 +9,6 @@ import { compareValues } from '../../graph/values/compare.js';
 import { fromJson, textToJson, unbounded } from '../../graph/values/from-json.js';
 import { isOrdered, ValueError } from '../../graph/values/value-type.js';
 import { decodeId, decodeText, encodeId, encodeValue } from '../../graph/wire.js';
-import type { Rules } from '../rules/rules.js';
 import type { PlannedOrdering } from './collection.planner.js';
 import { type Condition, type Operand, type Ordering, stepsOf, typeOf } from './read-plan.js';
 
@@ -40,9 +39,11 @@ export function invalidCursor(parameter: string, detail: string): JsonApiError {
   return new JsonApiError('invalid-cursor', { detail, source: { parameter } });
 }
 
+type IsMasked = (resource: ResourceType, key: string) => Promise<boolean>;
+
 /** Nothing for a value that the client is not shown as it is stored. */
 async function codecFor(
-  rules: Rules,
+  isMasked: IsMasked,
   { operand, key, resource }: PlannedOrdering,
 ): Promise<Codec | undefined> {
   const type = unbounded(typeOf(operand));
@@ -51,7 +52,9 @@ async function codecFor(
     decode: (text) => fromJson(type, textToJson(type, text)),
   };
   if (operand.kind === 'rank')
-    return (await codecFor(rules, { operand: operand.subject, key, resource, descending: false })) && plain;
+    return (
+      (await codecFor(isMasked, { operand: operand.subject, key, resource, descending: false })) && plain
+    );
   if (!key || ownKeyPart(operand) !== undefined) return plain;
   if (!resource || (key.fromClient === undefined && stepsOf(operand).length > 0)) return undefined;
   if (operand.kind !== 'property') return operand.kind === 'key' && resource.idConverter ? undefined : plain;
@@ -59,8 +62,7 @@ async function codecFor(
   const attribute = resource.fieldsByProperty.get(operand.property.name);
   if (attribute?.kind !== 'attribute' || !attribute.can.view || type.kind === 'custom' || !isOrdered(type))
     return undefined;
-  if (rules.inFamily(resource, 'onSerialize') || (await rules.hides(resource, attribute.key)))
-    return undefined;
+  if (await isMasked(resource, attribute.key)) return undefined;
   if (!attribute.converter) return plain;
   return {
     encode: (value) => asText(encodeValue(attribute, value)),
@@ -69,7 +71,7 @@ async function codecFor(
 }
 
 export async function planCursors(
-  rules: Rules,
+  isMasked: IsMasked,
   resource: ResourceType,
   order: readonly PlannedOrdering[],
 ): Promise<Cursors> {
@@ -79,7 +81,7 @@ export async function planCursors(
     .digest('base64url')
     .slice(0, 8);
   const codecs: (Codec | undefined)[] = [];
-  for (const ordering of order) codecs.push(await codecFor(rules, ordering));
+  for (const ordering of order) codecs.push(await codecFor(isMasked, ordering));
   const isOpen = codecs.every(Boolean);
 
   function decodeValues(id: string, texts: readonly unknown[]): unknown[] {

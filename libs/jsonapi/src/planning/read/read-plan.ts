@@ -59,6 +59,8 @@ export interface Ordering {
 export interface Selection {
   /** Absent: instances of the class, with every scalar loaded. */
   readonly properties?: readonly Property[];
+  /** With `properties`: each row must also be able to make its instance, if code asks for it. */
+  readonly lazyInstances?: boolean;
   /** The to-ones whose targets' identities are wanted. */
   readonly links: readonly Step[];
 }
@@ -76,6 +78,10 @@ export interface ReadPlan {
   readonly limit?: number;
   /** Whether to count the rows that `where` matches. */
   readonly total?: Totals;
+  /** With an exact total: whether to give a text that differs for any other set of rows, or order of a collection. */
+  readonly digest?: boolean;
+  /** Leaves the ORM's own filters off. */
+  readonly unfiltered?: boolean;
   /** Whether each row needs its `sortValues`. */
   readonly sortValues?: boolean;
   /** In a write the instances belong to its transaction. `update` and `delete` also lock their rows. */
@@ -98,6 +104,12 @@ export function allOf(...conditions: (Condition | undefined)[]): Condition | und
 }
 
 export const withIds = (ids: readonly string[]): Condition => ({ kind: 'ids', ids });
+
+/** The row has a link to one of the targets with these ids. */
+export const linksTo = (relation: Relation, ids: readonly string[]): Condition => ({
+  kind: 'exists',
+  via: [{ relation, where: withIds(ids) }],
+});
 
 export function keyOperands(model: Model, via: readonly Step[] = []): Operand[] {
   return model.key.parts.map((_type, part) => ({ kind: 'key', via, model, part }));

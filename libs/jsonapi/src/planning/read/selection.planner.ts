@@ -1,9 +1,16 @@
-// Which fields of a resource an answer shows, and what must be read for that.
-import { getOrCreate, type Query } from '../../../../protocol/src/index.js';
-import type { HookName } from '../../definitions/definitions.js';
+import { Injectable } from '@nestjs/common';
+import { getOrCreate, type MaybePromise, type Query } from '../../../../protocol/src/index.js';
+import { Definitions, RENDER_HOOKS } from '../../definitions/definitions.js';
 import type { Relation } from '../../graph/model.js';
-import { type Attribute, familyOf, type Relationship, type ResourceType } from '../../graph/resource-type.js';
-import type { Rules } from '../rules/rules.js';
+import {
+  type Attribute,
+  familyOf,
+  type Field,
+  type Relationship,
+  type ResourceType,
+} from '../../graph/resource-type.js';
+import type { Context } from '../../request/context.js';
+import { Rules } from '../rules/rules.js';
 import type { Selection, Step } from './read-plan.js';
 
 export interface Fieldset {
@@ -11,64 +18,67 @@ export interface Fieldset {
   readonly relationships: readonly Relationship[];
 }
 
-export const RENDER_HOOKS: readonly HookName[] = [
-  'onSerialize',
-  'getMeta',
-  'getLinks',
-  'getRelationshipMeta',
-];
-
 /** A subtype with no `fields` of its own takes those of its nearest base. */
 function askedFor(resource: ResourceType | undefined, query: Query): ReadonlySet<string> | undefined {
   return resource && (query.fields?.get(resource.type) ?? askedFor(resource.base, query));
 }
 
-const wholeFieldsets = new WeakMap<ResourceType, Fieldset>();
+/** Which fields of a resource an answer shows, and what must be read for that. */
+@Injectable()
+export class SelectionPlanner {
+  private readonly wholeFieldsets = new Map<ResourceType, Fieldset>();
+  /** Those that no hook has a say in, for requests with no `fields`. */
+  private readonly fixedSelections = new Map<ResourceType, Selection>();
 
-/** The fields to show for rows of exactly this resource. */
-export async function planFieldset(rules: Rules, resource: ResourceType, query: Query): Promise<Fieldset> {
-  const hidden = await rules.hiddenFields(resource);
-  const asked = askedFor(resource, query);
-  const isShown = ({ key, can }: Attribute | Relationship) =>
-    can.view && !hidden.has(key) && (asked?.has(key) ?? true);
-  const plan = () => ({
-    attributes: resource.attributes.filter(isShown),
-    relationships: resource.relationships.filter(isShown),
-  });
-  return asked || hidden.size > 0 ? plan() : getOrCreate(wholeFieldsets, resource, plan);
-}
+  constructor(
+    private readonly definitions: Definitions,
+    private readonly rules: Rules,
+  ) {}
 
-/** The step along a relationship, to the targets that exist for this request. */
-export async function visibleStep(
-  rules: Rules,
-  { relation, target }: Pick<Relationship, 'relation' | 'target'>,
-): Promise<Step> {
-  return { relation, where: await rules.visibility(target) };
-}
-
-/** What to read for rows of a resource and its subtypes. */
-export async function planSelection(rules: Rules, resource: ResourceType, query: Query): Promise<Selection> {
-  const { definitions } = rules.settings;
-  // An include follows a to-one even where `fields` leaves it out.
-  const mayInclude = !!query.include?.length || definitions.anywhere('onApplyIncludes');
-  const links = new Map<Relation, Step>();
-  let attributes: readonly Attribute[] = [];
-  for (const member of familyOf(resource)) {
-    const fieldset = await planFieldset(rules, member, query);
-    ({ attributes } = fieldset);
-    for (const relationship of mayInclude
-      ? (await planFieldset(rules, member, {})).relationships
-      : fieldset.relationships) {
-      if (!relationship.toMany && !links.has(relationship.relation))
-        links.set(relationship.relation, await visibleStep(rules, relationship));
-    }
+  /** The fields to show for rows of exactly this resource. */
+  async fieldset(context: Context, resource: ResourceType, query: Query): Promise<Fieldset> {
+    const hidden = await this.rules.hiddenFields(context, resource);
+    const asked = askedFor(resource, query);
+    const isShown = ({ key, can }: Field) => can.view && !hidden.has(key) && (asked?.has(key) ?? true);
+    const plan = () => ({
+      attributes: resource.attributes.filter(isShown),
+      relationships: resource.relationships.filter(isShown),
+    });
+    return asked || hidden.size > 0 ? plan() : getOrCreate(this.wholeFieldsets, resource, plan);
   }
-  const needsInstances =
-    resource.model.subtypes.length > 0 ||
-    RENDER_HOOKS.some((hook) => definitions.has(resource, hook)) ||
-    attributes.some(({ property }) => property.source === 'computed');
-  return {
-    properties: needsInstances ? undefined : attributes.map(({ property }) => property),
-    links: [...links.values()],
-  };
+
+  /** What to read for rows of a resource and its subtypes. */
+  selection(context: Context, resource: ResourceType, query: Query): MaybePromise<Selection> {
+    return (
+      (query.fields?.size ? undefined : this.fixedSelections.get(resource)) ??
+      this.plan(context, resource, query)
+    );
+  }
+
+  private async plan(context: Context, resource: ResourceType, query: Query): Promise<Selection> {
+    const { definitions } = this;
+    // An include follows a to-one even where `fields` leaves it out.
+    const mayInclude = !!query.include?.length || definitions.anywhere('onApplyIncludes');
+    const links = new Map<Relation, Step>();
+    let isFixed = !query.fields?.size && !definitions.inFamily(resource, 'onApplySparseFieldSet');
+    let attributes: readonly Attribute[] = [];
+    for (const member of familyOf(resource)) {
+      const fieldset = await this.fieldset(context, member, query);
+      ({ attributes } = fieldset);
+      for (const relationship of (mayInclude ? await this.fieldset(context, member, {}) : fieldset)
+        .relationships) {
+        if (relationship.toMany || links.has(relationship.relation)) continue;
+        links.set(relationship.relation, await this.rules.step(context, relationship));
+        isFixed &&= !definitions.inFamily(relationship.target, 'onApplyFilter');
+      }
+    }
+    const needsInstances =
+      resource.model.subtypes.length > 0 ||
+      RENDER_HOOKS.some((hook) => definitions.has(resource, hook)) ||
+      attributes.some(({ property }) => property.source === 'computed');
+    const properties = needsInstances ? undefined : attributes.map(({ property }) => property);
+    const selection = { properties, links: [...links.values()] };
+    if (isFixed) this.fixedSelections.set(resource, selection);
+    return selection;
+  }
 }

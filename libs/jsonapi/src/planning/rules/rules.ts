@@ -1,27 +1,30 @@
+import { Injectable } from '@nestjs/common';
 import {
   type ErrorSource,
   type FilterNode,
   getOrCreate,
   type MaybePromise,
 } from '../../../../protocol/src/index.js';
-import type { AnyDefinition, DefinitionEntry, Definitions, HookName } from '../../definitions/definitions.js';
+import { type AnyDefinition, type DefinitionEntry, Definitions } from '../../definitions/definitions.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
-import type { FilterFunctions } from '../../graph/filter-function.js';
-import type { ResourceGraph } from '../../graph/resource-graph.js';
-import { familyOf, type ResourceType } from '../../graph/resource-type.js';
-import type { OperationContext } from '../../request/operation-context.js';
-import type { Trace } from '../../support/tracer.js';
-import { allOf, type Condition } from '../read/read-plan.js';
+import { ResourceGraph } from '../../graph/resource-graph.js';
+import { familyOf, type Relationship, type ResourceType } from '../../graph/resource-type.js';
+import type { Context } from '../../request/context.js';
+import { Settings } from '../../settings.js';
+import { allOf, type Condition, type Step } from '../read/read-plan.js';
 import { type Guard, resolveFilter } from './resolve-filter.js';
 
-export interface RuleSettings {
-  readonly graph: ResourceGraph;
-  readonly definitions: Definitions;
-  readonly filterFunctions: FilterFunctions;
-  readonly trace: Trace;
+/** What the definitions have said for one operation. Each hook is asked once. */
+export interface Verdicts {
+  readonly filters: Map<DefinitionEntry, Promise<FilterNode | undefined>>;
+  readonly rows: Map<ResourceType, Promise<Condition | undefined>>;
+  readonly fields: Map<ResourceType, Promise<ReadonlySet<string>>>;
 }
 
 const NO_FIELDS: ReadonlySet<string> = new Set();
+
+const verdictsOf = (context: Context): Verdicts =>
+  (context.verdicts ??= { filters: new Map(), rows: new Map(), fields: new Map() });
 
 export function fieldForbidden(
   resource: ResourceType,
@@ -29,148 +32,113 @@ export function fieldForbidden(
   source: ErrorSource | undefined,
 ): JsonApiError {
   const name = resource.fieldsByProperty.get(key)?.name ?? key;
-  return new JsonApiError('field-forbidden', {
-    detail: `The field '${name}' of type '${resource.type}' is not available to you.`,
-    ...(source && { source }),
-  });
+  const detail = `The field '${name}' of type '${resource.type}' is not available to you.`;
+  return new JsonApiError('field-forbidden', { detail, ...(source && { source }) });
 }
 
-/** Passes `value` through one hook of each definition in turn. */
-export async function throughHooks<V>(
-  { trace }: RuleSettings,
-  context: OperationContext,
-  [hook, entries]: readonly [HookName, readonly DefinitionEntry[]],
-  value: V,
-  call: (definition: AnyDefinition, value: V) => MaybePromise<V>,
-): Promise<V> {
-  let result = value;
-  for (const { provider } of entries) {
-    const definition = await provider.get(context);
-    result = await trace(hook, () => call(definition, result), { 'jsonapi.definition': provider.class.name });
-  }
-  return result;
-}
-
-/** The access rules for one operation: which rows and which fields exist. Each hook is asked once. */
-export class Rules implements Guard {
-  readonly graph: ResourceGraph;
-  readonly filterFunctions: FilterFunctions;
-  private readonly filters = new Map<DefinitionEntry, Promise<FilterNode | undefined>>();
-  private readonly rows = new Map<ResourceType, Promise<Condition | undefined>>();
-  private readonly fields = new Map<ResourceType, Promise<ReadonlySet<string>>>();
-
+/** The access rules: which rows and which fields exist for the caller of an operation. */
+@Injectable()
+export class Rules {
   constructor(
-    readonly settings: RuleSettings,
-    readonly context: OperationContext,
-  ) {
-    this.graph = settings.graph;
-    this.filterFunctions = settings.filterFunctions;
-  }
+    private readonly graph: ResourceGraph,
+    private readonly definitions: Definitions,
+    private readonly settings: Settings,
+  ) {}
 
-  /** Passes `value` through one hook of each of a resource's definitions. */
-  apply<V>(
-    resource: ResourceType,
-    hook: HookName,
-    value: V,
-    call: (definition: AnyDefinition, value: V) => MaybePromise<V>,
-  ): MaybePromise<V> {
-    const entries = this.settings.definitions.entries(resource, hook);
-    return entries.length === 0
-      ? value
-      : throughHooks(this.settings, this.context, [hook, entries], value, call);
-  }
-
-  /** Whether any definition of the resource or of a subtype overrides `hook`. */
-  inFamily(resource: ResourceType, hook: HookName): boolean {
-    const { definitions } = this.settings;
-    return (
-      definitions.has(resource, hook) || resource.subtypes.some((subtype) => definitions.has(subtype, hook))
+  /** Which rows exist. Nothing if all do. */
+  visibility(context: Context, resource: ResourceType): MaybePromise<Condition | undefined> {
+    if (!this.definitions.inFamily(resource, 'onApplyFilter')) return undefined;
+    return getOrCreate(verdictsOf(context).rows, resource, () =>
+      this.rowsAllowedBy(context, resource, () => true),
     );
   }
 
-  visibility(resource: ResourceType): MaybePromise<Condition | undefined> {
-    if (!this.inFamily(resource, 'onApplyFilter')) return undefined;
-    return getOrCreate(this.rows, resource, () => this.rowsAllowedBy(resource, () => true));
+  /** What the result of a write must match. */
+  reach(context: Context, resource: ResourceType): Promise<Condition | undefined> {
+    return this.rowsAllowedBy(context, resource, ({ allowHiddenResult }) => !allowHiddenResult);
   }
 
-  /** What the result of a write must match. */
-  reach(resource: ResourceType): Promise<Condition | undefined> {
-    return this.rowsAllowedBy(resource, ({ allowHiddenResult }) => !allowHiddenResult);
+  /** The step along a relationship, to the targets that exist. */
+  async step(
+    context: Context,
+    { relation, target }: Pick<Relationship, 'relation' | 'target'>,
+  ): Promise<Step> {
+    return { relation, where: await this.visibility(context, target) };
   }
 
   /** What each definition says when it is asked with no filter. */
-  async ownFilters(entries: readonly DefinitionEntry[]): Promise<FilterNode[]> {
+  async ownFilters(context: Context, entries: readonly DefinitionEntry[]): Promise<FilterNode[]> {
+    const ask = (definition: AnyDefinition) => definition.onApplyFilter(undefined, context);
     const nodes: FilterNode[] = [];
     for (const entry of entries) {
-      const ask = (definition: AnyDefinition) => definition.onApplyFilter(undefined, this.context);
-      const node = await getOrCreate(this.filters, entry, () =>
-        throughHooks<FilterNode | undefined>(
-          this.settings,
-          this.context,
-          ['onApplyFilter', [entry]],
-          undefined,
-          ask,
-        ),
+      const node = await getOrCreate(verdictsOf(context).filters, entry, () =>
+        this.definitions.through<FilterNode | undefined>(context, [entry], 'onApplyFilter', undefined, ask),
       );
       if (node) nodes.push(node);
     }
     return nodes;
   }
 
-  /** The properties that are gone for this request, for rows of exactly this resource. */
-  hiddenFields(resource: ResourceType): MaybePromise<ReadonlySet<string>> {
-    if (!this.settings.definitions.has(resource, 'onApplySparseFieldSet')) return NO_FIELDS;
-    return getOrCreate(this.fields, resource, async () => {
+  /** The properties that are gone, for rows of exactly this resource. */
+  hiddenFields(context: Context, resource: ResourceType): MaybePromise<ReadonlySet<string>> {
+    if (!this.definitions.has(resource, 'onApplySparseFieldSet')) return NO_FIELDS;
+    return getOrCreate(verdictsOf(context).fields, resource, async () => {
       const all = [...resource.fieldsByProperty.keys()];
-      const kept = await this.apply<readonly string[]>(
-        resource,
-        'onApplySparseFieldSet',
-        all,
-        async (definition, existing) => {
-          const wanted = await definition.onApplySparseFieldSet(Object.freeze([...existing]), this.context);
-          return existing.filter((key) => wanted.includes(key));
-        },
-      );
+      const narrow = async (definition: AnyDefinition, existing: readonly string[]) => {
+        const wanted = await definition.onApplySparseFieldSet(Object.freeze([...existing]), context);
+        return existing.filter((key) => wanted.includes(key));
+      };
+      const kept = await this.definitions.apply(context, resource, 'onApplySparseFieldSet', all, narrow);
       return new Set(all.filter((key) => !kept.includes(key)));
     });
   }
 
   /** Whether the resource or any subtype hides a field. A query on the base would reach the subtype's rows. */
-  async hides(resource: ResourceType, key: string): Promise<boolean> {
-    for (const member of familyOf(resource)) if ((await this.hiddenFields(member)).has(key)) return true;
+  async hides(context: Context, resource: ResourceType, key: string): Promise<boolean> {
+    for (const member of familyOf(resource))
+      if ((await this.hiddenFields(context, member)).has(key)) return true;
     return false;
   }
 
-  async requireField(resource: ResourceType, key: string, parameter: string): Promise<void> {
-    if (this.inFamily(resource, 'onApplySparseFieldSet') && (await this.hides(resource, key)))
-      throw fieldForbidden(resource, key, { parameter });
+  /** The rules that hold inside a client's filter or sort. */
+  guard(context: Context): Guard {
+    return {
+      graph: this.graph,
+      filterFunctions: this.settings.options.filterFunctions ?? {},
+      visibility: (resource) => this.visibility(context, resource),
+      requireField: async (resource, key, parameter) => {
+        if (
+          this.definitions.inFamily(resource, 'onApplySparseFieldSet') &&
+          (await this.hides(context, resource, key))
+        )
+          throw fieldForbidden(resource, key, { parameter });
+      },
+    };
+  }
+
+  resolve(context: Context, resource: ResourceType, filter: FilterNode): Promise<Condition> {
+    return resolveFilter(filter, { model: resource.model, resource }, this.guard(context));
   }
 
   /** Each definition is asked by itself, so that none can undo another's rule. */
   private async rowsAllowedBy(
+    context: Context,
     resource: ResourceType,
     counts: (entry: DefinitionEntry) => boolean,
   ): Promise<Condition | undefined> {
     const entriesOf = (member: ResourceType | undefined) =>
-      member ? this.settings.definitions.entries(member, 'onApplyFilter') : [];
+      member ? this.definitions.entries(member, 'onApplyFilter') : [];
     const terms: Condition[] = [];
     for (const member of familyOf(resource)) {
       const inherited = member === resource ? [] : entriesOf(member.base);
-      for (const node of await this.ownFilters(
-        entriesOf(member).filter((entry) => counts(entry) && !inherited.includes(entry)),
-      )) {
-        const where = await resolveFilter(node, { model: member.model, resource: member }, this);
-        const isSubtype: Condition = { kind: 'type', model: member.model };
+      const own = entriesOf(member).filter((entry) => counts(entry) && !inherited.includes(entry));
+      for (const node of await this.ownFilters(context, own)) {
+        const where = await this.resolve(context, member, node);
+        const isOther: Condition = { kind: 'not', operand: { kind: 'type', model: member.model } };
         terms.push(
           member === resource
             ? where
-            : {
-                kind: 'or',
-                terms: [
-                  { kind: 'not', operand: isSubtype },
-                  { ...isSubtype, where },
-                ],
-              },
+            : { kind: 'or', terms: [isOther, { kind: 'type', model: member.model, where }] },
         );
       }
     }

@@ -154,5 +154,10 @@ export function evaluate(plan: ReadPlan, given: readonly Row[], related = noStep
       .map((row) => ({ ...row, sortValues: order.map(({ operand }) => valueOf(operand, row, related)) }))
       .sort(byOrder(order));
   }
-  return { rows: rows.slice(offset, offset + limit), total: total === 'none' ? undefined : matching.length };
+  const digest = plan.digest ? JSON.stringify(rows.map(({ id }) => id)) : undefined;
+  return {
+    rows: rows.slice(offset, offset + limit),
+    total: total === 'none' ? undefined : matching.length,
+    digest,
+  };
 }

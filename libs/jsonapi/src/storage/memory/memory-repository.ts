@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { present } from '../../../../protocol/src/index.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { type Model, modelOf, rootOf } from '../../graph/model.js';
+import { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
-import { OperationContext } from '../../request/operation-context.js';
 import type { Participant, Store } from '../../request/transaction.js';
 import { ObjectRepository, type Wanted } from './object-repository.js';
 import { detachedCopy } from './object-rows.js';
@@ -11,7 +11,7 @@ import { detachedCopy } from './object-rows.js';
 /** Two transactions may each hold a repository that the other needs. The wait ends so that one gives way. */
 const LONGEST_WAIT_MS = 5000;
 
-interface Draft<T> extends Participant {
+interface Turn<T> extends Participant {
   /** What the transaction has written, by id. `undefined` is a removal. */
   readonly written: Map<string, T | undefined>;
 }
@@ -21,7 +21,7 @@ export class MemoryRepository<T extends object> extends ObjectRepository<T> {
   private objects: Map<string, T> | undefined;
   private lastNumber = 0n;
   private turn: Promise<unknown> = Promise.resolve();
-  private readonly store: Store<Draft<T>> = { begin: () => this.begin() };
+  private readonly store: Store<Turn<T>> = { begin: () => this.begin() };
 
   /** `initial` is copied, never changed. */
   constructor(private initial: readonly T[] = []) {
@@ -36,13 +36,13 @@ export class MemoryRepository<T extends object> extends ObjectRepository<T> {
   }
 
   protected async fetch({ ids, plan }: Wanted, context: JsonApiContext): Promise<T[]> {
-    const transaction = OperationContext.of(context).openTransaction;
+    const transaction = Context.of(context).openTransaction;
     const locks = plan.use === 'update' || plan.use === 'delete';
-    const draft = locks ? await transaction?.join(this.store) : transaction?.participant(this.store);
+    const turn = locks ? await transaction?.join(this.store) : transaction?.participant(this.store);
     const objects = this.stored(plan.model);
-    const wanted = new Set(ids ?? [...objects.keys(), ...(draft?.written.keys() ?? [])]);
+    const wanted = new Set(ids ?? [...objects.keys(), ...(turn?.written.keys() ?? [])]);
     return [...wanted].flatMap(
-      (id) => (draft?.written.has(id) ? draft.written.get(id) : objects.get(id)) ?? [],
+      (id) => (turn?.written.has(id) ? turn.written.get(id) : objects.get(id)) ?? [],
     );
   }
 
@@ -66,7 +66,7 @@ export class MemoryRepository<T extends object> extends ObjectRepository<T> {
   }
 
   private async writing(context: JsonApiContext) {
-    const transaction = present(OperationContext.of(context).openTransaction, 'The transaction of a write');
+    const transaction = present(Context.of(context).openTransaction, 'The transaction of a write');
     const { written } = await transaction.join(this.store);
     return { written, model: rootOf(present(context.resource, 'The resource of a write').model) };
   }
@@ -91,7 +91,7 @@ export class MemoryRepository<T extends object> extends ObjectRepository<T> {
     return kind === 'integer' || kind === 'bigint' ? String(++this.lastNumber) : randomUUID();
   }
 
-  private async begin(): Promise<Draft<T>> {
+  private async begin(): Promise<Turn<T>> {
     const before = this.turn;
     let release = () => {};
     this.turn = Promise.all([before, new Promise<void>((resolve) => (release = resolve))]).then(

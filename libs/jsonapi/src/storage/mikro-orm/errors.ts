@@ -3,7 +3,7 @@ import { isNativeError } from 'node:util/types';
 import { DriverException, type EntityMetadata, OptimisticLockError, ValidationError } from '@mikro-orm/core';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { pathOf } from '../../graph/mikro-orm/read-models.js';
-import type { JsonApiContext } from '../../request/json-api-context.js';
+import type { Context } from '../../request/context.js';
 import { columnsOf, type Mapping } from './mapping.js';
 
 /** What `pg` puts on an error, and MikroORM copies. */
@@ -50,9 +50,19 @@ export function explainOutage(error: unknown): unknown {
   return error instanceof DriverException ? asConnectionError(error) : error;
 }
 
-function columnsIn({ column, detail = '' }: Refusal): string[] {
+/** Under row-level security the error has no detail, and only the constraint's name tells. */
+function columnsIn({ column, constraint, table, detail = '' }: Refusal, meta: EntityMetadata): string[] {
   const listed = /^[^(]*\((.*?)\)=\(/s.exec(detail)?.[1] ?? '';
-  return column === undefined ? (listed.match(/[^\s",():]+/g) ?? []) : [column];
+  const declared =
+    constraint === `${table}_pkey`
+      ? meta.primaryKeys
+      : [meta.uniques.find(({ name }) => name === constraint)?.properties ?? []].flat();
+  const props = meta.props.filter(
+    ({ name, unique }) => constraint !== undefined && (unique === constraint || declared.includes(name)),
+  );
+  return column === undefined
+    ? (listed.match(/[^\s",():]+/g) ?? props.flatMap(({ fieldNames }) => fieldNames))
+    : [column];
 }
 
 /** PostgreSQL names no column for a check. These are the words of its expression, if the ORM knows that. */
@@ -64,23 +74,26 @@ function wordsOfCheck({ constraint }: Refusal, meta: EntityMetadata): string[] {
 }
 
 /** The place in the client's body of the field that was refused, or of the whole resource. */
-function pointerFor(refusal: Refusal, mapping: Mapping, { resource, changes }: JsonApiContext) {
+function pointerFor(refusal: Refusal, mapping: Mapping, { resource, changes }: Context) {
   const model = resource?.model;
   if (!changes || model?.orm === undefined) return changes?.pointerTo(undefined);
   const meta = mapping.metaOf(model);
-  const named = refusal.code === '23514' ? wordsOfCheck(refusal, meta) : columnsIn(refusal);
+  const named = refusal.code === '23514' ? wordsOfCheck(refusal, meta) : columnsIn(refusal, meta);
   const isNamed = (name: string) =>
-    named.length > 0 ? named.includes(name) : refusal.constraint === `${refusal.table}_${name}_check`;
+    named.length > 0
+      ? named.includes(name)
+      : `_${refusal.constraint?.replace(`${refusal.table}_`, '')}`.includes(`_${name}_`);
+  // The error of a partitioned table names the partition, which no entity maps.
+  const isOwnTable = ({ tableName }: EntityMetadata) =>
+    tableName === refusal.table || !mapping.hasTable(refusal.table);
   const fields = meta.props
     .filter((prop) => prop.fieldNames && prop.persist !== false)
-    .filter((prop) =>
-      columnsOf(meta, prop).some(({ table, name }) => table.tableName === refusal.table && isNamed(name)),
-    )
+    .filter((prop) => columnsOf(meta, prop).some(({ table, name }) => isOwnTable(table) && isNamed(name)))
     .flatMap((prop) => pathOf(meta, prop)?.[0] ?? []);
   return changes.pointerTo(fields.find((field) => changes.values.has(field)) ?? fields[0]);
 }
 
-function explainRefusal(refusal: Refusal, mapping: Mapping, context: JsonApiContext): unknown {
+function explainRefusal(refusal: Refusal, mapping: Mapping, context: Context): unknown {
   const { code = '', detail = '' } = refusal;
   const place = () => ({ cause: refusal, ...at(pointerFor(refusal, mapping, context)) });
   if (code === '23505' || code === '23P01')
@@ -106,14 +119,22 @@ function explainRefusal(refusal: Refusal, mapping: Mapping, context: JsonApiCont
     });
   if (code === '42501' && /row-level security/.test(refusal.message))
     return new JsonApiError('result-hidden', { detail: 'You may not write this row.', cause: refusal });
-  if (!/^(22|23514|54)/.test(code)) return asConnectionError(refusal);
-  return context.changes
-    ? new JsonApiError('invalid-value', { detail: 'The database does not take this value.', ...place() })
-    : new JsonApiError('invalid-query', { detail: 'The database cannot run this query.', cause: refusal });
+  if (code === '42501' && context.isWrite)
+    return new JsonApiError('write-refused', { detail: 'You have no right to this write.', cause: refusal });
+  if (!/^(22|23|44|54)/.test(code)) return asConnectionError(refusal);
+  if (!context.isWrite)
+    return new JsonApiError('invalid-query', {
+      detail: 'The database cannot run this query.',
+      cause: refusal,
+    });
+  return new JsonApiError('invalid-value', {
+    detail: `The database does not take this ${context.changes ? 'value' : 'change'}.`,
+    ...place(),
+  });
 }
 
 /** A `JsonApiError` for an error of MikroORM or PostgreSQL that has a meaning for the client; else the error itself. */
-export function explain(error: unknown, mapping: Mapping, context: JsonApiContext): unknown {
+export function explain(error: unknown, mapping: Mapping, context: Context): unknown {
   if (error instanceof OptimisticLockError)
     return new JsonApiError('stale-version', {
       detail: 'The resource has changed. Read it again.',

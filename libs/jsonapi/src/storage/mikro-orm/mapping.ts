@@ -64,6 +64,10 @@ export class Mapping {
     return getOrCreate(this.metas, model, () => this.orm.getMetadata().get(model.class as never));
   }
 
+  hasTable(name: string | undefined): boolean {
+    return [...this.orm.getMetadata().getAll().values()].some(({ tableName }) => tableName === name);
+  }
+
   /** One column for each part of the model's key. */
   keyOf(model: Model): readonly Column[] {
     return getOrCreate(this.keys, model, () => {

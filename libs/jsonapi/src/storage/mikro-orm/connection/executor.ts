@@ -1,13 +1,15 @@
 // Runs statements on MikroORM's connections, within the time limits, and stops them when nobody waits any more.
-import type { Connection, EntityManager, MikroORM } from '@mikro-orm/core';
+import type { Connection, MikroORM } from '@mikro-orm/core';
 import type { AbstractSqlConnection } from '@mikro-orm/postgresql';
 import type { CompiledQuery, ControlledTransaction, DatabaseConnection } from 'kysely';
 import { getOrCreate } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import type { Cancellation } from '../../../request/cancellation.js';
-import type { Limits } from '../../../support/limits.js';
-import type { Trace } from '../../../support/tracer.js';
+import type { Settings } from '../../../settings.js';
+import { logger } from '../../../support/log.js';
+import type { Tracer } from '../../../support/tracer.js';
 import { asConnectionError, asReadError, unavailable } from '../errors.js';
+import type { Session } from '../session.js';
 import type { Cells } from '../sql/projection.js';
 import type { Sql } from '../sql/statement.js';
 import { connectionOf } from './host-transactions.js';
@@ -15,19 +17,10 @@ import { PoolWatch } from './pool-watch.js';
 import { PreparedNames } from './prepared.js';
 import { watchTransaction } from './transaction-watch.js';
 
-export interface ExecutorSettings {
-  readonly limits: Limits;
-  readonly preparedStatements: boolean;
-  readonly trace: Trace;
-  /** Told of each statement once it has ended. */
-  readonly onStatement?: (text: string, milliseconds: number) => void;
-}
-
-/** Where a request's statements go. */
-export interface Session {
-  readonly em: EntityManager;
-  readonly connection: Connection;
-  readonly cancellation: Cancellation;
+export interface Result {
+  readonly rows: Cells[];
+  /** How many rows a statement that writes has affected. */
+  readonly count: number;
 }
 
 export type KyselyTransaction = ControlledTransaction<unknown>;
@@ -46,14 +39,15 @@ export class Executor {
 
   constructor(
     private readonly orm: MikroORM,
-    private readonly settings: ExecutorSettings,
+    private readonly settings: Settings,
+    private readonly tracer: Tracer,
   ) {
     this.pools = new PoolWatch(settings.limits.connectionMs);
-    this.prepared = new PreparedNames(settings.preparedStatements);
+    this.prepared = new PreparedNames(settings.options.preparedStatements ?? true);
   }
 
-  /** The rows of a statement, in the session's transaction if it has one. */
-  async run(session: Session, sql: Sql): Promise<Cells[]> {
+  /** Runs a statement, in the session's transaction if it has one. */
+  async run(session: Session, sql: Sql): Promise<Result> {
     const { em, connection } = session;
     const text = this.orm.config.get('onQuery')(sql.text, sql.values);
     const started = Date.now();
@@ -66,13 +60,18 @@ export class Executor {
       });
     try {
       await this.open(connection);
-      const rows = await this.send(session, { text, values: sql.values });
-      log({ results: rows.length });
-      return rows;
+      const result = await this.send(session, { text, values: sql.values });
+      log({ results: result.rows.length, affected: result.count });
+      return result;
     } catch (error) {
       log({ level: 'error' });
       throw asConnectionError(error);
     }
+  }
+
+  /** Asks the catalogue. The answer is kept for many requests, so it is no statement of this one's to log or trace. */
+  inspect(session: Session, sql: Sql): Promise<Result> {
+    return this.send(session, sql, true).catch((error) => Promise.reject(asConnectionError(error)));
   }
 
   /** Connects if need be, and starts to watch the connection's pool. */
@@ -110,12 +109,18 @@ export class Executor {
     });
   }
 
-  private send({ em, connection, cancellation }: Session, sql: Sql): Promise<Cells[]> {
+  private send({ em, connection, cancellation }: Session, sql: Sql, isQuiet = false): Promise<Result> {
     const query = async (on: DatabaseConnection, name?: string) => {
       // Kysely hands `sql` to `pg` as it is, and `pg` also takes an object there.
       const config = { name, text: sql.text, rowMode: 'array' };
       const compiled = { sql: config, parameters: sql.values, queryId: QUERY_ID } as unknown as CompiledQuery;
-      return (await this.watched(sql, cancellation, () => on.executeQuery<Cells>(compiled))).rows;
+      const { rows, numAffectedRows = 0 } = await this.watched(
+        sql,
+        cancellation,
+        () => on.executeQuery<Cells>(compiled),
+        isQuiet,
+      );
+      return { rows, count: Number(numAffectedRows) };
     };
     // A named statement can fail for its name alone, which a transaction would not survive.
     const within = (transaction: KyselyTransaction) => transaction.getExecutor().provideConnection(query);
@@ -148,8 +153,9 @@ export class Executor {
     { text, values }: Sql,
     cancellation: Cancellation | undefined,
     run: () => Promise<R>,
+    isQuiet = false,
   ): Promise<R> {
-    const { limits, trace, onStatement } = this.settings;
+    const { limits, options } = this.settings;
     cancellation?.throwIfCancelled();
     let stopping: Promise<JsonApiError> | undefined;
     const stop = (reason: JsonApiError) => {
@@ -162,14 +168,16 @@ export class Executor {
     const stopListening = cancellation?.listen(stop);
     const started = performance.now();
     try {
-      const result = await trace('statement', run, { 'db.system.name': 'postgresql', 'db.query.text': text });
+      const result = await (isQuiet
+        ? run()
+        : this.tracer.span('statement', run, { 'db.system.name': 'postgresql', 'db.query.text': text }));
       if (!stopping) return result;
     } catch (error) {
       if (!stopping) throw error;
     } finally {
       clearTimeout(timer);
       stopListening?.();
-      onStatement?.(text, performance.now() - started);
+      if (options.debug && !isQuiet) logger.debug(`${text} [${(performance.now() - started).toFixed(1)} ms]`);
     }
     throw await stopping;
   }

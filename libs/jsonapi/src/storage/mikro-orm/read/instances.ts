@@ -1,14 +1,13 @@
-import { type EntityManager, type EntityMetadata, wrap } from '@mikro-orm/core';
-import { present, readMember } from '../../../../../protocol/src/index.js';
+import { type EntityManager, type EntityMetadata, EventType, Utils, wrap } from '@mikro-orm/core';
+import { groupBy, present } from '../../../../../protocol/src/index.js';
+import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
+import { isInexact, rememberId } from '../../../graph/mikro-orm/keys.js';
+import { type Model, rootOf } from '../../../graph/model.js';
+import type { Identity } from '../../repository.js';
+import type { Session } from '../session.js';
 
 /** Makes an entity from a row whose values are keyed by column name. */
-export type Hydrate = (meta: EntityMetadata, raw: Record<string, unknown>) => object;
-
-export interface Instances {
-  readonly hydrate: Hydrate;
-  /** Fires `onLoad` for the entities made so far. */
-  announce(): Promise<void> | undefined;
-}
+export type Hydrate = (identity: Identity, meta: EntityMetadata, raw: Record<string, unknown>) => object;
 
 const isInfinite = (value: unknown) =>
   typeof value === 'string'
@@ -24,24 +23,121 @@ function dropUnwritable({ properties }: EntityMetadata, data: Record<string, unk
   }
 }
 
-/** Entities made as `em.find` makes them. `manager` is asked only if one is needed. */
-export function instancesIn(manager: () => EntityManager): Instances {
-  let em: EntityManager | undefined;
-  return {
-    hydrate(meta, raw) {
-      em ??= manager();
-      const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
-      dropUnwritable(meta, data);
-      const factory = em.getEntityFactory();
-      const options = { merge: true, convertCustomTypes: true, schema: em.schema };
-      const entity = factory.create(meta.class, { ...data }, options) as object;
-      // Merging into an entity that the transaction knows already never clears a value.
-      const known = wrap(entity, true).__originalEntityData ?? {};
-      const isStale = Object.keys(data).some(
-        (name) => data[name] === null && (readMember(known, name) ?? null) !== null,
-      );
-      return isStale ? (factory.create(meta.class, data, { ...options, refresh: true }) as object) : entity;
-    },
-    announce: () => em?.getUnitOfWork().dispatchOnLoadEvent(),
+function merge(em: EntityManager, meta: EntityMetadata, data: Record<string, unknown>): object {
+  const factory = em.getEntityFactory();
+  const entity = factory.create(
+    meta.class,
+    { ...data },
+    { merge: true, convertCustomTypes: true, schema: em.schema },
+  ) as object;
+  // Merging into an entity that the transaction knows already never clears a value.
+  const snapshot = snapshotOf(entity) ?? {};
+  const cleared = Object.keys(data).filter(
+    (name) => data[name] === null && (snapshot[name] ?? null) !== null,
+  );
+  if (cleared.length === 0) return entity;
+  const pending = em
+    .getComparator()
+    .diffEntities(meta.class, snapshot, em.getComparator().prepareEntity(entity));
+  const nulls = Object.fromEntries(cleared.flatMap((name) => (name in pending ? [] : [[name, null]])));
+  em.getHydrator().hydrate(
+    entity,
+    meta,
+    { ...data, ...nulls, ...Object.fromEntries(Object.keys(pending).map((name) => [name, undefined])) },
+    factory,
+    'full',
+    false,
+    true,
+    em.schema,
+  );
+  Object.assign(snapshot, nulls);
+  return entity;
+}
+
+const WRITE_EVENTS = [
+  EventType.beforeCreate,
+  EventType.afterCreate,
+  EventType.beforeUpdate,
+  EventType.afterUpdate,
+  EventType.beforeDelete,
+  EventType.afterDelete,
+  EventType.beforeFlush,
+  EventType.onFlush,
+  EventType.afterFlush,
+];
+
+/** Whether code of the user's runs when MikroORM writes an entity of this model or of a subtype. */
+export function isObserved({ em, mapping }: Session, model: Model): boolean {
+  return [model, ...model.subtypes].some((member) => {
+    const meta = mapping.metaOf(member);
+    return (
+      WRITE_EVENTS.some((event) => em.getEventManager().hasListeners(event, meta)) ||
+      meta.props.some(({ onUpdate, onCreate }) => onUpdate ?? onCreate)
+    );
+  });
+}
+
+/** Makes entities as `em.find` does. What a write loads belongs to its transaction, and what a read loads is detached. */
+export class Instances {
+  private em: EntityManager | undefined;
+  private readonly made: object[] = [];
+
+  constructor(
+    private readonly session: Session,
+    private readonly isManaged: boolean,
+  ) {}
+
+  readonly hydrate: Hydrate = ({ model, id }, meta, raw) => {
+    const em = (this.em ??= this.isManaged ? this.session.em : this.fork());
+    const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
+    dropUnwritable(meta, data);
+    const entity = isInexact(model.key) ? this.exactly(em, { model, id }, meta, data) : merge(em, meta, data);
+    if (this.isManaged) this.session.known.set(entity, { model, id });
+    this.made.push(entity);
+    return entity;
   };
+
+  /** Loads the eager relations where the ORM's own hooks may read them, and fires `onLoad`. */
+  async complete(written: Model | undefined): Promise<void> {
+    const { em, session } = this;
+    if (!em) return;
+    for (const [model, entities] of this.isManaged
+      ? groupBy(this.made, (entity) => present(session.known.get(entity)).model)
+      : []) {
+      const eager = session.mapping.metaOf(model).relations.flatMap(({ name, eager }) => (eager ? name : []));
+      const isRead = (one: Model | undefined) => !!one && one.orm === model.orm && isObserved(session, one);
+      if (eager.length > 0 && (isRead(model) || isRead(written))) await em.populate(entities, eager as never);
+    }
+    await em.getUnitOfWork().dispatchOnLoadEvent();
+  }
+
+  /** To the identity map, two keys that differ only in what JavaScript rounds away are one. */
+  private exactly(
+    em: EntityManager,
+    { model, id }: Identity,
+    meta: EntityMetadata,
+    data: Record<string, unknown>,
+  ): object {
+    const name = `${rootOf(model).name} ${id}`;
+    const stray = this.isManaged ? this.session.strays.get(name) : undefined;
+    if (stray) return stray;
+    const key = Utils.getOrderedPrimaryKeys(data as never, meta, em.getPlatform(), true);
+    const other = em
+      .getUnitOfWork()
+      .getById<object>(meta.class, (meta.simplePK ? key[0] : key) as never, em.schema);
+    const isTaken =
+      other && Utils.isEntity(other) && wrap(other).isInitialized() && this.idOf(model, other) !== id;
+    const entity = merge(isTaken ? this.fork() : em, meta, data);
+    rememberId(model.key, entity, id);
+    if (isTaken && this.isManaged) this.session.strays.set(name, entity);
+    return entity;
+  }
+
+  private idOf(model: Model, entity: object): string | undefined {
+    return this.session.known.get(entity)?.id ?? model.key.read(entity);
+  }
+
+  private fork(): EntityManager {
+    return this.session.em.fork({ keepTransactionContext: true, disableContextResolution: true });
+  }
 }

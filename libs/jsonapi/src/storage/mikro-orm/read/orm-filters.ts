@@ -4,7 +4,8 @@ import type { SqlEntityManager } from '@mikro-orm/postgresql';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import type { Model, Relation } from '../../../graph/model.js';
 import { conjuncts, pathsIn, type ReadPlan, stepsOf, stepsWithin } from '../../../planning/read/read-plan.js';
-import { columnsOf, holdsLink, type Mapping, primaryColumns } from '../mapping.js';
+import { columnsOf, holdsLink, primaryColumns } from '../mapping.js';
+import type { Session } from '../session.js';
 import type { Restriction, Restrictions } from '../sql/statement.js';
 
 type Where = (object & { __strict?: boolean; $and?: Where[] }) | undefined;
@@ -24,7 +25,11 @@ const hasOwnScope = (prop: EntityProperty | undefined) =>
 class Filters {
   private readonly known = new Map<object, Promise<Where>>();
 
-  constructor(private readonly em: EntityManager) {}
+  /** With `isOff`, only the `where` of a relation holds. */
+  constructor(
+    private readonly em: EntityManager,
+    private readonly isOff: boolean,
+  ) {}
 
   /** The restrictions on rows of `meta`, reached through `via` if that has filters or a `where` of its own. */
   async on(meta: EntityMetadata, via?: EntityProperty): Promise<Restriction[]> {
@@ -33,7 +38,12 @@ class Filters {
       ? []
       : [{ columns: primaryColumns(meta), subquery: await this.subquery(meta, where, meta.primaryKeys) }];
     const { config } = this.em;
-    if (!config.get('autoJoinRefsForFilters') || !config.get('filtersOnRelations') || via?.filters === false)
+    if (
+      !config.get('autoJoinRefsForFilters') ||
+      !config.get('filtersOnRelations') ||
+      via?.filters === false ||
+      this.isOff
+    )
       return restrictions;
 
     // A row whose required target is filtered out is left out with it.
@@ -60,7 +70,7 @@ class Filters {
         this.em.applyFilters(
           meta.class,
           (via?.where ?? {}) as never,
-          via?.filters ?? {},
+          this.isOff ? false : (via?.filters ?? {}),
           'read',
         ) as Promise<Where>,
     );
@@ -72,7 +82,8 @@ class Filters {
     if (schema !== undefined) builder.withSchema(schema);
     builder.select(select as never).where(where as never);
     // The tables that a condition joins have filters too.
-    if (this.em.config.get('filtersOnRelations')) await builder.applyJoinedFilters(this.em, undefined);
+    if (this.em.config.get('filtersOnRelations') && !this.isOff)
+      await builder.applyJoinedFilters(this.em, undefined);
     return builder.getFormattedQuery();
   }
 }
@@ -96,8 +107,7 @@ async function isUnfiltered(em: EntityManager, metas: readonly EntityMetadata[])
 
 /** The restrictions for every model and relation that a plan reaches. */
 export async function restrictionsFor(
-  mapping: Mapping,
-  em: EntityManager,
+  { mapping, em }: Session,
   plan: ReadPlan,
   through = plan.through,
 ): Promise<Restrictions> {
@@ -105,11 +115,11 @@ export async function restrictionsFor(
   const metas = [plan.model, ...relations.map(({ target }) => target)].map((model) => mapping.metaOf(model));
   if (
     !relations.some((relation) => hasOwnScope(mapping.relationProp(relation))) &&
-    (await isUnfiltered(em, metas))
+    (plan.unfiltered || (await isUnfiltered(em, metas)))
   )
     return NO_RESTRICTIONS;
 
-  const filters = new Filters(em.global ? em.fork() : em);
+  const filters = new Filters(em.global ? em.fork() : em, !!plan.unfiltered);
   const found = new Map<Model | Relation, Restriction[]>();
   found.set(plan.model, await filters.on(mapping.metaOf(plan.model)));
   for (const relation of relations) {

@@ -1,12 +1,13 @@
 // Values and ids as the parameters of a statement.
 import { present } from '../../../../../protocol/src/index.js';
 import { keyValue, splitId } from '../../../graph/ids.js';
-import type { Model } from '../../../graph/model.js';
+import { leavesOf } from '../../../graph/mikro-orm/keys.js';
+import type { Key, Model } from '../../../graph/model.js';
 import { preciseIso } from '../../../graph/values/time.js';
 import { toJson } from '../../../graph/values/to-json.js';
 import type { ValueType } from '../../../graph/values/value-type.js';
 import type { Column } from '../mapping.js';
-import { type Statement, tuple } from './statement.js';
+import { quote, type Statement, tuple } from './statement.js';
 
 /** A value that code holds, as the driver takes it. */
 export function toParameter(statement: Statement, type: ValueType, value: unknown): unknown {
@@ -19,7 +20,15 @@ export function toParameter(statement: Statement, type: ValueType, value: unknow
 }
 
 /** The type of a column without its limits, since a cast to `varchar(3)` would cut a value. */
-function castFor({ prop, name }: Column): string {
+function castFor(statement: Statement, { table, prop, name }: Column): string {
+  const { nativeEnumName } = present(leavesOf(prop)[prop.fieldNames.indexOf(name)]);
+  if (nativeEnumName)
+    return [
+      ...(nativeEnumName.includes('.') ? [] : [statement.schemaOf(table) ?? []].flat()),
+      ...nativeEnumName.split('.'),
+    ]
+      .map(quote)
+      .join('.');
   const type = (prop.columnTypes[prop.fieldNames.indexOf(name)] ?? 'text').replace(
     /\(.*?\)|\sgenerated\s.*/gis,
     '',
@@ -29,7 +38,7 @@ function castFor({ prop, name }: Column): string {
 }
 
 /** For each part of the key, that part of every id. */
-function keyParts({ key }: Model, ids: readonly string[]): (readonly unknown[])[] {
+export function keyParts(key: Key, ids: readonly string[]): (readonly unknown[])[] {
   return key.parts.map((type, part) => {
     const texts = key.parts.length === 1 ? ids : ids.map((id) => present(splitId(key, id)[part]));
     return type.kind === 'binary' ? texts.map((text) => keyValue(type, text)) : texts;
@@ -39,8 +48,8 @@ function keyParts({ key }: Model, ids: readonly string[]): (readonly unknown[])[
 /** One typed array for each part of the key, to pass to `unnest`. */
 export function idArrays(statement: Statement, model: Model, ids: readonly string[]): string[] {
   const columns = statement.mapping.keyOf(model);
-  return keyParts(model, ids).map(
-    (values, part) => `${statement.bind(values)}::${castFor(present(columns[part]))}[]`,
+  return keyParts(model.key, ids).map(
+    (values, part) => `${statement.bind(values)}::${castFor(statement, present(columns[part]))}[]`,
   );
 }
 
@@ -54,7 +63,7 @@ export function amongIds(
   if (ids.length === 0) return 'false';
   if (ids.length > 1 && columns.length > 1)
     return `${tuple(columns)} in (select * from unnest(${idArrays(statement, model, ids).join(', ')}))`;
-  const parts = keyParts(model, ids).map((values) =>
+  const parts = keyParts(model.key, ids).map((values) =>
     ids.length === 1 ? statement.bind(values[0]) : `any(${statement.bind(values)})`,
   );
   return parts.map((part, index) => `${columns[index]} = ${part}`).join(' and ');

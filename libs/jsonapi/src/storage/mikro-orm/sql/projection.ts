@@ -1,7 +1,7 @@
 // The select list of a plan, and how to read a row back from it.
 import { type EntityMetadata, type EntityProperty, EventType, ReferenceKind } from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
-import { isKindOf, type Model, type Property } from '../../../graph/model.js';
+import { isKindOf, type Property } from '../../../graph/model.js';
 import { type Operand, type ReadPlan, type Step, typeOf } from '../../../planning/read/read-plan.js';
 import type { Identity, Row } from '../../repository.js';
 import { columnsOf, holdsLink, jsonHolderOf } from '../mapping.js';
@@ -13,6 +13,7 @@ import { asRead, ownerOf, storedValue } from './values.js';
 
 export type Cells = readonly unknown[];
 type Read<T> = (cells: Cells) => T;
+type Values = (cells: Cells, identity: Identity, hydrate: Hydrate) => object;
 
 /** Whether `em.find` selects columns for this property. Lazy ones count: code gets every scalar. */
 function isSelected(meta: EntityMetadata, prop: EntityProperty): boolean {
@@ -28,16 +29,19 @@ export class Projection {
   /** The SQL of each of the plan's orderings. */
   readonly sortKeys: readonly string[];
   private readonly identity: Read<Identity | null>;
-  private readonly values: (cells: Cells, model: Model, hydrate: Hydrate) => object;
+  private readonly values: Values;
+  private readonly instance: Values | undefined;
   private readonly links: readonly (readonly [Step, Read<Identity | null>])[];
   private readonly sortValues: readonly Read<unknown>[] | undefined;
 
   constructor(
     private readonly source: Source,
-    { select, order = [], sortValues, use }: ReadPlan,
+    { select, order = [], sortValues }: ReadPlan,
   ) {
     this.identity = this.identityAt([]);
-    this.values = (!use && select.properties && this.plainValues(select.properties)) || this.instances();
+    const plain = select.properties && this.plainValues(select.properties, !!select.lazyInstances);
+    this.values = plain ?? this.instances();
+    this.instance = plain && select.lazyInstances ? this.instances() : undefined;
     this.links = select.links.map((step) => [step, this.identityAt([step])]);
     this.sortKeys = order.map(({ operand }) => operandSql(source, operand));
     this.sortValues = sortValues
@@ -55,12 +59,20 @@ export class Projection {
   }
 
   read(cells: Cells, hydrate: Hydrate): Row {
-    const { model, id } = present(this.identity(cells), `The id of a ${this.source.model.name}`);
+    const identity =
+      this.identity(cells) ?? present<Identity>(undefined, `The id of a ${this.source.model.name}`);
+    const { model, id } = identity;
     const links: Row['links'] = {};
     for (const [{ relation }, target] of this.links)
       if (isKindOf(model, relation.model)) links[relation.name] = target(cells);
     const sortValues = this.sortValues?.map((read) => read(cells));
-    return { model, id, values: this.values(cells, model, hydrate), links, sortValues };
+    const row = { model, id, values: this.values(cells, identity, hydrate), links, sortValues };
+    const { instance } = this;
+    return instance ? { ...row, instance: () => instance(cells, identity, hydrate) } : row;
+  }
+
+  idOf(cells: Cells): string {
+    return present(this.identity(cells)).id;
   }
 
   private identityAt(via: readonly Step[]): Read<Identity | null> {
@@ -82,7 +94,7 @@ export class Projection {
   }
 
   /** Nothing if only an instance can give what `em.find` would. */
-  private plainValues(properties: readonly Property[]): Read<object> | undefined {
+  private plainValues(properties: readonly Property[], isLazy: boolean): Read<object> | undefined {
     const { source } = this;
     const { mapping, em } = source.statement;
     const props = properties.map((property) => mapping.propOf(source.model, property));
@@ -92,7 +104,7 @@ export class Projection {
     const isObserved = [EventType.onLoad, EventType.onInit].some((type) =>
       events.hasListeners(type, source.meta),
     );
-    if (props.some(needsInstance) || (props.length > 0 && isObserved)) return undefined;
+    if (props.some(needsInstance) || ((props.length > 0 || isLazy) && isObserved)) return undefined;
     const fields = props.map((prop) => ({
       name: prop.name,
       place: this.add(asRead(source, prop, storedValue(source, source.meta, prop))),
@@ -105,7 +117,7 @@ export class Projection {
     };
   }
 
-  private instances(): Projection['values'] {
+  private instances(): Values {
     const { source } = this;
     const fieldsOf = (meta: EntityMetadata) =>
       meta.props
@@ -121,11 +133,11 @@ export class Projection {
         return [model, { meta, fields: fieldsOf(meta) }];
       }),
     );
-    return (cells, model, hydrate) => {
-      const { meta, fields } = present(layouts.get(model));
+    return (cells, identity, hydrate) => {
+      const { meta, fields } = present(layouts.get(identity.model));
       const raw: Record<string, unknown> = {};
       for (const [name, place] of fields) raw[name] = cells[place];
-      return hydrate(meta, raw);
+      return hydrate(identity, meta, raw);
     };
   }
 

@@ -2,7 +2,7 @@
 import { present } from '../../../../../protocol/src/index.js';
 import { allOf, type Condition, conjuncts, type ReadPlan } from '../../../planning/read/read-plan.js';
 import type { Parents } from '../../repository.js';
-import { restrict } from './conditions.js';
+import { operandSql, restrict } from './conditions.js';
 import { parentKey } from './membership.js';
 import { amongIds } from './parameters.js';
 import { Projection } from './projection.js';
@@ -38,6 +38,15 @@ export function matching(statement: Statement, plan: ReadPlan): string {
   return `from ${source.from()}${whereClause(terms)}`;
 }
 
+function digestOf(statement: Statement, plan: ReadPlan): string {
+  const source = sourceFor(statement, plan);
+  const places = (plan.order ?? []).flatMap(({ operand }) =>
+    operand.kind === 'position' ? operandSql(source, operand) : [],
+  );
+  const [row, terms] = [[...source.key(), ...places].join(', '), restrict(source, plan.where)];
+  return `(select sum(hashtextextended(row(${row})::text, 0))::text from ${source.from()}${whereClause(terms)})`;
+}
+
 function branch(statement: Statement, plan: ReadPlan, range: Condition | undefined, isOneOfMany = false) {
   const source = sourceFor(statement, plan);
   const projection = new Projection(source, plan);
@@ -45,13 +54,21 @@ function branch(statement: Statement, plan: ReadPlan, range: Condition | undefin
   const sortedBy = isOneOfMany ? projection.sortKeys.map((key) => `c${projection.add(key)}`) : [];
   const totalAt =
     plan.total === 'exact' ? projection.add(`(select count(*) ${matching(statement, plan)})`) : undefined;
+  const digestAt =
+    plan.total === 'exact' && plan.digest ? projection.add(digestOf(statement, plan)) : undefined;
   const lock =
     plan.use === 'update' || plan.use === 'delete'
       ? ` ${LOCKS[plan.use]} of ${source.aliasOf(source.meta.root)}`
       : '';
-  const rest =
-    whereClause(terms) + orderClause(plan, projection.sortKeys) + pageClause(statement, plan) + lock;
-  return { text: `select ${projection.list()} from ${source.from()}${rest}`, projection, totalAt, sortedBy };
+  const rest = whereClause(terms) + orderClause(plan, projection.sortKeys) + pageClause(statement, plan);
+  return {
+    text: `select ${projection.list()} from ${source.from()}${rest}`,
+    projection,
+    totalAt,
+    digestAt,
+    lock,
+    sortedBy,
+  };
 }
 
 export interface Select {
@@ -59,14 +76,21 @@ export interface Select {
   readonly projection: Projection;
   /** The place of the total in each row. */
   readonly totalAt: number | undefined;
+  readonly digestAt?: number;
+  /** What to add to the statement to lock its rows, if the plan asks for that. */
+  readonly lock?: string;
 }
 
 /** Each range of a cursor page is a branch of its own, so that an index serves it at any depth. */
 export function selectRows(statement: Statement, plan: ReadPlan): Select {
   const { seek } = plan;
   if (!seek || seek.length < 2 || seek.length > MOST_BRANCHES) {
-    const { text, projection, totalAt } = branch(statement, plan, seek && { kind: 'or', terms: seek });
-    return { sql: statement.finish(text), projection, totalAt };
+    const { text, projection, totalAt, digestAt, lock } = branch(
+      statement,
+      plan,
+      seek && { kind: 'or', terms: seek },
+    );
+    return { sql: statement.finish(text), projection, totalAt, digestAt, lock };
   }
   const branches = seek.map((range) => branch(statement, plan, range, true));
   const { projection, totalAt, sortedBy } = present(branches[0]);

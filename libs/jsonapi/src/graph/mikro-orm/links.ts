@@ -1,0 +1,81 @@
+// Links on entities, changed so that a flush writes the row in hand and no other.
+import { Collection, type EntityProperty, Reference, wrap } from '@mikro-orm/core';
+import { present, readMember } from '../../../../protocol/src/index.js';
+import type { Pending, Preview } from '../model.js';
+import { amendLoading, editQuietly, fill, setQuietly, snapshotOf } from './internals.js';
+
+const unwrapped = (held: unknown) =>
+  typeof held === 'object' && held !== null ? Reference.unwrapReference<object>(held) : undefined;
+
+/** What a to-one holds for a target. */
+export function toOneValue(prop: EntityProperty, target: object | undefined): unknown {
+  if (target === undefined) return null;
+  if (!prop.mapToPk) return prop.ref ? Reference.create(target) : target;
+  if (prop.targetKey) return readMember(target, prop.targetKey);
+  const wrapped = wrap(target, true);
+  return present(prop.targetMeta).compositePK ? wrapped.getPrimaryKeys() : wrapped.getPrimaryKey();
+}
+
+function otherEndOf({ targetMeta, inversedBy, mappedBy, mapToPk }: EntityProperty) {
+  return mapToPk ? undefined : targetMeta?.properties[(inversedBy as string | undefined) ?? mappedBy];
+}
+
+/** Keeps the other end of a link, as far as it is loaded, in step with the row that holds it. */
+function showAtOtherEnd(
+  prop: EntityProperty,
+  entity: object,
+  target: object | undefined,
+  isLinked: boolean,
+): void {
+  const other = otherEndOf(prop);
+  if (!other || !target) return;
+  const held = readMember(target, other.name);
+  if (held instanceof Collection) editQuietly(held as Collection<object>, entity, isLinked);
+  else if (other.kind === prop.kind && (isLinked || unwrapped(held) === entity))
+    setQuietly(target, other.name, toOneValue(other, isLinked ? entity : undefined));
+}
+
+/** Changes a to-one that the entity's own row holds. */
+export function holdLink(prop: EntityProperty, entity: object, target: object | undefined): void {
+  showAtOtherEnd(prop, entity, unwrapped(readMember(entity, prop.name)), false);
+  setQuietly(entity, prop.name, toOneValue(prop, target));
+  showAtOtherEnd(prop, entity, target, true);
+}
+
+/** Takes back what code has put into a collection of a new entity, at both ends. */
+function discardMembers(prop: EntityProperty, entity: object, collection: Collection<object>): void {
+  const other = otherEndOf(prop);
+  for (const member of collection.getItems(false)) {
+    const held = other && readMember(member, other.name);
+    if (held instanceof Collection) held.removeWithoutPropagation(entity);
+    else if (other) setQuietly(member, other.name, snapshotOf(member)?.[other.name] ?? null);
+  }
+  collection.setDirty(false);
+}
+
+export function previewLink(
+  prop: EntityProperty,
+  entity: object,
+  { added, isRemoved, all }: Pending,
+): Preview | undefined {
+  if (!(readMember(entity, prop.name) instanceof Collection)) {
+    if (prop.mappedBy && prop.kind === otherEndOf(prop)?.kind)
+      setQuietly(entity, prop.name, toOneValue(prop, added[0]));
+    return undefined;
+  }
+  const collection = readMember(entity, prop.name) as Collection<object>;
+  collection.property = prop;
+  const amend = (items: readonly object[]) => [
+    ...new Set([...items.filter((item) => !isRemoved(item)), ...added]),
+  ];
+  if (!snapshotOf(entity)) {
+    discardMembers(prop, entity, collection);
+    fill(collection, added, added);
+  } else if (all && !collection.isDirty()) fill(collection, all, all);
+  else if (collection.isInitialized())
+    fill(collection, amend(collection.getItems()), amend(collection.getSnapshot() ?? []));
+  return {
+    members: () => (collection.isInitialized() && collection.isDirty() ? collection.getItems() : undefined),
+    end: amendLoading(collection, amend),
+  };
+}

@@ -1,0 +1,84 @@
+import { Injectable } from '@nestjs/common';
+import { present } from '../../../../protocol/src/index.js';
+import { covers, Endpoints } from '../../graph/endpoints.js';
+import { notFound } from '../../planning/lookup/lookup.js';
+import { fieldForbidden } from '../../planning/rules/rules.js';
+import { Context, type Endpoint } from '../../request/context.js';
+import { type Answer, Documents, topLevel } from '../../response/answers/documents.js';
+import { Presenter } from '../../response/presenter.js';
+import { Finder } from '../../services/reading/finder.js';
+import { Services } from '../../services/services.js';
+import { idInUrl, type Parsed } from '../request.parser.js';
+import { stepsTo } from '../routing/routes.js';
+
+/** What the service of an operation takes before the context. */
+export function parametersOf({ context, endpoint, id }: Parsed): unknown[] {
+  const { relationship, operation } = present(endpoint);
+  const { query, changes } = context;
+  if (relationship)
+    return [
+      id,
+      relationship.key,
+      covers(Endpoints.Query, operation) ? query : changes?.values.get(relationship.key),
+    ];
+  return operation === 'getAll' ? [query] : [id, changes].filter((parameter) => parameter !== undefined);
+}
+
+/** The four operations that read. */
+@Injectable()
+export class ReadEndpoints {
+  constructor(
+    private readonly services: Services,
+    private readonly finder: Finder,
+    private readonly presenter: Presenter,
+    private readonly documents: Documents,
+  ) {}
+
+  /** Plans the answer, and gives the function that makes it of the service's result. */
+  async admit({ context, endpoint, id }: Parsed): Promise<(result: unknown) => Promise<Answer>> {
+    const { resource, operation, sentId, relationship } = present(endpoint);
+    const isLinkage = operation === 'getRelationship';
+    const plan = await this.presenter.plan(context, relationship?.target ?? resource, { isLinkage });
+    const isCustom = !!this.services.replacementFor(resource, operation);
+    context.select = isCustom ? { ...plan.select, lazyInstances: true } : plan.select;
+    if (relationship && !relationship.can.view) throw fieldForbidden(resource, relationship.key, undefined);
+    if (relationship && isCustom) await this.finder.assertReadable(context, present(id), relationship);
+
+    return async (result) => {
+      const primary = await this.presenter.rowsFor(context, plan, result);
+      if (operation === 'getById' && !primary) throw notFound(resource);
+      const { links, meta } = topLevel(
+        context,
+        plan,
+        plan.urls.of(resource, ...stepsTo(present(endpoint))),
+        primary,
+      );
+      if (relationship && isLinkage)
+        links.related = plan.urls.related(resource, String(sentId), relationship);
+      const etag = operation === 'getAll' || operation === 'getSecondary' ? 'exact' : 'portable';
+      return this.documents.answer(
+        context,
+        { content: await this.presenter.render(context, plan, primary), links, meta },
+        { etag, primary },
+      );
+    };
+  }
+
+  /** What a GET of a write's own URL gives, inside that write's transaction. */
+  async answerGet(
+    parent: Context,
+    { resource, sentId, relationship }: Omit<Endpoint, 'operation'>,
+  ): Promise<Answer> {
+    const operation = relationship ? 'getRelationship' : 'getById';
+    const size = relationship?.toMany ? relationship.target.pageSize : null;
+    const query = size === null ? parent.query : ({ page: { kind: 'number', size, number: 1 } } as const);
+    const context = new Context({ operation, resource, query }, parent);
+    const parsed = {
+      context,
+      endpoint: { resource, operation, sentId, relationship },
+      id: idInUrl(resource, sentId),
+    } as const;
+    const finish = await this.admit(parsed);
+    return finish(await this.services.run(context, parametersOf(parsed)));
+  }
+}

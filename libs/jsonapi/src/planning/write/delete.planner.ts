@@ -1,0 +1,227 @@
+import { Injectable } from '@nestjs/common';
+import { groupBy, present } from '../../../../protocol/src/index.js';
+import { Definitions, WRITE_HOOKS } from '../../definitions/definitions.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
+import { isKindOf, type Relation, rootOf } from '../../graph/model.js';
+import { ResourceGraph } from '../../graph/resource-graph.js';
+import { relationshipAt, resourceFor, type ResourceType, rootResource } from '../../graph/resource-type.js';
+import { heldWithout } from '../../request/changes.js';
+import { Context } from '../../request/context.js';
+import { heldIds, Reader } from '../../storage/reader.js';
+import { Repositories } from '../../storage/repositories.js';
+import type { Row } from '../../storage/repository.js';
+import {
+  allOf,
+  type Condition,
+  IDENTITIES,
+  INSTANCES,
+  linksTo,
+  type Selection,
+  withIds,
+} from '../read/read-plan.js';
+import { Rules } from '../rules/rules.js';
+import {
+  type LinkStep,
+  nested,
+  type NestedStep,
+  type RowSet,
+  type SaveStep,
+  type WritePlan,
+  type WriteStep,
+  type Written,
+} from './write-plan.js';
+
+const stillReferenced = (detail: string) => new JsonApiError('still-referenced', { detail });
+
+function membersOf(relation: Relation, rows: readonly Row[]): Condition {
+  const isHeld = relation.heldBy === 'self' && !relation.joinable;
+  return isHeld
+    ? withIds(rows.flatMap((row) => heldIds(relation, row)))
+    : { kind: 'memberOf', relation, ids: rows.map(({ id }) => id) };
+}
+
+/** Plans the deletion of some rows: their dependents, what the model's cascades reach, and the links to them. */
+@Injectable()
+export class DeletePlanner {
+  /** The links that no database holds to their targets, each with a resource that has it. */
+  private readonly unguarded: ReadonlyMap<Relation, ResourceType>;
+
+  constructor(
+    private readonly graph: ResourceGraph,
+    private readonly definitions: Definitions,
+    private readonly rules: Rules,
+    private readonly reader: Reader,
+    private readonly repositories: Repositories,
+  ) {
+    const isUnguarded = ({ heldBy, joinable, model }: Relation, resource: ResourceType) =>
+      heldBy === 'self' && !joinable && model === resource.model;
+    this.unguarded = new Map(
+      graph.resources.flatMap((resource) =>
+        resource.relationships.flatMap(({ relation }) =>
+          isUnguarded(relation, resource) ? [[relation, resource] as const] : [],
+        ),
+      ),
+    );
+  }
+
+  /** The rows of `contexts` are locked and of one hierarchy. `doomed` gets every row that the plan deletes. */
+  async plan(contexts: readonly Context[], doomed: Written): Promise<WritePlan> {
+    const context = present(contexts[0]);
+    const resource = contexts.length > 1 ? rootResource(context.subject) : context.subject;
+    const rows = contexts.map(({ stored }) => present(stored));
+    for (const row of rows) doomed.add(row);
+    const steps: (WriteStep | NestedStep)[] = [];
+    const cascades: RowSet[] = [];
+    const levels: [ResourceType, readonly Row[]][] = [[resource, rows]];
+    for (const [base, level] of levels) {
+      for (const [model, parents] of groupBy(level, (row) => row.model)) {
+        const own = resourceFor(base, model);
+        for (const relation of model.relations.values()) {
+          const isDependent = relationshipAt(own, relation.name)?.dependent;
+          if (!isDependent && !(relation.cascades && this.repositories.isPlainSql(resource.model, 'remove')))
+            continue;
+          const target = this.graph.targetOf(own, relation);
+          const members = await this.lockAll(context, relation, parents, doomed);
+          if (members.length === 0) continue;
+          const isObserved = isDependent && this.isObserved(resource, target);
+          const seen = isDependent
+            ? await this.allVisible(context, target, members, isObserved ? INSTANCES : IDENTITIES)
+            : [];
+          if (isObserved)
+            steps.push(
+              ...(await this.clearing(context, own, parents, seen)),
+              ...nested(seen.map((row) => this.deleting(context, target, row))),
+            );
+          else {
+            cascades.push({ model: relation.target, ids: members.map(({ id }) => id) });
+            levels.push([target, members]);
+          }
+        }
+      }
+    }
+    steps.push(...(await this.releasing(context, rows, doomed)));
+    const rule = await this.rules.visibility(context, resource);
+    return {
+      before: [],
+      steps: [
+        ...steps,
+        { kind: 'delete', context, resource, rule, entities: rows.map(({ values }) => values), cascades },
+      ],
+    };
+  }
+
+  /** Every member that is not being deleted already, hidden ones too. */
+  private async lockAll(
+    context: Context,
+    relation: Relation,
+    parents: readonly Row[],
+    doomed: Written,
+  ): Promise<Row[]> {
+    const plan = {
+      model: relation.target,
+      select: IDENTITIES,
+      where: membersOf(relation, parents),
+      use: 'delete',
+      unfiltered: true,
+    } as const;
+    const repository = await this.repositories.of(relation.target, context);
+    const members = (await repository.find(plan, context)).rows.filter((row) => !doomed.has(row));
+    for (const member of members) doomed.add(member);
+    return members;
+  }
+
+  private async allVisible(
+    context: Context,
+    resource: ResourceType,
+    members: readonly Row[],
+    select: Selection,
+  ) {
+    const where = allOf(withIds(members.map(({ id }) => id)), await this.rules.visibility(context, resource));
+    const { rows } = await this.reader.find(context, { model: resource.model, select, where, use: 'delete' });
+    if (rows.length === members.length) return rows;
+    throw stillReferenced('This resource has members that you cannot delete.');
+  }
+
+  /** Whether dependents need operations of their own, and cannot go in their parent's statement. */
+  private isObserved(parent: ResourceType, resource: ResourceType): boolean {
+    const { model } = resource;
+    const isOneStore =
+      model.orm === parent.model.orm &&
+      [parent.model, model].every((one) => this.repositories.isPlainSql(one, 'remove'));
+    return (
+      !isOneStore ||
+      WRITE_HOOKS.some((hook) => this.definitions.inFamily(resource, hook)) ||
+      [...this.unguarded.keys()].some(({ target }) => rootOf(target) === rootOf(model))
+    );
+  }
+
+  private deleting(parent: Context, base: ResourceType, stored: Row): Context {
+    const context = new Context({ operation: 'delete', resource: resourceFor(base, stored.model) }, parent);
+    context.stored = stored;
+    return context;
+  }
+
+  /** A parent's optional link to one of its own dependents would keep that from going first. */
+  private async clearing(
+    context: Context,
+    resource: ResourceType,
+    parents: readonly Row[],
+    members: readonly Row[],
+  ): Promise<LinkStep[]> {
+    const steps: LinkStep[] = [];
+    for (const relation of this.repositories.isPlainSql(resource.model)
+      ? resource.model.relations.values()
+      : []) {
+      const ids = members.flatMap(({ model, id }) => (isKindOf(model, relation.target) ? id : []));
+      if (
+        relation.heldBy !== 'self' ||
+        !relation.joinable ||
+        relation.required ||
+        relation.readOnly ||
+        ids.length === 0
+      )
+        continue;
+      const where = allOf(withIds(parents.map(({ id }) => id)), linksTo(relation, ids));
+      const { rows } = await this.reader.find(context, {
+        model: resource.model,
+        select: { properties: [], links: [{ relation }] },
+        where,
+      });
+      if (rows.length > 0)
+        steps.push({
+          kind: 'unlink',
+          context,
+          resource,
+          relation,
+          pairs: rows.map(({ id, links }) => [id, present(links[relation.name]).id]),
+        });
+    }
+    return steps;
+  }
+
+  /** Does for the built-in stores what foreign keys do in a database: a to-one blocks, and a to-many lets go. */
+  private async releasing(parent: Context, rows: readonly Row[], doomed: Written): Promise<SaveStep[]> {
+    const steps: SaveStep[] = [];
+    for (const [relation, resource] of this.unguarded) {
+      const ids = rows.flatMap(({ model, id }) => (isKindOf(model, relation.target) ? id : []));
+      if (ids.length === 0 || this.repositories.isOutside(relation.model)) continue;
+      const context = new Context({ operation: 'update', resource }, parent);
+      const { foreignKey: property } = relation;
+      const where: Condition = property
+        ? { kind: 'in', operand: { kind: 'property', via: [], property }, values: ids }
+        : linksTo(relation, ids);
+      const found = await this.reader.find(context, {
+        model: relation.model,
+        select: INSTANCES,
+        where,
+        use: 'update',
+      });
+      const entities = found.rows.flatMap((row) => (doomed.has(row) ? [] : row.values));
+      if (entities.length === 0) continue;
+      if (!relation.toMany) throw stillReferenced('Other resources still point to this one.');
+      for (const holder of entities) relation.hold(holder, heldWithout(relation, holder, ids));
+      steps.push({ kind: 'update', context, resource, entities });
+    }
+    return steps;
+  }
+}

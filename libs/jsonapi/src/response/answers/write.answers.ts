@@ -1,0 +1,120 @@
+import { Injectable } from '@nestjs/common';
+import { type Class, isRecord, present } from '../../../../protocol/src/index.js';
+import { modelOf } from '../../graph/model.js';
+import { ResourceGraph } from '../../graph/resource-graph.js';
+import { resourceFor, type ResourceType } from '../../graph/resource-type.js';
+import { encodeId } from '../../graph/wire.js';
+import { Lookup } from '../../planning/lookup/lookup.js';
+import { Context } from '../../request/context.js';
+import type { Accepted } from '../../services/accepted.js';
+import { Adopter } from '../../services/reading/adopter.js';
+import type { Identity } from '../../storage/repository.js';
+import type { Encoded } from '../json.js';
+import type { Urls } from '../links.js';
+import { isPage, Presenter } from '../presenter.js';
+import { identifierRenderer } from '../resources/identifiers.js';
+import { type Answer, Documents, noContent, topLevel } from './documents.js';
+import type { ReplyOptions } from './results.js';
+
+export function identityIn({ model }: ResourceType, entity: object): Identity {
+  return {
+    model: modelOf(model, entity),
+    id: present(model.key.read(entity), `The id of a written ${model.name}`),
+  };
+}
+
+/** The URL of a resource, if it can be fetched. */
+export function locationOf(urls: Urls, base: ResourceType, { model, id }: Identity): string | undefined {
+  const resource = resourceFor(base, model);
+  return urls.resource(resource, encodeId(resource, id));
+}
+
+/** The answers to writes: the resource as it is stored, read inside the transaction. */
+@Injectable()
+export class WriteAnswers {
+  constructor(
+    private readonly graph: ResourceGraph,
+    private readonly presenter: Presenter,
+    private readonly documents: Documents,
+    private readonly adopter: Adopter,
+    private readonly lookup: Lookup,
+  ) {}
+
+  /** `data` for a written entity. It is absent if the caller may not see the entity. */
+  async present(context: Context, resource: ResourceType, entity: unknown, defaultInclude = true) {
+    if (!isRecord(entity))
+      throw new TypeError(
+        `A service for type '${resource.type}' must return an entity, accepted() or nothing.`,
+      );
+    context.verdicts = undefined;
+    const plan = await this.presenter.plan(context, resource, { defaultInclude });
+    const row = await this.presenter.rowsFor(context, plan, entity);
+    if (isPage(row)) throw new TypeError(`A service for type '${resource.type}' must return one entity.`);
+    if (!row) await this.assertMayBeHidden(context, resource, entity);
+    return {
+      plan,
+      identity: row ?? identityIn(resource, entity),
+      content: row ? await this.presenter.render(context, plan, row) : undefined,
+    };
+  }
+
+  async assertMayBeHidden(context: Context, resource: ResourceType, entity: object): Promise<void> {
+    const { id } = identityIn(resource, entity);
+    await this.lookup.assertInReach(
+      context,
+      resource,
+      [id],
+      this.adopter.collectionOf(resource, new Map([[id, entity]])).among,
+    );
+  }
+
+  async written(context: Context, entity: unknown): Promise<Answer> {
+    const { subject: resource } = context;
+    const isNew = context.operation === 'create';
+    const { plan, identity, content } = await this.present(context, resource, entity);
+    if (!content)
+      return isNew
+        ? this.documents.answer(context, { content: dataOf(resource, identity) }, { status: 201 })
+        : noContent();
+    const location = locationOf(plan.urls, resource, identity);
+    const own = isNew ? resourceFor(resource, identity.model) : resource;
+    const { links } = topLevel(
+      context,
+      plan,
+      location === undefined ? undefined : plan.urls.of(own, encodeId(own, identity.id)),
+      null,
+    );
+    const headers: Answer['headers'] = isNew && location !== undefined ? { Location: location } : {};
+    return this.documents.answer(
+      context,
+      { content, links },
+      { status: isNew ? 201 : 200, headers, etag: 'portable' },
+    );
+  }
+
+  async accepted(
+    context: Context,
+    { job }: Accepted,
+    { meta, links, headers }: ReplyOptions = {},
+  ): Promise<Answer> {
+    const answer = (content: Encoded, location: string | undefined) =>
+      this.documents.answer(
+        context,
+        { content, meta, links },
+        { status: 202, headers: { ...(location && { 'Content-Location': location }), ...headers } },
+      );
+    if (typeof job === 'string') return answer('', encodeURI(job).replace(/%25([\da-f]{2})/gi, '%$1'));
+    const resource = this.graph.get(job.constructor as Class);
+    // The client's `include` and `fields` were meant for another type.
+    const { plan, identity, content } = await this.present(
+      new Context({ query: {} }, context),
+      resource,
+      job,
+    );
+    return answer(content ?? dataOf(resource, identity), locationOf(plan.urls, resource, identity));
+  }
+}
+
+/** `,"data":` and an identifier. */
+export const dataOf = (resource: ResourceType, identity: Identity): string =>
+  `,"data":${identifierRenderer(resource)(identity)}`;

@@ -1,0 +1,40 @@
+import { Injectable } from '@nestjs/common';
+import type { OperationName } from '../graph/endpoints.js';
+import { ResourceGraph } from '../graph/resource-graph.js';
+import type { ResourceRef } from '../graph/resource-options.js';
+import type { ResourceType } from '../graph/resource-type.js';
+import { Context } from '../request/context.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
+import { Repositories } from '../storage/repositories.js';
+
+/** Gives a service the context to work in. */
+@Injectable()
+export class Contexts {
+  constructor(
+    private readonly graph: ResourceGraph,
+    private readonly repositories: Repositories,
+  ) {}
+
+  /** `given` itself where it is offered to the built-in service of this very operation, and else a new one in its transaction. */
+  for(
+    given: JsonApiContext,
+    operation: OperationName,
+    refs: readonly ResourceRef[],
+    isBuiltIn = true,
+  ): Context {
+    const parent = Context.of(given);
+    const served = refs.map((ref) => this.graph.get(ref));
+    const resource =
+      served.find((one) => one === parent.resource) ??
+      served.find(({ subtypes }) => subtypes.includes(parent.resource as ResourceType)) ??
+      served[0];
+    if (!resource) throw new TypeError('A class that extends a built-in service needs @ResourceService().');
+    if (isBuiltIn && parent.isOffered && parent.resource === resource && parent.operation === operation) {
+      parent.isOffered = false;
+      return parent;
+    }
+    // This other call may change the row, so what was read with its lock cannot be used afterwards.
+    if (parent.isOffered) parent.stored = undefined;
+    return new Context({ operation, resource, stores: this.repositories }, parent);
+  }
+}

@@ -1,0 +1,19 @@
+import { Injectable } from '@nestjs/common';
+import type { Changes } from '../../request/changes.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
+import type { ICreateService, WriteResult } from '../contracts.js';
+import { BuiltInService, contextFor, WRITER } from './built-in.service.js';
+
+/** The built-in service for `POST /books`. A subclass that may give something else than the entity says so in `Result`. */
+@Injectable()
+export class CreateService<T, Result extends WriteResult<T> = T>
+  extends BuiltInService
+  implements ICreateService<T, Result>
+{
+  async create(changes: Changes<T>, given: JsonApiContext): Promise<Result> {
+    const context = contextFor(this, given, 'create');
+    context.changes = changes as unknown as Changes;
+    const [entity] = await context.transaction(() => this[WRITER].save([context]));
+    return entity as Result;
+  }
+}

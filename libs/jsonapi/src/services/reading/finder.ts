@@ -1,0 +1,130 @@
+import { Injectable } from '@nestjs/common';
+import type { Query } from '../../../../protocol/src/index.js';
+import { type Relationship, resourceFor } from '../../graph/resource-type.js';
+import { Lookup } from '../../planning/lookup/lookup.js';
+import { naturalOrderOf } from '../../planning/read/collection.planner.js';
+import {
+  type Condition,
+  IDENTITIES,
+  INSTANCES,
+  type Selection,
+  withIds,
+} from '../../planning/read/read-plan.js';
+import { fieldForbidden, Rules } from '../../planning/rules/rules.js';
+import type { Context } from '../../request/context.js';
+import { heldIds } from '../../storage/reader.js';
+import { Repositories } from '../../storage/repositories.js';
+import type { Row } from '../../storage/repository.js';
+import type { Page, Related } from '../contracts.js';
+import { type Collection, Pager } from './pager.js';
+
+/** For code that may never look at the entities of a page. */
+const ON_DEMAND: Selection = Object.freeze({ properties: [], links: [], lazyInstances: true });
+
+/** Reads for the built-in services. What no code has looked at goes to the answer as the rows that it came from. */
+@Injectable()
+export class Finder {
+  constructor(
+    private readonly rules: Rules,
+    private readonly lookup: Lookup,
+    private readonly pager: Pager,
+    private readonly repositories: Repositories,
+  ) {}
+
+  /** Its entities are made when `items` is first read. */
+  async page(context: Context, collection: Collection, query: Query): Promise<Page<object>> {
+    const wanted = context.select ?? ON_DEMAND;
+    // A repository of the host's may change the values of a row, which an instance made later would miss.
+    const select =
+      wanted.lazyInstances && this.repositories.isReplaced(collection.resource.model)
+        ? { links: wanted.links }
+        : wanted;
+    const rows = await this.pager.read(context, collection, query, select);
+    let items: readonly object[] | undefined;
+    const { total, page, cursors } = rows;
+    const result = {
+      get items(): readonly object[] {
+        return (this.items = items ?? rows.items.map((row) => row.instance?.() ?? row.values));
+      },
+      set items(given) {
+        if (context.found?.result === result) context.found = undefined;
+        items = given;
+      },
+      total,
+      page,
+      cursors,
+    };
+    if (context.select) context.found = { result, rows };
+    return result;
+  }
+
+  async one(context: Context, id: string): Promise<object> {
+    return this.entityOf(context, await this.lookup.require(context, id, this.forOne(context)));
+  }
+
+  /** A page for a to-many; the target or null for a to-one. */
+  async related(context: Context, id: string, relationship: Relationship, query: Query): Promise<Related> {
+    const { relation, toMany, target: resource } = relationship;
+    if (toMany) {
+      const parent = await this.parent(
+        context,
+        id,
+        relationship,
+        relation.heldBy === 'self' ? INSTANCES : IDENTITIES,
+      );
+      const where: Condition =
+        relation.heldBy === 'self'
+          ? withIds(heldIds(relation, parent))
+          : { kind: 'memberOf', relation, ids: [parent.id] };
+      // The ETag of a relationship must change with any member, not only those of the first page.
+      const digest = context.operation === 'getRelationship' && !!context.select;
+      return this.page(
+        context,
+        {
+          resource,
+          where,
+          digest,
+          natural: relation.heldBy === 'self' ? undefined : naturalOrderOf(relation, parent.id),
+        },
+        query,
+      );
+    }
+    const links = [await this.rules.step(context, relationship)];
+    const linked = (await this.parent(context, id, relationship, { properties: [], links })).links[
+      relation.name
+    ];
+    if (!linked) return null;
+    const select = this.forOne(context);
+    const [row] =
+      select === IDENTITIES
+        ? [{ ...linked, values: {}, links: {} }]
+        : await this.lookup.linked(context, relationship, [linked.id], select);
+    return row ? this.entityOf(context, row) : null;
+  }
+
+  /** Holds the rules on the parent for code of the host's. A parent that only that code knows has no row. */
+  async assertReadable(context: Context, id: string, relationship: Relationship): Promise<void> {
+    const { subject } = context;
+    if (this.repositories.hasStorage(subject.model)) await this.parent(context, id, relationship, IDENTITIES);
+    else if (await this.rules.hides(context, subject, relationship.key))
+      throw fieldForbidden(subject, relationship.key, undefined);
+  }
+
+  private async parent(context: Context, id: string, { key }: Relationship, select: Selection): Promise<Row> {
+    const parent = await this.lookup.require(context, id, select);
+    const resource = resourceFor(context.subject, parent.model);
+    if ((await this.rules.hiddenFields(context, resource)).has(key))
+      throw fieldForbidden(resource, key, undefined);
+    return parent;
+  }
+
+  /** Code of the host's gets an entity. The answer alone needs only what it shows. */
+  private forOne({ select }: Context): Selection {
+    return select && !select.lazyInstances ? select : INSTANCES;
+  }
+
+  private entityOf(context: Context, row: Row): object {
+    if (context.select && !context.select.lazyInstances) context.found = { result: row.values, rows: row };
+    return row.values;
+  }
+}

@@ -1,0 +1,139 @@
+import { Injectable } from '@nestjs/common';
+import { offsetOf, present } from '../../../../protocol/src/index.js';
+import { isKindOf } from '../../graph/model.js';
+import type { Relationship } from '../../graph/resource-type.js';
+import { GetterLoader } from '../../planning/lookup/getter.loader.js';
+import { Lookup } from '../../planning/lookup/lookup.js';
+import {
+  type CollectionPlan,
+  CollectionPlanner,
+  naturalOrderOf,
+} from '../../planning/read/collection.planner.js';
+import type { IncludePlan } from '../../planning/read/include.planner.js';
+import { IDENTITIES, type Selection } from '../../planning/read/read-plan.js';
+import { SelectionPlanner } from '../../planning/read/selection.planner.js';
+import type { Context } from '../../request/context.js';
+import { Reader } from '../../storage/reader.js';
+import type { Found } from '../../storage/repository.js';
+import { type Compound, linkMembers, type Node } from './compound.js';
+
+const NO_MEMBERS: Found = Object.freeze({ rows: [] });
+
+/** Reads the rest of an answer: its includes, and what its fields need besides their rows. */
+@Injectable()
+export class Includer {
+  constructor(
+    private readonly collections: CollectionPlanner,
+    private readonly selections: SelectionPlanner,
+    private readonly lookup: Lookup,
+    private readonly getters: GetterLoader,
+    private readonly reader: Reader,
+  ) {}
+
+  /** One statement or two for each step of the tree, however many rows there are. */
+  async include(
+    context: Context,
+    compound: Compound,
+    from: readonly Node[],
+    plans: readonly IncludePlan[],
+  ): Promise<void> {
+    for (const plan of plans) {
+      const parents = from.filter(({ row }) => isKindOf(row.model, plan.owner.model));
+      const select = await this.selections.selection(context, plan.relationship.target, compound.query);
+      const reached = await (plan.collection
+        ? this.includeMany(context, compound, parents, plan, select)
+        : this.includeOne(context, compound, parents, plan.relationship, select));
+      if (reached.size > 0) await this.include(context, compound, [...reached], plan.children);
+    }
+  }
+
+  async complete(context: Context, compound: Compound): Promise<void> {
+    for (const [resource, byId] of compound.byType) {
+      const fieldset = await this.selections.fieldset(context, resource, compound.query);
+      compound.fieldsets.set(resource, fieldset);
+      const required = fieldset.attributes.flatMap(({ requires }) => requires);
+      if (required.length > 0)
+        await this.getters.load(
+          context,
+          resource,
+          [...byId.values()].map(({ row }) => row),
+          required,
+        );
+      for (const relationship of fieldset.relationships.filter(({ alwaysLinked }) => alwaysLinked)) {
+        const { relation, target, key } = relationship;
+        const parents = [...byId.values()].filter(({ members }) => !members?.has(key));
+        const collection = await this.collections.plan(context, target, {}, naturalOrderOf(relation));
+        const found = await this.findMembers(context, parents, relationship, collection, IDENTITIES);
+        for (const parent of parents)
+          linkMembers(parent, relationship, found.get(parent.row.id) ?? NO_MEMBERS);
+      }
+    }
+  }
+
+  private async includeOne(
+    context: Context,
+    compound: Compound,
+    parents: readonly Node[],
+    relationship: Relationship,
+    select: Selection,
+  ) {
+    const { relation, target } = relationship;
+    const linked = parents.flatMap(({ row }) => row.links[relation.name] ?? []);
+    const missing = new Set(
+      linked.filter((identity) => !compound.find(target, identity)).map(({ id }) => id),
+    );
+    compound.assertRoomFor(missing.size);
+    // Storage gives them in any order, and the same state must give the same answer and the same ETag.
+    const byId = new Map(
+      (await this.lookup.linked(context, relationship, [...missing], select)).map((row) => [row.id, row]),
+    );
+    for (const id of missing) {
+      const row = byId.get(id);
+      if (row) compound.add(target, row);
+    }
+    return new Set(linked.flatMap((identity) => compound.find(target, identity) ?? []));
+  }
+
+  private async includeMany(
+    context: Context,
+    compound: Compound,
+    parents: readonly Node[],
+    { relationship, collection, isUnscoped }: IncludePlan,
+    select: Selection,
+  ) {
+    const { key, target } = relationship;
+    const unread = parents.filter(({ unscoped }) => !isUnscoped || !unscoped?.has(key));
+    const found = await this.findMembers(context, unread, relationship, present(collection), select);
+    const reached = new Set<Node>();
+    for (const parent of parents) {
+      let members = isUnscoped ? parent.unscoped?.get(key) : undefined;
+      if (!members) {
+        const own = found.get(parent.row.id) ?? NO_MEMBERS;
+        members = own.rows.map((row) => compound.add(target, row));
+        linkMembers(parent, relationship, own);
+        if (isUnscoped) (parent.unscoped ??= new Map()).set(key, members);
+      }
+      for (const member of members) reached.add(member);
+    }
+    return reached;
+  }
+
+  private findMembers(
+    context: Context,
+    parents: readonly Node[],
+    { relation, target }: Relationship,
+    { where, order, page }: CollectionPlan,
+    select: Selection,
+  ) {
+    const total = target.totals === 'none' ? 'none' : 'exact';
+    const paging = page && ({ offset: offsetOf(page), limit: page.size, total } as const);
+    const rows = parents.map(({ row }) => row);
+    return this.reader.findMembers(context, relation, rows, {
+      model: target.model,
+      select,
+      where,
+      order,
+      ...paging,
+    });
+  }
+}

@@ -1,0 +1,62 @@
+import type { Connection, EntityManager, EntityMetadata } from '@mikro-orm/core';
+import type { Model } from '../../graph/model.js';
+import type { Condition } from '../../planning/read/read-plan.js';
+import type { Cancellation } from '../../request/cancellation.js';
+import type { Executor, Result } from './connection/executor.js';
+import type { TableFacts, Tables } from './connection/tables.js';
+import { isManaged } from './internals.js';
+import type { Mapping } from './mapping.js';
+import type { Cells } from './sql/projection.js';
+import { type Restrictions, type Sql, Statement } from './sql/statement.js';
+
+/** One MikroORM context, as one request has it. */
+export class Session {
+  /** The entities that the library has loaded or stored in this transaction, each with its row as it is now. */
+  readonly known = new Map<object, { readonly model: Model; id?: string }>();
+  /** Those whose rows could not be locked, each with the rule that its statement must check. */
+  readonly unlocked = new Map<object, Condition | undefined>();
+  /** Those that the identity map cannot hold, since it takes their key for another's. */
+  readonly strays = new Map<string, object>();
+
+  constructor(
+    readonly mapping: Mapping,
+    private readonly executor: Executor,
+    private readonly tables: Tables,
+    readonly em: EntityManager,
+    readonly connection: Connection,
+    readonly cancellation: Cancellation,
+  ) {}
+
+  statement(restrictions?: Restrictions): Statement {
+    return new Statement(this.mapping, this.em, restrictions);
+  }
+
+  execute(sql: Sql): Promise<Result> {
+    return this.executor.run(this, sql);
+  }
+
+  async rows(sql: Sql): Promise<Cells[]> {
+    return (await this.executor.run(this, sql)).rows;
+  }
+
+  factsOf(meta: EntityMetadata): Promise<TableFacts> {
+    return this.tables.factsOf(
+      this.statement().table(meta),
+      this.em.getSessionContext()?.role,
+      async (sql) => (await this.executor.inspect(this, sql)).rows,
+    );
+  }
+
+  async flush(): Promise<void> {
+    for (const stray of this.strays.values())
+      if (isManaged(stray) && !this.em.getUnitOfWork().getRemoveStack().has(stray)) this.em.persist(stray);
+    await this.em.flush();
+  }
+
+  clear(): void {
+    this.em.clear();
+    this.known.clear();
+    this.unlocked.clear();
+    this.strays.clear();
+  }
+}

@@ -1,0 +1,166 @@
+// What a change set of the unit of work writes to each column, with nothing rounded or garbled on the way.
+import { isDeepStrictEqual } from 'node:util';
+import { type EntityProperty, isRaw, ReferenceKind } from '@mikro-orm/core';
+import type { AbstractSqlDriver } from '@mikro-orm/postgresql';
+import { isList, isRecord, present, readMember } from '../../../../../protocol/src/index.js';
+import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
+import { isInexact } from '../../../graph/mikro-orm/keys.js';
+import { pathOf } from '../../../graph/mikro-orm/read-models.js';
+import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
+import type { Model, Property } from '../../../graph/model.js';
+import { compareValues } from '../../../graph/values/compare.js';
+import { hasMicroseconds } from '../../../graph/values/time.js';
+import { elementsOf } from '../../../graph/values/to-json.js';
+import type { Change } from '../internals.js';
+import { areSameColumns, holdsLink, jsonHolderOf } from '../mapping.js';
+import type { Session } from '../session.js';
+import { keyParts, toParameter } from '../sql/parameters.js';
+import type { Statement } from '../sql/statement.js';
+
+/** SQL for a value, with its parameters bound to the statement that it is given. */
+export interface Cell {
+  readonly value: unknown;
+  readonly sql: (statement: Statement) => string;
+}
+
+/** In MikroORM's array literal, such an item becomes null, loses its spaces, or has its escapes garbled. */
+const GARBLED_ITEM = /^null$|^\s|\s$|\p{Cc}/iu;
+
+/** As MikroORM takes a value: raw SQL as it is, and a custom type through its own SQL. */
+export function cellOf(prop: EntityProperty, value: unknown): Cell {
+  function sql(statement: Statement): string {
+    const platform = statement.em.getPlatform();
+    if (isRaw(value)) return `(${platform.formatQuery(value.sql, value.params)})`;
+    if (value === null) return 'null';
+    const converted =
+      !prop.object &&
+      prop.hasConvertToDatabaseValueSQL &&
+      prop.customType?.convertToDatabaseValueSQL?.('?', platform);
+    if (converted) return platform.formatQuery(converted, [value]);
+    // As a literal, a fraction would be rounded to fit an integer column.
+    const isRounded =
+      typeof value === 'number' && !Number.isInteger(value) && /int/.test(prop.columnTypes[0] ?? '');
+    return statement.bind(toParameter(statement, { kind: 'text' }, value)) + (isRounded ? '::numeric' : '');
+  }
+  return { value, sql };
+}
+
+function propertyFor(model: Model, { meta }: Change, prop: EntityProperty): Property | undefined {
+  return model.properties.get(pathOf(meta, prop)?.join('.') ?? '');
+}
+
+function scalar(model: Model, change: Change, prop: EntityProperty, value: unknown): unknown {
+  const property = value === null || isRaw(value) ? undefined : propertyFor(model, change, prop);
+  const held = property?.get(change.entity);
+  // The payload has a copy, which ends at the millisecond.
+  if (held instanceof Date && value instanceof Date && held.getTime() === value.getTime()) return held;
+  const items = property?.type.kind === 'array' && isList(held) ? elementsOf(property.type, held) : [];
+  return items.some((item) => typeof item === 'string' && GARBLED_ITEM.test(item)) ? items : value;
+}
+
+/** The key that a link holds. Where code rounds it, it is taken from the target's id. */
+function linkValues(
+  { mapping }: Session,
+  model: Model,
+  { entity }: Change,
+  prop: EntityProperty,
+  value: unknown,
+): unknown[] {
+  const relation = model.relations.get(prop.name);
+  const key = relation?.target.key;
+  const isExact =
+    !relation ||
+    !key ||
+    !isInexact(key) ||
+    !areSameColumns(mapping.joinOf(relation).target, mapping.keyOf(relation.target));
+  const [id] = isExact ? [] : relation.heldIds(entity);
+  return key && id !== undefined ? keyParts(key, [id]).map(([part]) => part) : [value].flat(Infinity);
+}
+
+function valuesOf(
+  session: Session,
+  model: Model,
+  change: Change,
+  prop: EntityProperty,
+  value: unknown,
+): [string, unknown][] {
+  const [column = prop.name] = prop.fieldNames;
+  if (prop.kind === ReferenceKind.SCALAR || isRaw(value))
+    return [[column, scalar(model, change, prop, value)]];
+  // A link that is cleared leaves the columns that it shares, such as the tenant.
+  if (value === null) return (prop.ownColumns ?? prop.fieldNames).map((name) => [name, null]);
+  if (prop.kind !== ReferenceKind.EMBEDDED && !prop.polymorphic)
+    return linkValues(session, model, change, prop, value).map((part, index) => [
+      present(prop.fieldNames[index]),
+      part,
+    ]);
+  const mapped = (session.em.getDriver() as AbstractSqlDriver).mapDataToFieldNames(
+    { [prop.name]: value },
+    false,
+    change.meta.properties,
+  );
+  return Object.entries<unknown>(mapped).map(([name, held]) => [
+    name,
+    prop.polymorphic ? held : JSON.stringify(held),
+  ]);
+}
+
+const hasColumn = (prop: EntityProperty) =>
+  prop.kind === ReferenceKind.SCALAR || holdsLink(prop) || !!prop.object;
+
+/** A member of an embeddable that is not there is null, whatever default its column has. */
+function isOfAbsent({ entity, meta }: Change, { embedded }: EntityProperty): boolean {
+  const holder = embedded && meta.properties[embedded[0]];
+  const path = holder?.nullable ? pathOf(meta, holder) : undefined;
+  return !!path && !path.reduce<unknown>((held, step) => isRecord(held) && held[step], entity);
+}
+
+/** By column name. A new row leaves out what has no value, for the column's default. */
+export function cellsOf(session: Session, model: Model, change: Change, isNew: boolean): Map<string, Cell> {
+  const { meta, payload } = change;
+  const cells = new Map<string, Cell>();
+  for (const prop of meta.inheritanceType === 'tpt'
+    ? new Set([...meta.getPrimaryProps(), ...(meta.ownProps ?? meta.props)])
+    : meta.props) {
+    let value: unknown =
+      isNew && !jsonHolderOf(meta, prop) && isOfAbsent(change, prop) ? null : payload[prop.name];
+    if (isNew && !prop.nullable) value ??= undefined;
+    if ((isNew ? value === undefined : !(prop.name in payload)) || !hasColumn(prop)) continue;
+    for (const [column, held] of valuesOf(session, model, change, prop, value ?? null))
+      if ((cells.get(column)?.value ?? null) === null) cells.set(column, cellOf(prop, held ?? null));
+  }
+  return cells;
+}
+
+/** A type of the user's may convert one value in many ways, as with a salt. That is no change. */
+export function dropFalseChanges({ em }: Session, { meta, payload, originalEntity }: Change): void {
+  const isFalse = (name: string) => {
+    const prop = meta.properties[name];
+    const [before, after]: unknown[] = [readMember(originalEntity ?? {}, name), payload[name]];
+    if (!prop?.customType || !hasUserType(prop) || typeof before !== 'string' || typeof after !== 'string')
+      return false;
+    const read = (stored: string): unknown => prop.customType?.convertToJSValue(stored, em.getPlatform());
+    return before !== after && isDeepStrictEqual(read(before), read(after));
+  };
+  const names = Object.keys(payload);
+  const dropped = names.filter(isFalse);
+  const isAllFalse =
+    dropped.length > 0 && names.every((name) => dropped.includes(name) || meta.properties[name]?.onUpdate);
+  for (const name of isAllFalse ? names : dropped) delete payload[name];
+}
+
+/** MikroORM compares instants to the millisecond and open decimals as doubles. This makes it see a finer change. */
+export function exposeFineChanges({ mapping }: Session, model: Model, entity: object): void {
+  const snapshot = snapshotOf(entity);
+  for (const property of snapshot ? model.properties.values() : []) {
+    const { type, source } = property;
+    if (!snapshot || source !== 'stored' || (type.kind !== 'timestamp' && type.kind !== 'decimal')) continue;
+    const { name, primary } = mapping.propOf(model, property);
+    const [before, now] = [snapshot[name], property.get(entity)];
+    const isFiner =
+      now instanceof Date
+        ? hasMicroseconds(now) && !primary
+        : typeof before === 'string' && typeof now === 'string' && compareValues(type, before, now) !== 0;
+    if (isFiner && Number(before) === Number(now)) snapshot[name] = undefined;
+  }
+}
