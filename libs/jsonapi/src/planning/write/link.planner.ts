@@ -131,11 +131,8 @@ export class LinkPlanner {
     return this.definitions.apply(context, context.subtype, hook, targets, async (definition, rows) => {
       const entities = rows.map(({ values }) => values);
       const change = relation.toMany ? { targets: entities } : { target: entities[0] ?? null };
-      const others = await definition[hook](
-        entity as never,
-        { relationship: relation.name, ...change } as never,
-        context,
-      );
+      const ask = definition[hook].bind(definition) as (...parameters: unknown[]) => MaybePromise<unknown>;
+      const others = await ask(entity, { relationship: relation.name, ...change }, context);
       return others === undefined
         ? rows
         : this.targets.chosen(context, relation, targetsIn(others) as object[]);
