@@ -32,7 +32,7 @@ const LAYERS = [
   ['definitions'],
   ['planning/rules', 'planning/read'],
   ['storage'],
-  ['planning/write'],
+  ['planning/lookup', 'planning/write'],
   ['services'],
   ['response'],
   ['http'],

@@ -28,10 +28,12 @@ import { Author, Book, bookshop, Review, Tag } from '../support/bookshop.js';
 import { idsOf, pointersOf, ref, toMany, toOne } from '../support/client.js';
 import { DraftsArePrivate, EmailIsForEditors } from './examples/access.js';
 import {
+  AuthorService,
   CountedAuthors,
   Debut,
   DebutService,
   Job,
+  Mailer,
   ModeratedReviews,
   Sale,
   TagService,
@@ -168,6 +170,18 @@ describe('a service that replaces every operation', () => {
     await app.get('/authors/1/books?include=author.books').expect(200);
     await app.post('/authors/3/relationships/books', [ref('books', 1)]).expect(204);
     expect(calls).toEqual(['update']);
+  });
+});
+
+describe('a service that extends the built-in one', () => {
+  const app = useApp({ ...bookshop, providers: [AuthorService, Mailer] });
+
+  it('stores what it passes to super', async () => {
+    const { body } = await app
+      .post('/authors', { type: 'authors', attributes: { name: ' Ida ' } })
+      .expect(201);
+    expect(body.data.attributes.name).toBe('Ida');
+    expect(app.nest.get(Mailer).welcomed).toEqual(['Ida']);
   });
 });
 

@@ -18,12 +18,35 @@ import {
   type IResourceService,
   type IUpdateService,
   type JsonApiContext,
+  JsonApiResourceService,
   type ReadPlan,
   Resource,
   ResourceRepository,
   ResourceService,
 } from 'jsonapi-for-nest';
 import { Author, Book, Review, Tag } from '../../support/bookshop.js';
+
+@Injectable()
+export class Mailer {
+  readonly welcomed: string[] = [];
+
+  welcome({ name }: Author) {
+    this.welcomed.push(name);
+  }
+}
+
+@ResourceService(Author)
+export class AuthorService extends JsonApiResourceService<Author> {
+  constructor(private readonly mailer: Mailer) {
+    super();
+  }
+
+  override async create(changes: Changes<Author>, context: JsonApiContext) {
+    const author = await super.create(changes.with({ name: changes.get('name')?.trim() }), context);
+    this.mailer.welcome(author);
+    return author;
+  }
+}
 
 @ResourceService(Tag)
 export class TagService implements ICreateService<Tag> {

@@ -16,6 +16,7 @@ export interface Provided<T> {
   readonly class: Class;
   /** The instance, or for a request-scoped provider an object with its methods only. */
   readonly sample: T;
+  readonly isScoped?: boolean;
   get(context: Context): MaybePromise<T>;
 }
 
@@ -43,6 +44,7 @@ function provided(
   return {
     class: owner,
     sample,
+    isScoped: true,
     get: ({ request, cancellation }) => resolveFor(module, token, request ?? cancellation),
   };
 }

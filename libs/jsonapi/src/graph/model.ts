@@ -83,6 +83,8 @@ export interface Relation {
   readonly cascades?: boolean;
   /** Whether it says that a target which this row lets go of is deleted. */
   readonly removesOrphan?: boolean;
+  /** Whether its foreign key is mapped to let the target be deleted, as `set null` and `cascade` do. */
+  readonly yields?: boolean;
   /** The database works the link out, so nothing can change it. */
   readonly readOnly?: boolean;
   readonly required: boolean;
@@ -124,7 +126,7 @@ export interface Pending {
 }
 
 export interface Preview {
-  /** The members, if code has changed them since. */
+  /** The members as code has left them, if they are loaded. */
   members(): readonly object[] | undefined;
   /** Call it once the change is stored. */
   end(): void;

@@ -11,15 +11,15 @@ import {
 import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
 import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { map, type Observable } from 'rxjs';
-import { isRecord } from '../../../protocol/src/index.js';
-import type { Answer } from '../response/answers/documents.js';
+import { isRecord, MEDIA_TYPE } from '../../../protocol/src/index.js';
+import { type Answer, VARY } from '../response/answers/documents.js';
 import { Slot } from '../support/slot.js';
 import { type HttpResponse, rawResponse, send } from './adapters/http.js';
 import type { RoutedHandler } from './routing/routing.js';
 
 /** The answer with the document that an interceptor gave in its place. A tag would no longer be true of it. */
 function withDocument(answer: Answer, document: object): Answer {
-  const [sent, text] = [String(answer.body), JSON.stringify(document)];
+  const [sent, text] = [String(answer.body ?? null), JSON.stringify(document)];
   if (text === sent || text === JSON.stringify(JSON.parse(sent))) return answer;
   const { ETag: _stale, ...headers } = answer.headers;
   return { ...answer, headers, body: Buffer.from(text) };
@@ -86,7 +86,7 @@ export class Sender implements NestInterceptor, BeforeApplicationShutdown {
     this.isClosing = true;
   }
 
-  /** What is no answer of ours, such as a file or an interceptor's own refusal, goes out as Nest would send it. */
+  /** What is no answer of ours, such as a file or an interceptor's own refusal, goes out as Nest would send it, unless it is a document. */
   private finish(response: HttpResponse, answer: Answer | undefined, given: unknown): void {
     const { headersSent, statusCode } = rawResponse(response);
     if (headersSent) return;
@@ -95,6 +95,11 @@ export class Sender implements NestInterceptor, BeforeApplicationShutdown {
       (statusCode < 400 || statusCode === answer.status) &&
       (given === undefined || isDocument(given));
     if (isOurs) this.send(response, given && answer.body ? withDocument(answer, given) : answer);
+    else if (!answer && isDocument(given) && ('data' in given || 'errors' in given))
+      this.send(
+        response,
+        withDocument({ status: statusCode, headers: { 'Content-Type': MEDIA_TYPE, ...VARY } }, given),
+      );
     else this.host.httpAdapter.reply(response, given);
   }
 }

@@ -81,6 +81,8 @@ export class Context implements JsonApiContext {
   isOffered = false;
   /** What the answer to a read needs of each row. */
   select: Selection | undefined;
+  /** The relationship whose targets those rows are. */
+  selected: Relationship | undefined;
   /** The rows behind what a built-in service has returned, for as long as no code can have changed it. */
   found: Readonly<{ result: unknown; rows: RowPage | Row }> | undefined;
   private shared: Transaction | undefined;

@@ -24,10 +24,11 @@ export class Contexts {
   ): Context {
     const parent = Context.of(given);
     const served = refs.map((ref) => this.graph.get(ref));
-    const resource =
-      served.find((one) => one === parent.resource) ??
-      served.find(({ subtypes }) => subtypes.includes(parent.resource as ResourceType)) ??
-      served[0];
+    const own = served.find((one) => one === parent.resource);
+    const base = served.find(({ subtypes }) => subtypes.includes(parent.resource as ResourceType));
+    // The service of a base type that goes on with a request for a subtype stays with that subtype.
+    const goesOn = isBuiltIn && parent.operation === operation && (parent.isOffered || !parent.isWrite);
+    const resource = own ?? (base && goesOn ? parent.resource : base) ?? served[0];
     if (!resource) throw new TypeError('A class that extends a built-in service needs @ResourceService().');
     if (isBuiltIn && parent.isOffered && parent.resource === resource && parent.operation === operation) {
       parent.isOffered = false;

@@ -22,6 +22,15 @@ const MOST_NESTED_CALLS = 150;
 const isBuiltIn = (service: object, operation: OperationName) =>
   readMember(service, operation) === readMember(JsonApiResourceService.prototype, operation);
 
+/**
+ * A scoped provider has no instance at start-up, so only its source shows an override by an arrow function.
+ * A false match costs nothing but speed: the instance is asked, and has the built-in method.
+ */
+const mayAssign = (owner: object | null, operation: OperationName): boolean =>
+  typeof owner === 'function' &&
+  (new RegExp(`\\b${operation}("|\\s*=(?!=))`).test(String(owner)) ||
+    mayAssign(Reflect.getPrototypeOf(owner), operation));
+
 export const invoke = (target: object, name: string, parameters: readonly unknown[]): Promise<unknown> =>
   (readMember(target, name) as (...given: unknown[]) => Promise<unknown>).call(target, ...parameters);
 
@@ -52,6 +61,7 @@ export class Services {
     if (this.custom) return this.custom;
     const custom = (this.custom = new Map<ResourceType, Map<OperationName, Provided<object>>>());
     for (const { resource, provider, endpoints } of this.discovery.serving('service')) {
+      if (!provider.isScoped) this.equipped(provider.sample, resource);
       const replaced = getOrCreate(custom, resource, () => new Map());
       for (const operation of this.replacedBy(provider, endpoints)) {
         const other = replaced.get(operation)?.class.name;
@@ -123,9 +133,10 @@ export class Services {
 
   /** With no `endpoints`, a provider replaces each operation that it has a method of its own for. */
   private replacedBy(
-    { class: { name }, sample }: Provided<object>,
+    { class: owner, sample, isScoped }: Provided<object>,
     endpoints: Endpoints | undefined,
   ): OperationName[] {
+    const { name } = owner;
     const has = (operation: OperationName) => typeof readMember(sample, operation) === 'function';
     const named = OPERATIONS.filter((operation) =>
       endpoints === undefined ? has(operation) : covers(endpoints, operation),
@@ -134,7 +145,10 @@ export class Services {
       this.mistakes.add(name, 'replaces no operation', 'Implement an interface such as ICreateService');
     for (const operation of named.filter((one) => !has(one)))
       this.mistakes.add(name, `has no method '${operation}'`, "Add it, or leave it out of 'endpoints'");
-    return named.filter((operation) => has(operation) && !isBuiltIn(sample, operation));
+    return named.filter(
+      (operation) =>
+        has(operation) && (!isBuiltIn(sample, operation) || (isScoped && mayAssign(owner, operation))),
+    );
   }
 
   /** Nest injects no property into what a factory has made. */

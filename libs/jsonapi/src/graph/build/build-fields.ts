@@ -101,6 +101,8 @@ function relationship(
   }
   if (own.dependent && !relation.toMany)
     mistakes.add(place, 'is a to-one, so it has no dependent members', "Leave the option 'dependent' out");
+  if (own.dependent && relation.target.readOnly)
+    mistakes.add(place, 'has members that cannot be deleted', "Leave the option 'dependent' out");
   const name = own.name ?? naming.field(relation.name);
   const view = own.view ?? true;
   const linkChoices = [

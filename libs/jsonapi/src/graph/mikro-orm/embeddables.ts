@@ -1,4 +1,5 @@
 // A new embeddable replaces the old one, but a client cannot send the members that it never sees.
+import { isDeepStrictEqual } from 'node:util';
 import { type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { groupBy, isList, isRecord } from '../../../../protocol/src/index.js';
 import { toJson } from '../values/to-json.js';
@@ -18,7 +19,15 @@ function holdsHidden(prop: EntityProperty, value: unknown): boolean {
   );
 }
 
-/** An item is an old one if it looks the same, wherever it has moved; or else if it takes that one's place. */
+/** Comparing every changed item with every other would let one body keep the process busy. */
+const MOST_COMPARED = 50;
+
+const sharedMembers = (one: unknown, other: unknown): number =>
+  isRecord(one) && isRecord(other)
+    ? Object.keys(one).filter((name) => isDeepStrictEqual(one[name], other[name])).length
+    : 0;
+
+/** An item is an old one if it looks the same, wherever it has moved; or if it takes that one's place and is most like it. */
 function keepInItems(
   prop: EntityProperty,
   { element }: ArrayValueType,
@@ -32,7 +41,15 @@ function keepInItems(
     place !== undefined && left.delete(place) && (keepUnsent(prop, element, from[place], item), true);
   const changed = [...to.keys()].filter((place) => !take(byLook.get(lookOf(to[place]))?.shift(), to[place]));
   const places = new Set(changed);
-  if ([...left].every((place) => places.has(place))) for (const place of changed) take(place, to[place]);
+  const [before, after] = [from, to].map((items) => items.map((item) => toJson(element, item))) as [
+    unknown[],
+    unknown[],
+  ];
+  const shared = (old: number, place: number) => sharedMembers(before[old], after[place]);
+  const hasStayed = (old: number) =>
+    places.has(old) &&
+    changed.slice(0, MOST_COMPARED).every((place) => shared(old, place) <= shared(old, old));
+  if ([...left].every(hasStayed)) for (const place of changed) take(place, to[place]);
   else if (changed.length > 0 && [...left].some((place) => holdsHidden(prop, from[place])))
     throw new ValueError(
       'changes some items while it moves or drops others, so they cannot be told apart. Do that in two requests',

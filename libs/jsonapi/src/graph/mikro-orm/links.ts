@@ -1,5 +1,5 @@
 // Links on entities, changed so that a flush writes the row in hand and no other.
-import { Collection, type EntityProperty, Reference, wrap } from '@mikro-orm/core';
+import { Collection, type EntityProperty, Reference, ReferenceKind, wrap } from '@mikro-orm/core';
 import { present, readMember } from '../../../../protocol/src/index.js';
 import type { Pending, Preview } from '../model.js';
 import { amendLoading, editQuietly, fill, setQuietly, snapshotOf } from './internals.js';
@@ -42,6 +42,27 @@ export function holdLink(prop: EntityProperty, entity: object, target: object | 
   showAtOtherEnd(prop, entity, target, true);
 }
 
+function farCollection(prop: EntityProperty, member: object): Collection<object> | undefined {
+  const held = readMember(member, otherEndOf(prop)?.name ?? '');
+  return held instanceof Collection ? (held as Collection<object>) : undefined;
+}
+
+/** The same for a many-to-many, whose links no flush is to write. */
+function showAsStored(prop: EntityProperty, entity: object, member: object, isLinked: boolean): void {
+  const far = farCollection(prop, member);
+  const amend = (items: readonly object[] = []) => [
+    ...items.filter((item) => item !== entity),
+    ...(isLinked ? [entity] : []),
+  ];
+  if (far?.isInitialized() && far.contains(entity) !== isLinked)
+    fill(far, amend(far.getItems()), amend(far.getSnapshot()));
+}
+
+function keepStored(prop: EntityProperty, entity: object, member: object): void {
+  const stored = farCollection(prop, member)?.getSnapshot();
+  if (stored && !stored.includes(entity)) stored.push(entity);
+}
+
 /** Takes back what code has put into a collection of a new entity, at both ends. */
 function discardMembers(prop: EntityProperty, entity: object, collection: Collection<object>): void {
   const other = otherEndOf(prop);
@@ -74,8 +95,22 @@ export function previewLink(
   } else if (all && !collection.isDirty()) fill(collection, all, all);
   else if (collection.isInitialized())
     fill(collection, amend(collection.getItems()), amend(collection.getSnapshot() ?? []));
+  const known = wrap(entity, true)
+    .__em?.getUnitOfWork()
+    .getIdentityMap()
+    .getStore(present(prop.targetMeta).root);
+  const dropped =
+    prop.kind === ReferenceKind.MANY_TO_MANY ? [...(known?.values() ?? [])].filter(isRemoved) : [];
+  for (const member of dropped) showAsStored(prop, entity, member, false);
+  for (const member of added) showAsStored(prop, entity, member, true);
   return {
-    members: () => (collection.isInitialized() && collection.isDirty() ? collection.getItems() : undefined),
+    members() {
+      if (!collection.isInitialized()) return undefined;
+      // A link that code puts back from the inverse end is never removed, so the owner must not add it.
+      for (const member of prop.owner ? [] : dropped)
+        if (collection.contains(member)) keepStored(prop, entity, member);
+      return collection.getItems();
+    },
     end: amendLoading(collection, amend),
   };
 }

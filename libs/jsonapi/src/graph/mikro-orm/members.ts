@@ -176,6 +176,7 @@ export function ormRelation(
       cascadesRemoval(prop) &&
       (heldBy !== 'target' || !prop.targetMeta?.properties[prop.mappedBy]?.polymorphic),
     removesOrphan: heldBy === 'self' && !!prop.orphanRemoval,
+    yields: /set|cascade/i.test(prop.deleteRule ?? ''),
     readOnly,
     required: heldBy === 'self' && !readOnly && !(plainKey?.own ?? prop).nullable,
     hasDefault: heldBy === 'self' && hasDefault(model, plainKey?.own ?? prop),

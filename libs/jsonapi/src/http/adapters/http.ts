@@ -6,6 +6,7 @@ import { parseJson, readBytes } from '../../request/body-reader.js';
 import { Cancellation } from '../../request/cancellation.js';
 import type { Answer } from '../../response/answers/documents.js';
 import type { Limits } from '../../support/limits.js';
+import { Slot } from '../../support/slot.js';
 
 export interface HttpRequest {
   readonly method: string;
@@ -59,11 +60,16 @@ export function originOf({ protocol, host }: HttpRequest): string {
   });
 }
 
+/** An interceptor of the host's may have a request served a second time. */
+const bodies = new Slot<HttpRequest, Buffer>();
+
 /** The body as JSON. Where a parser of the host's has read the stream already, this takes what it left. */
 export async function readBody(request: HttpRequest, limits: Limits): Promise<unknown> {
   const stream = request.raw ?? (request as unknown as IncomingMessage);
   if (!stream.readableEnded)
-    return parseJson(await readBytes(stream, request.headers['content-encoding'], limits), limits);
+    bodies.set(request, await readBytes(stream, request.headers['content-encoding'], limits));
+  const read = bodies.get(request);
+  if (read) return parseJson(read, limits);
   const { rawBody, body = '' } = request;
   const given = rawBody ?? (Buffer.isBuffer(body) || typeof body === 'string' ? body : JSON.stringify(body));
   return parseJson(Buffer.from(given), limits);

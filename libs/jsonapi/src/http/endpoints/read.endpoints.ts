@@ -41,6 +41,7 @@ export class ReadEndpoints {
     const plan = await this.presenter.plan(context, relationship?.target ?? resource, { isLinkage });
     const isCustom = !!this.services.replacementFor(resource, operation);
     context.select = isCustom ? { ...plan.select, lazyInstances: true } : plan.select;
+    context.selected = relationship;
     if (relationship && !relationship.can.view) throw fieldForbidden(resource, relationship.key, undefined);
     if (relationship && isCustom) await this.finder.assertReadable(context, present(id), relationship);
 

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { groupBy, present } from '../../../../protocol/src/index.js';
 import { Definitions, WRITE_HOOKS } from '../../definitions/definitions.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
-import { isKindOf, type Relation, rootOf } from '../../graph/model.js';
+import { isKindOf, type Model, type Relation, rootOf } from '../../graph/model.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import { relationshipAt, resourceFor, type ResourceType, rootResource } from '../../graph/resource-type.js';
 import { heldWithout } from '../../request/changes.js';
@@ -21,10 +21,11 @@ import {
 } from '../read/read-plan.js';
 import { Rules } from '../rules/rules.js';
 import {
-  type LinkStep,
+  type DeleteStep,
   nested,
   type NestedStep,
   type RowSet,
+  rowSetOf,
   type SaveStep,
   type WritePlan,
   type WriteStep,
@@ -40,11 +41,34 @@ function membersOf(relation: Relation, rows: readonly Row[]): Condition {
     : { kind: 'memberOf', relation, ids: rows.map(({ id }) => id) };
 }
 
+/** The foreign keys by which one row of a delete with dependents can keep another from going first. */
+function blockingLinks(resources: readonly ResourceType[]): Relation[] {
+  const models = new Set(
+    resources.flatMap(({ model, relationships }) =>
+      relationships.flatMap(({ dependent, relation }) => (dependent ? [model, relation.target] : [])),
+    ),
+  );
+  const links = new Set<Relation>();
+  for (const model of models) {
+    for (const subtype of model.subtypes) models.add(subtype);
+    for (const relation of model.relations.values()) {
+      if (relation.cascades) models.add(relation.target);
+      if (relation.heldBy === 'self' && relation.joinable && !relation.readOnly && !relation.yields)
+        links.add(relation);
+    }
+  }
+  return [...links];
+}
+
+/** The rows that one delete has come to. A cascade dooms a row, but only its own rules can judge a dependent. */
+export type Reached = Readonly<Record<'doomed' | 'judged', Written>>;
+
 /** Plans the deletion of some rows: their dependents, what the model's cascades reach, and the links to them. */
 @Injectable()
 export class DeletePlanner {
   /** The links that no database holds to their targets, each with a resource that has it. */
   private readonly unguarded: ReadonlyMap<Relation, ResourceType>;
+  private readonly blocking: readonly Relation[];
 
   constructor(
     private readonly graph: ResourceGraph,
@@ -53,6 +77,7 @@ export class DeletePlanner {
     private readonly reader: Reader,
     private readonly repositories: Repositories,
   ) {
+    this.blocking = blockingLinks(graph.resources);
     const isUnguarded = ({ heldBy, joinable, model }: Relation, resource: ResourceType) =>
       heldBy === 'self' && !joinable && model === resource.model;
     this.unguarded = new Map(
@@ -64,12 +89,13 @@ export class DeletePlanner {
     );
   }
 
-  /** The rows of `contexts` are locked and of one hierarchy. `doomed` gets every row that the plan deletes. */
-  async plan(contexts: readonly Context[], doomed: Written): Promise<WritePlan> {
+  /** The rows of `contexts` are locked and of one hierarchy. `reached` gets every row that the plan deletes. */
+  async plan(contexts: readonly Context[], reached: Reached): Promise<WritePlan> {
     const context = present(contexts[0]);
     const resource = contexts.length > 1 ? rootResource(context.subject) : context.subject;
     const rows = contexts.map(({ stored }) => present(stored));
-    for (const row of rows) doomed.add(row);
+    const { doomed, judged } = reached;
+    for (const row of rows) for (const set of [doomed, judged]) set.add(row);
     const steps: (WriteStep | NestedStep)[] = [];
     const cascades: RowSet[] = [];
     const levels: [ResourceType, readonly Row[]][] = [[resource, rows]];
@@ -81,17 +107,14 @@ export class DeletePlanner {
           if (!isDependent && !(relation.cascades && this.repositories.isPlainSql(resource.model, 'remove')))
             continue;
           const target = this.graph.targetOf(own, relation);
-          const members = await this.lockAll(context, relation, parents, doomed);
+          const members = await this.lockAll(context, relation, parents, isDependent ? judged : doomed);
           if (members.length === 0) continue;
+          for (const member of members) doomed.add(member);
           const isObserved = isDependent && this.isObserved(resource, target);
           const seen = isDependent
             ? await this.allVisible(context, target, members, isObserved ? INSTANCES : IDENTITIES)
             : [];
-          if (isObserved)
-            steps.push(
-              ...(await this.clearing(context, own, parents, seen)),
-              ...nested(seen.map((row) => this.deleting(context, target, row))),
-            );
+          if (isObserved) steps.push(...nested(seen.map((row) => this.deleting(context, target, row))));
           else {
             cascades.push({ model: relation.target, ids: members.map(({ id }) => id) });
             levels.push([target, members]);
@@ -103,6 +126,7 @@ export class DeletePlanner {
     const rule = await this.rules.visibility(context, resource);
     return {
       before: [],
+      after: [],
       steps: [
         ...steps,
         { kind: 'delete', context, resource, rule, entities: rows.map(({ values }) => values), cascades },
@@ -110,12 +134,31 @@ export class DeletePlanner {
     };
   }
 
-  /** Every member that is not being deleted already, hidden ones too. */
+  /**
+   * Whether the rows of a dependents' step must wait for their parent's statement, since other rows that may go
+   * with that parent still point at them.
+   */
+  async mustWait({ context, resource, entities, cascades }: DeleteStep, parent: Context): Promise<boolean> {
+    if (!this.isOneStore(parent.subject, resource)) return false;
+    const sets = [rowSetOf(resource.model, entities), ...cascades];
+    const idsOf = (model: Model) =>
+      sets.flatMap((set) => (rootOf(set.model) === rootOf(model) ? set.ids : []));
+    for (const relation of this.blocking) {
+      const ids = idsOf(relation.target);
+      if (ids.length === 0) continue;
+      const where = allOf(linksTo(relation, ids), { kind: 'not', operand: withIds(idsOf(relation.model)) });
+      const plan = { model: relation.model, select: IDENTITIES, where, limit: 1, unfiltered: true };
+      if ((await this.repositories.builtIn(relation.model).find(plan, context)).rows.length > 0) return true;
+    }
+    return false;
+  }
+
+  /** Every member that is not in `known` yet, hidden ones too. They are put in it. */
   private async lockAll(
     context: Context,
     relation: Relation,
     parents: readonly Row[],
-    doomed: Written,
+    known: Written,
   ): Promise<Row[]> {
     const plan = {
       model: relation.target,
@@ -125,8 +168,8 @@ export class DeletePlanner {
       unfiltered: true,
     } as const;
     const repository = await this.repositories.of(relation.target, context);
-    const members = (await repository.find(plan, context)).rows.filter((row) => !doomed.has(row));
-    for (const member of members) doomed.add(member);
+    const members = (await repository.find(plan, context)).rows.filter((row) => !known.has(row));
+    for (const member of members) known.add(member);
     return members;
   }
 
@@ -145,13 +188,16 @@ export class DeletePlanner {
   /** Whether dependents need operations of their own, and cannot go in their parent's statement. */
   private isObserved(parent: ResourceType, resource: ResourceType): boolean {
     const { model } = resource;
-    const isOneStore =
-      model.orm === parent.model.orm &&
-      [parent.model, model].every((one) => this.repositories.isPlainSql(one, 'remove'));
     return (
-      !isOneStore ||
+      !this.isOneStore(parent, resource) ||
       WRITE_HOOKS.some((hook) => this.definitions.inFamily(resource, hook)) ||
       [...this.unguarded.keys()].some(({ target }) => rootOf(target) === rootOf(model))
+    );
+  }
+
+  private isOneStore(...resources: [ResourceType, ResourceType]): boolean {
+    return resources.every(
+      ({ model }) => model.orm === resources[0].model.orm && this.repositories.isPlainSql(model, 'remove'),
     );
   }
 
@@ -159,44 +205,6 @@ export class DeletePlanner {
     const context = new Context({ operation: 'delete', resource: resourceFor(base, stored.model) }, parent);
     context.stored = stored;
     return context;
-  }
-
-  /** A parent's optional link to one of its own dependents would keep that from going first. */
-  private async clearing(
-    context: Context,
-    resource: ResourceType,
-    parents: readonly Row[],
-    members: readonly Row[],
-  ): Promise<LinkStep[]> {
-    const steps: LinkStep[] = [];
-    for (const relation of this.repositories.isPlainSql(resource.model)
-      ? resource.model.relations.values()
-      : []) {
-      const ids = members.flatMap(({ model, id }) => (isKindOf(model, relation.target) ? id : []));
-      if (
-        relation.heldBy !== 'self' ||
-        !relation.joinable ||
-        relation.required ||
-        relation.readOnly ||
-        ids.length === 0
-      )
-        continue;
-      const where = allOf(withIds(parents.map(({ id }) => id)), linksTo(relation, ids));
-      const { rows } = await this.reader.find(context, {
-        model: resource.model,
-        select: { properties: [], links: [{ relation }] },
-        where,
-      });
-      if (rows.length > 0)
-        steps.push({
-          kind: 'unlink',
-          context,
-          resource,
-          relation,
-          pairs: rows.map(({ id, links }) => [id, present(links[relation.name]).id]),
-        });
-    }
-    return steps;
   }
 
   /** Does for the built-in stores what foreign keys do in a database: a to-one blocks, and a to-many lets go. */

@@ -5,7 +5,7 @@ import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
-import { allOf, INSTANCES, linksTo, type ReadPlan } from '../read/read-plan.js';
+import { allOf, linksTo, type ReadPlan } from '../read/read-plan.js';
 import { Rules } from '../rules/rules.js';
 import { causedBy } from './caused.js';
 import { type LinkChange, type LinkStep, nested, type NestedStep, type PlannedRow } from './write-plan.js';
@@ -75,7 +75,11 @@ export class PivotPlanner {
         : causedBy(context, { cause: relation, resource: this.graph.of(model), operation: 'create', values });
     });
     const shifted = await this.writesOf(context, relation, pivot, moved?.map(({ id }) => id) ?? [], 'update');
-    return [...nested(created), ...nested(shifted), ...toEnd(moved)];
+    const movable = new Set([
+      ...added.flatMap(({ id }) => (linked.has(id) ? [] : id)),
+      ...shifted.map(({ stored }) => stored?.links[target.name]?.id),
+    ]);
+    return [...nested(created), ...nested(shifted), ...toEnd(moved?.filter(({ id }) => movable.has(id)))];
   }
 
   private entityOf({ model, pivot }: Relation): PivotEntity | undefined {
@@ -91,7 +95,7 @@ export class PivotPlanner {
   ) {
     const resource = this.graph.of(pivot.model);
     const rows = await this.rowsOf(context, pivot, ids, {
-      select: INSTANCES,
+      select: { links: [{ relation: pivot.target }] },
       use: operation,
       where: await this.rules.visibility(context, resource),
     });

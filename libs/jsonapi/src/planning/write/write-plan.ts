@@ -85,15 +85,17 @@ export interface NestedStep {
 export interface WritePlan {
   /** What must be stored before the changes are put on the entity, since any flush would store those too. */
   readonly before: readonly NestedStep[];
+  /** These end with the operation's own row. */
   readonly steps: readonly (WriteStep | NestedStep)[];
+  /** What needs that row to be stored, such as the links to it. */
+  readonly after: readonly (WriteStep | NestedStep)[];
 }
 
 export const nested = (contexts: readonly Context[], rule?: Condition): NestedStep[] =>
   contexts.length > 0 ? [{ kind: 'nested', contexts, rule }] : [];
 
 /** The steps of operations that are stored together. Those of one kind become one. */
-export function merged(plans: readonly WritePlan[]): (WriteStep | NestedStep)[] {
-  const steps = plans.flatMap((plan) => plan.steps);
+export function merged(steps: WritePlan['steps']): (WriteStep | NestedStep)[] {
   const alike = (step: WriteStep | NestedStep) =>
     'pairs' in step
       ? `${step.kind} ${step.relation.model.name}.${step.relation.name}`
@@ -121,3 +123,8 @@ export class Written {
     return this.ids.get(rootOf(model))?.has(id) ?? false;
   }
 }
+
+export const rowSetOf = (model: Model, entities: readonly object[]): RowSet => ({
+  model,
+  ids: entities.map((entity) => present(model.key.read(entity))),
+});

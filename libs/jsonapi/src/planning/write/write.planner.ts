@@ -75,7 +75,7 @@ export class WritePlanner {
         last.push(...(await this.otherEnds.orphans(row, link)));
       }
     }
-    return { before, steps: [...first, own, ...last] };
+    return { before, steps: [...first, own], after: last };
   }
 
   /** For the host's code, which stores the changes by itself: refuses what the rows at the other ends do not allow. */

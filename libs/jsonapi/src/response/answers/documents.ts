@@ -38,7 +38,7 @@ export interface AnswerOptions {
   readonly primary?: Primary;
 }
 
-const VARY = { Vary: 'Accept' };
+export const VARY = { Vary: 'Accept' };
 
 export const noContent = (headers?: Answer['headers']): Answer => ({
   status: 204,

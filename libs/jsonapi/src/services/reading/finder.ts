@@ -65,6 +65,7 @@ export class Finder {
   /** A page for a to-many; the target or null for a to-one. */
   async related(context: Context, id: string, relationship: Relationship, query: Query): Promise<Related> {
     const { relation, toMany, target: resource } = relationship;
+    if (context.selected?.key !== relationship.key) context.select = undefined;
     if (toMany) {
       const parent = await this.parent(
         context,

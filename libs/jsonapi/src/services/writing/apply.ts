@@ -44,10 +44,10 @@ function holdLink(
 export function applyChanges(
   row: PlannedRow,
   hidden: ReadonlyMap<Relation, readonly object[]>,
-): Map<LinkChange, Preview> {
+): Map<Relation, Preview> {
   const { context, entity, links } = row;
   applyAttributes(row);
-  const previews = new Map<LinkChange, Preview>();
+  const previews = new Map<Relation, Preview>();
   for (const link of links) {
     const { relation, targets } = link;
     const [removed, unseen] = [new Set(link.removed), hidden.get(relation)];
@@ -57,7 +57,7 @@ export function applyChanges(
       all: unseen && [...(relation.toMany ? unseen : []), ...targets.map(({ values }) => values)],
     };
     const preview = relation.heldBy === 'self' ? holdLink(row, link) : relation.preview(entity, pending);
-    if (preview) previews.set(link, preview);
+    if (preview) previews.set(relation, preview);
   }
   const { stored, changes, subtype } = context;
   if (!stored && changes?.id !== undefined && (subtype.model.key.read(entity) ?? changes.id) !== changes.id) {
@@ -78,5 +78,10 @@ export function asLeft(link: LinkChange, preview: Preview | undefined): LinkChan
     link.relation.heldBy === 'pivot' && link.relation.owns
       ? link.removed
       : link.removed.filter((id) => !left.has(id));
-  return { ...link, added: link.added.filter(isLeft), moved: link.moved?.filter(isLeft), removed };
+  const [added, moved] = [link.added.filter(isLeft), link.moved?.filter(isLeft)];
+  const isSame =
+    added.length === link.added.length &&
+    moved?.length === link.moved?.length &&
+    removed.length === link.removed.length;
+  return isSame ? link : { ...link, added, moved, removed };
 }

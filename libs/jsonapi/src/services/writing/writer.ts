@@ -7,13 +7,15 @@ import { relationshipNamed, type ResourceType } from '../../graph/resource-type.
 import { Lookup } from '../../planning/lookup/lookup.js';
 import { allOf, INSTANCES, withIds } from '../../planning/read/read-plan.js';
 import { modeOf } from '../../planning/write/admission.js';
-import { DeletePlanner } from '../../planning/write/delete.planner.js';
+import { DeletePlanner, type Reached } from '../../planning/write/delete.planner.js';
 import { Validator } from '../../planning/write/validator.js';
 import {
   type LinkRequest,
   merged,
   type NestedStep,
   type PlannedRow,
+  type RowSet,
+  rowSetOf,
   type WritePlan,
   type WriteStep,
   Written,
@@ -30,8 +32,21 @@ import { applyChanges, asLeft } from './apply.js';
 /** What one call of a service has done so far. */
 interface Progress {
   readonly written: Written;
+  readonly reached: Reached;
   /** The rows whose result the caller must be able to see, each resource with an operation that wrote some. */
   readonly results: Map<ResourceType, { readonly context: Context; readonly ids: Set<string> }>;
+}
+
+interface Planned {
+  readonly row: PlannedRow;
+  readonly plan: WritePlan;
+  readonly previews: ReadonlyMap<Relation, Preview>;
+}
+
+/** Dependents whose first hooks have run, and whose rows go in a later statement. */
+interface Waiting {
+  readonly contexts: readonly Context[];
+  readonly sets: readonly RowSet[];
 }
 
 /** The order of a write, from its first hook to its last: it has a plan made, and has storage run the steps. */
@@ -80,7 +95,7 @@ export class Writer {
 
   async delete(context: Context, id: string): Promise<void> {
     await this.lookup.lock(context, id);
-    await this.allOrNothing(context, (progress) => this.deleteRows([context], progress));
+    await this.allOrNothing(context, async (progress) => void (await this.deleteRows([context], progress)));
   }
 
   private async load(contexts: readonly Context[]): Promise<PlannedRow<LinkRequest>[]> {
@@ -90,32 +105,42 @@ export class Writer {
   }
 
   private async saveRows(rows: readonly PlannedRow<LinkRequest>[], progress: Progress): Promise<void> {
-    const plans: WritePlan[] = [];
-    const previews: Preview[] = [];
+    const planned: Planned[] = [];
     for (const asked of rows) {
       const row = await this.planner.prepare(asked);
       const plan = await this.planner.plan(row);
       for (const step of plan.before) await this.run(step, progress);
-      const shown = applyChanges(row, await this.hiddenMembers(row));
-      previews.push(...shown.values());
+      const previews = applyChanges(row, await this.hiddenMembers(row));
       await this.validator.checkRow(row);
       await this.notify(row.context, 'onWriting', row.entity);
-      const links = row.links.map((link) => asLeft(link, shown.get(link)));
-      plans.push(
-        links.every((link, index) => link === row.links[index])
-          ? plan
-          : await this.planner.plan({ ...row, links }),
-      );
+      planned.push(await this.asLeft({ row, plan, previews }));
     }
-    for (const step of merged(plans)) await this.run(step, progress);
-    for (const preview of previews) preview.end();
+    for (const step of merged(planned.flatMap(({ plan }) => plan.steps))) await this.run(step, progress);
+    // The ORM's events have had their say too.
+    const after = [];
+    for (const one of planned) after.push(...(await this.asLeft(one)).plan.after);
+    for (const step of merged(after)) await this.run(step, progress);
+    for (const { previews } of planned) for (const preview of previews.values()) preview.end();
     for (const { context, entity } of rows) {
       await this.afterStoring(context, entity);
       this.expectVisible(progress, context, context.subtype, [entity]);
     }
   }
 
-  private async deleteRows(contexts: readonly Context[], progress: Progress): Promise<void> {
+  /** Plans anew if code has taken back a change of a link. */
+  private async asLeft(planned: Planned): Promise<Planned> {
+    const { row, previews } = planned;
+    const links = row.links.map((link) => asLeft(link, previews.get(link.relation)));
+    if (links.every((link, index) => link === row.links[index])) return planned;
+    return { row: { ...row, links }, plan: await this.planner.plan({ ...row, links }), previews };
+  }
+
+  /** Gives what it has left to the statement of `parent`, whose dependents these rows are. */
+  private async deleteRows(
+    contexts: readonly Context[],
+    progress: Progress,
+    parent?: Context,
+  ): Promise<Waiting[]> {
     for (const context of contexts) {
       const { values } = present(context.stored);
       await this.definitions.notify(context, 'onPrepareWrite', values);
@@ -129,9 +154,26 @@ export class Writer {
       subtype.relationships.some(({ dependent }) => dependent);
     // A hook may have moved members out of the way.
     if (hasHooks && reachesOthers) await openTransaction?.flush();
-    const { steps } = await this.deletes.plan(contexts, progress.written);
-    for (const step of steps) await this.run(step, progress);
-    for (const context of contexts) await this.afterStoring(context, present(context.stored).values);
+    const waiting: Waiting[] = [];
+    for (const step of (await this.deletes.plan(contexts, progress.reached)).steps) {
+      if (step.kind === 'nested') waiting.push(...(await this.deleteNested(step, progress, contexts[0])));
+      else if (step.kind !== 'delete') await this.run(step, progress);
+      else {
+        const all = { ...step, cascades: [...step.cascades, ...waiting.flatMap(({ sets }) => sets)] };
+        waiting.push({ contexts, sets: [rowSetOf(step.resource.model, step.entities), ...step.cascades] });
+        if (parent && (await this.deletes.mustWait(all, parent))) return waiting;
+        await this.run(all, progress);
+      }
+    }
+    for (const context of waiting.flatMap((one) => one.contexts))
+      await this.afterStoring(context, present(context.stored).values);
+    return [];
+  }
+
+  private deleteNested({ contexts }: NestedStep, progress: Progress, parent?: Context): Promise<Waiting[]> {
+    return this.repositories.explaining(present(contexts[0]), () =>
+      this.deleteRows(contexts, progress, parent),
+    );
   }
 
   private async run(step: WriteStep | NestedStep, progress: Progress): Promise<void> {
@@ -145,14 +187,14 @@ export class Writer {
     if (kind === 'unlink') this.expectVisible(progress, context, resource, rows);
   }
 
-  private async runNested({ contexts: all, rule }: NestedStep, progress: Progress): Promise<void> {
+  private async runNested(step: NestedStep, progress: Progress): Promise<void> {
+    const { contexts: all, rule } = step;
     const [first] = all;
-    if (first?.operation === 'delete')
-      return this.repositories.explaining(first, () => this.deleteRows(all, progress));
+    if (first?.operation === 'delete') return void (await this.deleteNested(step, progress));
     const contexts: Context[] = [];
     for (const context of all) {
       const { stored } = context;
-      if (stored && progress.written.has(stored)) {
+      if (stored && [progress.written, progress.reached.doomed].some((rows) => rows.has(stored))) {
         const plan = {
           model: stored.model,
           select: INSTANCES,
@@ -219,7 +261,11 @@ export class Writer {
 
   /** From here on something may have changed, so a failure spoils the transaction even if the caller catches it. */
   private async allOrNothing(context: Context, work: (progress: Progress) => Promise<void>): Promise<void> {
-    const progress: Progress = { written: new Written(), results: new Map() };
+    const progress: Progress = {
+      written: new Written(),
+      reached: { doomed: new Written(), judged: new Written() },
+      results: new Map(),
+    };
     try {
       await this.repositories.explaining(context, () => work(progress));
       // The hooks are asked again, since what they allow may follow from what has been written.

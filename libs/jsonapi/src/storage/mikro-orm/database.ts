@@ -23,7 +23,7 @@ import { Executor, type KyselyTransaction } from './connection/executor.js';
 import { connectionOf, HostTransactions } from './connection/host-transactions.js';
 import { Tables } from './connection/tables.js';
 import { asConnectionError, explain } from './errors.js';
-import { isManaged } from './internals.js';
+import { allowSameSessionContext, isManaged } from './internals.js';
 import { Mapping } from './mapping.js';
 import { findMembers, findRows } from './read/reads.js';
 import { Session } from './session.js';
@@ -89,6 +89,7 @@ export class OrmDatabase implements Database {
     if (outer) await ambient.flush();
     // With any other flush mode, a query in a hook would write an entity that is not validated yet.
     const em = ambient.fork({ flushMode: FlushMode.COMMIT, disableTransactions: false });
+    allowSameSessionContext(em);
     const connection = em.getConnection('write');
     this.connections.set(cancellation, connection);
     const rollback = () => em.rollback().catch(() => {}); // A lost connection has rolled back by itself.

@@ -1,5 +1,12 @@
 // Members of MikroORM's unit of work that are private or internal. `internals.spec.ts` fails if one changes.
-import { type ChangeSet, type EntityManager, type EntityMetadata, wrap } from '@mikro-orm/core';
+import { isDeepStrictEqual } from 'node:util';
+import {
+  type ChangeSet,
+  type EntityManager,
+  type EntityMetadata,
+  type SessionContext,
+  wrap,
+} from '@mikro-orm/core';
 import { groupBy, present } from '../../../../protocol/src/index.js';
 
 export type Change = ChangeSet<Record<string, unknown>>;
@@ -80,5 +87,22 @@ export function writeBasesFirst(em: EntityManager): void {
     const readyAt = (meta: EntityMetadata): number =>
       Math.max(order.indexOf(meta), meta.tptParent ? readyAt(meta.tptParent) + 1 / order.length : -1);
     return order.toSorted((left, right) => readyAt(left) - readyAt(right));
+  };
+}
+
+/**
+ * Guards run again for each operation of an atomic request, and may set the same role and variables again. MikroORM
+ * refuses that inside a transaction, even where it would change nothing.
+ */
+export function allowSameSessionContext(em: EntityManager): void {
+  const merging = em as unknown as { mergeSessionContext(context: SessionContext): void };
+  const original = merging.mergeSessionContext.bind(em);
+  merging.mergeSessionContext = (context) => {
+    const { role, variables } = em.getSessionContext() ?? {};
+    const isSame = isDeepStrictEqual(
+      [context.role ?? role, { ...variables, ...context.variables }],
+      [role, { ...variables }],
+    );
+    if (!isSame) original(context);
   };
 }

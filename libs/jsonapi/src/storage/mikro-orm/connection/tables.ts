@@ -10,10 +10,13 @@ export interface TableFacts {
   readonly hasRules: boolean;
   /** Whether row-level security holds, under which a new row may be one that cannot be read. */
   readonly isSecured: boolean;
+  /** Off where a rule or a deferrable constraint makes PostgreSQL refuse `on conflict`. */
+  readonly takesOnConflict: boolean;
 }
 
 const FACTS = `select relkind <> 'r' and relkind <> 'p', has_any_column_privilege(oid, 'update'), row_security_active(oid),
-  exists (select from pg_rewrite where ev_class = pg_class.oid and ev_type <> '1' and is_instead) from pg_class where oid = to_regclass($1)`;
+  exists (select from pg_rewrite where ev_class = pg_class.oid and ev_type <> '1' and is_instead),
+  relhasrules and relkind <> 'v' or exists (select from pg_index where indrelid = pg_class.oid and not indimmediate) from pg_class where oid = to_regclass($1)`;
 
 const tryLock = (
   table: string,
@@ -32,7 +35,7 @@ export class Tables {
     const key = `${table} ${role ?? ''}`;
     const known = this.known.get(key);
     if (known) return known;
-    const [[isView, mayUpdate = true, isSecured, hasRules] = []] = await ask({
+    const [[isView, mayUpdate = true, isSecured, hasRules, hasNoArbiter] = []] = await ask({
       text: FACTS,
       values: [table],
     });
@@ -41,7 +44,12 @@ export class Tables {
       await ask({ text: tryLock(table), values: [] });
       canLock = (await ask({ text: `select current_setting('jsonapi.locks')`, values: [] }))[0]?.[0] === 'on';
     }
-    const facts = { canLock, hasRules: !!hasRules, isSecured: !!isSecured };
+    const facts = {
+      canLock,
+      hasRules: !!hasRules,
+      isSecured: !!isSecured,
+      takesOnConflict: !hasRules && !hasNoArbiter,
+    };
     this.known.set(key, facts);
     return facts;
   }

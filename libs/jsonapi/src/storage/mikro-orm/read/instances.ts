@@ -1,10 +1,19 @@
-import { type EntityManager, type EntityMetadata, EventType, Utils, wrap } from '@mikro-orm/core';
-import { groupBy, present } from '../../../../../protocol/src/index.js';
+import {
+  type EntityManager,
+  type EntityMetadata,
+  type EntityProperty,
+  EventType,
+  type Platform,
+  Utils,
+  wrap,
+} from '@mikro-orm/core';
+import { groupBy, isList, present } from '../../../../../protocol/src/index.js';
 import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
-import { isInexact, rememberId } from '../../../graph/mikro-orm/keys.js';
+import { isInexact, leavesOf, rememberId } from '../../../graph/mikro-orm/keys.js';
 import { type Model, rootOf } from '../../../graph/model.js';
 import type { Identity } from '../../repository.js';
 import type { Session } from '../session.js';
+import { valueDecoder } from './decoders.js';
 
 /** Makes an entity from a row whose values are keyed by column name. */
 export type Hydrate = (identity: Identity, meta: EntityMetadata, raw: Record<string, unknown>) => object;
@@ -20,6 +29,23 @@ function dropUnwritable({ properties }: EntityMetadata, data: Record<string, unk
     const value = data[name];
     if (Number.isNaN(value) || (properties[name]?.runtimeType === 'Date' && isInfinite(value)))
       data[name] = null;
+  }
+}
+
+/** A link holds its target's key rounded. Unless the snapshot does too, every flush would store the rounded key. */
+function roundLinks({ relations }: EntityMetadata, data: Record<string, unknown>, platform: Platform): void {
+  const rounded = (leaf: EntityProperty | undefined, cell: unknown): unknown => {
+    if (!leaf || cell === null || (leaf.runtimeType !== 'Date' && leaf.runtimeType !== 'number')) return cell;
+    const value = valueDecoder(leaf, platform)(cell);
+    return leaf.customType ? leaf.customType.convertToDatabaseValue(value, platform) : value;
+  };
+  for (const prop of relations) {
+    const held = data[prop.name];
+    if (held === undefined || prop.polymorphic || (prop.mapToPk && !prop.customType)) continue;
+    const leaves = prop.targetKey ? [prop.targetMeta?.properties[prop.targetKey]] : leavesOf(prop);
+    const each = (value: unknown): unknown =>
+      isList(value) ? value.map(each) : rounded(leaves.shift(), value);
+    data[prop.name] = each(held);
   }
 }
 
@@ -91,6 +117,7 @@ export class Instances {
     const em = (this.em ??= this.isManaged ? this.session.em : this.fork());
     const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
     dropUnwritable(meta, data);
+    if (this.isManaged) roundLinks(meta, data, em.getPlatform());
     const entity = isInexact(model.key) ? this.exactly(em, { model, id }, meta, data) : merge(em, meta, data);
     if (this.isManaged) this.session.known.set(entity, { model, id });
     this.made.push(entity);

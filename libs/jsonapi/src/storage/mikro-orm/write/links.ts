@@ -183,8 +183,9 @@ export async function addLinks(
   pairs: readonly LinkPair[],
 ): Promise<void> {
   const position = await positionOf(session, relation);
-  if ((await insertPairs(session, relation, pairs, position, ' on conflict do nothing')) === pairs.length)
-    return;
+  const { takesOnConflict } = await session.factsOf(present(session.mapping.joinOf(relation).pivot).table);
+  const onConflict = takesOnConflict ? ' on conflict do nothing' : '';
+  if ((await insertPairs(session, relation, pairs, position, onConflict)) === pairs.length) return;
   if ((await countStored(session, relation, pairs)) < pairs.length) {
     await insertPairs(session, relation, pairs, position, ''); // This raises the conflict, if that was the cause.
     if ((await countStored(session, relation, pairs)) < pairs.length) throw refused();
