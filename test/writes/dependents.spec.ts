@@ -403,7 +403,7 @@ describe.each(WAYS)('rows that are linked at random, %s', (_name, hooksFor) => {
           hooks.length && !isBlocked ? judged : [],
         );
       }),
-      { seed: 11, numRuns: Number(process.env.RUNS ?? 40) },
+      { seed: Number(process.env.TEST_SEED ?? 11), numRuns: Number(process.env.TEST_RUNS ?? 40) },
     ));
 });
 
