@@ -83,7 +83,7 @@ export interface Relation {
   readonly cascades?: boolean;
   /** Whether it says that a target which this row lets go of is deleted. */
   readonly removesOrphan?: boolean;
-  /** Whether its foreign key is mapped to let the target be deleted, as `set null` and `cascade` do. */
+  /** Whether its foreign key is mapped to let go of a target that is deleted, as `set null` does. */
   readonly yields?: boolean;
   /** The database works the link out, so nothing can change it. */
   readonly readOnly?: boolean;

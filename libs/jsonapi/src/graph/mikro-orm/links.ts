@@ -58,9 +58,30 @@ function showAsStored(prop: EntityProperty, entity: object, member: object, isLi
     fill(far, amend(far.getItems()), amend(far.getSnapshot()));
 }
 
-function keepStored(prop: EntityProperty, entity: object, member: object): void {
-  const stored = farCollection(prop, member)?.getSnapshot();
-  if (stored && !stored.includes(entity)) stored.push(entity);
+function keepStored(collection: Collection<object> | undefined, item: object): void {
+  const stored = collection?.getSnapshot();
+  if (stored && !stored.includes(item)) stored.push(item);
+}
+
+/** Lets go of the loaded targets that `keeps` refuses, so that no cascade of the ORM's reaches them. */
+export function keepOnly(prop: EntityProperty, entity: object, keeps: (target: object) => boolean): void {
+  const held = readMember(entity, prop.name);
+  const target = unwrapped(held);
+  if (held instanceof Collection) {
+    const kept = (held.getItems(false) as object[]).filter(keeps);
+    fill(held as Collection<object>, kept, kept);
+  } else if (target && !prop.mapToPk && !keeps(target)) setQuietly(entity, prop.name, null);
+}
+
+/** The ORM clears each loaded link to an entity that it deletes. This unloads them, but for those of `except`. */
+export function forgetLinksTo(entity: object, except: ReadonlySet<object>): void {
+  const { __em: em, __meta: meta } = wrap(entity, true);
+  for (const { meta: holders, prop } of meta.referencingProperties)
+    for (const holder of em?.getUnitOfWork().getIdentityMap().getStore<object>(holders).values() ?? []) {
+      if (except.has(holder) || unwrapped(readMember(holder, prop.name)) !== entity) continue;
+      setQuietly(holder, prop.name, undefined);
+      delete snapshotOf(holder)?.[prop.name];
+    }
 }
 
 /** Takes back what code has put into a collection of a new entity, at both ends. */
@@ -92,6 +113,8 @@ export function previewLink(
   if (!snapshotOf(entity)) {
     discardMembers(prop, entity, collection);
     fill(collection, added, added);
+    // A flush stores what an event adds only to a collection that had changed before.
+    if (prop.owner) collection.setDirty(true);
   } else if (all && !collection.isDirty()) fill(collection, all, all);
   else if (collection.isInitialized())
     fill(collection, amend(collection.getItems()), amend(collection.getSnapshot() ?? []));
@@ -106,9 +129,11 @@ export function previewLink(
   return {
     members() {
       if (!collection.isInitialized()) return undefined;
-      // A link that code puts back from the inverse end is never removed, so the owner must not add it.
-      for (const member of prop.owner ? [] : dropped)
-        if (collection.contains(member)) keepStored(prop, entity, member);
+      // A link that code puts back from the inverse end is never removed, so no flush must add it.
+      for (const member of prop.owner ? [] : collection.getItems().filter(isRemoved)) {
+        keepStored(collection, member);
+        keepStored(farCollection(prop, member), entity);
+      }
       return collection.getItems();
     },
     end: amendLoading(collection, amend),

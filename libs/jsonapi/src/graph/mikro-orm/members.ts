@@ -152,6 +152,14 @@ export function ormRelation(
     plainKey &&
     writeMember(entity, plainKey.own.name, target ? readMember(target, plainKey.referenced.name) : null);
 
+  /** MikroORM would take two keys that differ only in what code rounds away for the same. */
+  function exposeChange(entity: object, next: object | undefined): void {
+    const snapshot = snapshotOf(entity);
+    if (!snapshot || !next || !isInexact(target.key)) return;
+    const rounded = (held: unknown) => leafValues(prop, held).map((part) => Number(part) || part);
+    if (isDeepStrictEqual(rounded(readMember(entity, name)), rounded(next))) snapshot[name] = undefined;
+  }
+
   return {
     name,
     model,
@@ -176,7 +184,7 @@ export function ormRelation(
       cascadesRemoval(prop) &&
       (heldBy !== 'target' || !prop.targetMeta?.properties[prop.mappedBy]?.polymorphic),
     removesOrphan: heldBy === 'self' && !!prop.orphanRemoval,
-    yields: /set|cascade/i.test(prop.deleteRule ?? ''),
+    yields: /set/i.test(prop.deleteRule ?? ''),
     readOnly,
     required: heldBy === 'self' && !readOnly && !(plainKey?.own ?? prop).nullable,
     hasDefault: heldBy === 'self' && hasDefault(model, plainKey?.own ?? prop),
@@ -192,15 +200,14 @@ export function ormRelation(
     },
     set(entity, targets) {
       if (toMany) (readMember(entity, name) as Collection<object>).set(targets);
-      else writeMember(entity, name, toOneValue(prop, targets[0]));
+      else {
+        exposeChange(entity, targets[0]);
+        writeMember(entity, name, toOneValue(prop, targets[0]));
+      }
       setKey(entity, targets[0]);
     },
     hold(entity, [one]) {
-      const snapshot = snapshotOf(entity);
-      // MikroORM would take two keys that differ only in what code rounds away for the same.
-      const isAlike = () =>
-        isDeepStrictEqual(leafValues(prop, readMember(entity, name)), leafValues(prop, one));
-      if (snapshot && one && isInexact(target.key) && isAlike()) snapshot[name] = undefined;
+      exposeChange(entity, one);
       holdLink(prop, entity, one);
       setKey(entity, one);
     },

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { getOrCreate, present } from '../../../../protocol/src/index.js';
 import { type AnyDefinition, Definitions } from '../../definitions/definitions.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
 import { idOfTarget } from '../../graph/ids.js';
 import type { Preview, Relation } from '../../graph/model.js';
 import { relationshipNamed, type ResourceType } from '../../graph/resource-type.js';
@@ -122,6 +123,10 @@ export class Writer {
     for (const step of merged(after)) await this.run(step, progress);
     for (const { previews } of planned) for (const preview of previews.values()) preview.end();
     for (const { context, entity } of rows) {
+      if (context.stored && !context.isCaused && progress.reached.doomed.has(context.stored))
+        throw new JsonApiError('still-referenced', {
+          detail: 'The target that this write drops would be deleted, and would take this resource with it.',
+        });
       await this.afterStoring(context, entity);
       this.expectVisible(progress, context, context.subtype, [entity]);
     }
@@ -270,8 +275,12 @@ export class Writer {
       await this.repositories.explaining(context, () => work(progress));
       // The hooks are asked again, since what they allow may follow from what has been written.
       for (const result of progress.results.values()) result.context.verdicts = undefined;
-      for (const [resource, result] of progress.results)
-        await this.lookup.assertInReach(result.context, resource, [...result.ids]);
+      for (const [resource, result] of progress.results) {
+        const ids = [...result.ids].filter(
+          (id) => !progress.reached.doomed.has({ model: resource.model, id }),
+        );
+        await this.lookup.assertInReach(result.context, resource, ids);
+      }
     } catch (error) {
       context.openTransaction?.doom(error);
       throw error;

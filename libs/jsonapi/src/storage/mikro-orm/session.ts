@@ -39,11 +39,12 @@ export class Session {
     return (await this.executor.run(this, sql)).rows;
   }
 
-  factsOf(meta: EntityMetadata): Promise<TableFacts> {
+  factsOf(meta: EntityMetadata, isFresh = false): Promise<TableFacts> {
     return this.tables.factsOf(
       this.statement().table(meta),
       this.em.getSessionContext()?.role,
       async (sql) => (await this.executor.inspect(this, sql)).rows,
+      isFresh,
     );
   }
 

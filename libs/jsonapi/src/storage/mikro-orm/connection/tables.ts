@@ -10,13 +10,15 @@ export interface TableFacts {
   readonly hasRules: boolean;
   /** Whether row-level security holds, under which a new row may be one that cannot be read. */
   readonly isSecured: boolean;
-  /** Off where a rule or a deferrable constraint makes PostgreSQL refuse `on conflict`. */
-  readonly takesOnConflict: boolean;
+  /** Whether a trigger of the user's runs on a delete. */
+  readonly watchesDeletes: boolean;
+  /** Whether a new row may be stored somewhere else, as in a child table or behind a view, and so not be counted. */
+  readonly reroutes: boolean;
 }
 
 const FACTS = `select relkind <> 'r' and relkind <> 'p', has_any_column_privilege(oid, 'update'), row_security_active(oid),
   exists (select from pg_rewrite where ev_class = pg_class.oid and ev_type <> '1' and is_instead),
-  relhasrules and relkind <> 'v' or exists (select from pg_index where indrelid = pg_class.oid and not indimmediate) from pg_class where oid = to_regclass($1)`;
+  exists (select from pg_trigger where tgrelid = pg_class.oid and not tgisinternal and tgtype & 8 > 0), relhassubclass and relkind = 'r' from pg_class where oid = to_regclass($1)`;
 
 const tryLock = (
   table: string,
@@ -31,11 +33,12 @@ export class Tables {
     table: string,
     role: string | undefined,
     ask: (sql: Sql) => Promise<Cells[]>,
+    isFresh: boolean,
   ): Promise<TableFacts> {
     const key = `${table} ${role ?? ''}`;
     const known = this.known.get(key);
-    if (known) return known;
-    const [[isView, mayUpdate = true, isSecured, hasRules, hasNoArbiter] = []] = await ask({
+    if (known && !isFresh) return known;
+    const [[isView, mayUpdate = true, isSecured, hasRules, watchesDeletes, hasChildren] = []] = await ask({
       text: FACTS,
       values: [table],
     });
@@ -48,7 +51,8 @@ export class Tables {
       canLock,
       hasRules: !!hasRules,
       isSecured: !!isSecured,
-      takesOnConflict: !hasRules && !hasNoArbiter,
+      watchesDeletes: !!watchesDeletes,
+      reroutes: !!(hasChildren || isView || hasRules),
     };
     this.known.set(key, facts);
     return facts;

@@ -1,13 +1,14 @@
-// Deletes rows of several tables in one statement, so that foreign keys are checked only once all are gone.
+// Deletes rows of several tables, and their many-to-many links.
 import { isDeepStrictEqual } from 'node:util';
 import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
-import { getOrCreate, isSubclass, present } from '../../../../../protocol/src/index.js';
+import { getOrCreate, isRecord, isSubclass, present } from '../../../../../protocol/src/index.js';
 import { type Model, rootOf } from '../../../graph/model.js';
 import type { RowSet } from '../../../planning/write/write-plan.js';
-import { primaryColumns } from '../mapping.js';
+import { areSameColumns, primaryColumns } from '../mapping.js';
 import type { Session } from '../session.js';
-import { quote, tuple } from '../sql/statement.js';
-import { rowsWhere } from './rows.js';
+import { amongIds } from '../sql/parameters.js';
+import { pairwiseEqual, quote, type Statement, tuple, whereClause } from '../sql/statement.js';
+import { refused, rowsWhere } from './rows.js';
 
 /** The columns of a pivot table that point at some rows. */
 interface PivotEnd {
@@ -19,6 +20,8 @@ interface PivotEnd {
 const HAS_RULE = `select exists (select from pg_constraint where conrelid = to_regclass(ends.name) and contype = 'f' and confdeltype <> 'a'
     and conkey <@ array(select attnum from pg_attribute where attrelid = conrelid and attname = any(ends.columns::name[])))
   from unnest($1::text[], $2::text[]) with ordinality ends(name, columns, place) order by place`;
+
+const FOREIGN_KEY_VIOLATION = '23503';
 
 const pivotEnds = new WeakMap<EntityMetadata, PivotEnd[]>();
 
@@ -60,19 +63,20 @@ async function unruledEnds(session: Session, model: Model): Promise<PivotEnd[]> 
   return ends.filter((_end, index) => !ruled[index]?.[0]);
 }
 
-/** Gives the sets of which the database has not deleted every row. Links go only with a row that does go. */
-export async function deleteRows(session: Session, sets: readonly RowSet[]): Promise<RowSet[]> {
+/** In one statement, foreign keys are checked only once all the rows are gone. */
+async function deleteTogether(session: Session, sets: readonly RowSet[]): Promise<RowSet[]> {
   const statement = session.statement();
   const deletes: string[] = [];
-  const links: string[] = [];
+  const ends = new Map<string, string[]>();
   for (const [index, set] of sets.entries()) {
     const table = session.mapping.metaOf(rootOf(set.model));
     deletes.push(`delete from ${statement.table(table)} where ${rowsWhere(session, statement, table, set)}`);
     for (const { table: pivot, columns } of await unruledEnds(session, set.model))
-      links.push(
-        `links${links.length} as (delete from ${statement.table(pivot)} where ${tuple(columns.map(quote))} in (select * from gone${index}))`,
+      getOrCreate(ends, statement.table(pivot), () => []).push(
+        `${tuple(columns.map(quote))} in (select * from gone${index})`,
       );
   }
+  const links = [...ends].map(([pivot, terms]) => `from ${pivot} where ${terms.join(' or ')}`);
   if (deletes.length === 1 && links.length === 0) {
     const { count } = await session.execute(statement.finish(present(deletes[0])));
     return sets.filter(({ ids }) => count < ids.length);
@@ -83,8 +87,71 @@ export async function deleteRows(session: Session, sets: readonly RowSet[]): Pro
       .join(', ');
   const gone = sets.map((set, index) => `gone${index} as (${deletes[index]} returning ${keyOf(set)})`);
   const counts = sets.map((_set, index) => `(select count(*) from gone${index})`);
+  const unlinked = links.map((rows, index) => `links${index} as (delete ${rows} returning 1)`);
+  const kept = links.map((rows, index) => `(select count(*) ${rows}) > (select count(*) from links${index})`);
   const [counted = []] = await session.rows(
-    statement.finish(`with ${[...gone, ...links].join(', ')} select ${counts.join(', ')}`),
+    statement.finish(`with ${[...gone, ...unlinked].join(', ')} select ${[...counts, ...kept].join(', ')}`),
   );
+  if (counted.slice(sets.length).some(Boolean)) throw refused();
   return sets.filter(({ ids }, index) => Number(counted[index]) < ids.length);
+}
+
+/** The row goes before its links, so that a trigger or a rule sees those, and may keep the row or remove them. */
+async function deleteWatched(session: Session, set: RowSet): Promise<RowSet[]> {
+  const { model, ids } = set;
+  const table = session.mapping.metaOf(rootOf(model));
+  const ends = await unruledEnds(session, model);
+  if (ends.length === 0 || !areSameColumns(session.mapping.keyOf(model), primaryColumns(table)))
+    return deleteTogether(session, [set]);
+  const run = (text: (statement: Statement) => string, statement = session.statement()) =>
+    session.execute(statement.finish(text(statement)));
+  await run(() => 'savepoint jsonapi_delete');
+  let count: number;
+  try {
+    ({ count } = await run(
+      (sql) => `delete from ${sql.table(table)} where ${rowsWhere(session, sql, table, set)}`,
+    ));
+  } catch (error) {
+    if (!isRecord(error) || error.code !== FOREIGN_KEY_VIOLATION) throw error;
+    await run(() => 'rollback to savepoint jsonapi_delete');
+    return deleteTogether(session, [set]);
+  }
+  const key = primaryColumns(table).map(({ name }) => `owner.${quote(name)}`);
+  for (const { table: pivot, columns } of count > 0 ? ends : []) {
+    const held = columns.map((name) => `link.${quote(name)}`);
+    await run(
+      (sql) =>
+        `delete from ${sql.table(pivot)} link where ${amongIds(sql, held, model, ids)} and not exists (select from ${sql.table(table)} owner${whereClause(pairwiseEqual(key, held))})`,
+    );
+  }
+  return count < ids.length ? [set] : [];
+}
+
+/**
+ * Gives the sets of which the database has not deleted every row. Links go only with a row that does go. A trigger
+ * cannot touch a row that its own statement deletes, so with triggers or rules the tables take turns, children first.
+ */
+export async function deleteRows(session: Session, sets: readonly RowSet[]): Promise<RowSet[]> {
+  const metaOf = ({ model }: RowSet) => session.mapping.metaOf(model);
+  let isWatched = false;
+  const isSimple = sets.length === 1 && pivotEndsOf(session, metaOf(present(sets[0]))).length === 0;
+  for (const set of isSimple ? [] : sets) {
+    const { watchesDeletes, hasRules } = await session.factsOf(metaOf(set).root, true);
+    isWatched ||= watchesDeletes || hasRules;
+  }
+  const pointsAt = (holder: RowSet, set: RowSet) =>
+    holder !== set &&
+    [holder.model, ...holder.model.subtypes].some(({ relations }) =>
+      [...relations.values()].some(
+        ({ heldBy, readOnly, yields, target }) =>
+          heldBy === 'self' && !readOnly && !yields && rootOf(target) === rootOf(set.model),
+      ),
+    );
+  const [left, spared] = [new Set(sets), [] as RowSet[]];
+  const free = () => [...left].findLast((set) => ![...left].some((other) => pointsAt(other, set)));
+  for (let next = isWatched && free(); next; next = free()) {
+    spared.push(...(await deleteWatched(session, next)));
+    left.delete(next);
+  }
+  return left.size > 0 ? [...spared, ...(await deleteTogether(session, [...left]))] : spared;
 }

@@ -100,7 +100,6 @@ async function insertPairs(
   relation: Relation,
   pairs: readonly LinkPair[],
   position: Position | undefined,
-  onConflict: string,
 ) {
   const statement = session.statement();
   const { table, columns, owner, from, isStored } = listed(statement, relation, pairs);
@@ -118,7 +117,7 @@ async function insertPairs(
   const rows = `select ${[...columns.values()].join(', ')} from ${from} where not exists (select 1 from ${table} link${isStored}) order by pairs.place`;
   return (
     await session.execute(
-      statement.finish(`insert into ${table} (${[...columns.keys()].join(', ')}) ${rows}${onConflict}`),
+      statement.finish(`insert into ${table} (${[...columns.keys()].join(', ')}) ${rows}`),
     )
   ).count;
 }
@@ -176,20 +175,15 @@ async function countStored(
   );
 }
 
-/** In an ordered collection the pairs end up last, in their order, whether or not they were there. */
+/** The owners are locked, so no other request adds these pairs. In an ordered collection they end up last, whether or not they were there. */
 export async function addLinks(
   session: Session,
   relation: Relation,
   pairs: readonly LinkPair[],
 ): Promise<void> {
   const position = await positionOf(session, relation);
-  const { takesOnConflict } = await session.factsOf(present(session.mapping.joinOf(relation).pivot).table);
-  const onConflict = takesOnConflict ? ' on conflict do nothing' : '';
-  if ((await insertPairs(session, relation, pairs, position, onConflict)) === pairs.length) return;
-  if ((await countStored(session, relation, pairs)) < pairs.length) {
-    await insertPairs(session, relation, pairs, position, ''); // This raises the conflict, if that was the cause.
-    if ((await countStored(session, relation, pairs)) < pairs.length) throw refused();
-  }
+  if ((await insertPairs(session, relation, pairs, position)) === pairs.length) return;
+  if ((await countStored(session, relation, pairs)) < pairs.length) throw refused();
   if (position) await moveToEnd(session, relation, pairs, position);
 }
 

@@ -120,7 +120,7 @@ async function insertAlike(session: Session, model: Model, changes: readonly Cha
   const text = `insert into ${statement.table(table)} (${columns.map(quote).join(', ')}) values ${values.join(', ')}`;
   const result = await session.execute(statement.finish(text + (canReturn ? returning.sql : '')));
   if (result.count < changes.length) {
-    // A trigger that puts a row into a child table counts as having stored none.
+    if (!(await session.factsOf(table, true)).reroutes) throw refused();
     const ids = changes.flatMap(({ entity }) => model.key.read(entity) ?? []);
     const stored = await findRows(session, {
       model,

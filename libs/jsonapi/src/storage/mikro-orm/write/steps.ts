@@ -2,6 +2,8 @@ import { ChangeSetType, Collection, type EntityMetadata, Reference } from '@mikr
 import { getOrCreate, groupBy, isRecord, present, readMember } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
+import { isInexact } from '../../../graph/mikro-orm/keys.js';
+import { forgetLinksTo, keepOnly } from '../../../graph/mikro-orm/links.js';
 import { cascadesRemoval } from '../../../graph/mikro-orm/members.js';
 import { isKindOf, type Model, modelOf, type Relation, rootOf } from '../../../graph/model.js';
 import { allOf, IDENTITIES, INSTANCES, withIds } from '../../../planning/read/read-plan.js';
@@ -99,6 +101,7 @@ export class StepRunner {
       if (!this.needsEntities(set) && !this.hasUnplanned(set.model)) this.waiting.push(set);
       else await this.loadCascades(set.model, await this.load(set, 'delete'), false, removed);
     }
+    for (const entity of cascades ? removed : []) this.confineCascades(entity, removed);
     session.em.remove([...removed]);
     await session.flush();
     await this.deleteWaiting();
@@ -155,6 +158,17 @@ export class StepRunner {
 
   private hasUnplanned(model: Model): boolean {
     return [model, ...model.subtypes].some((member) => this.cascadesOf(member, false).length > 0);
+  }
+
+  /** What the ORM has loaded by a rounded key may belong to another row, so only the plan says what goes. */
+  private confineCascades(entity: object, planned: ReadonlySet<object>): void {
+    const model = this.session.known.get(entity)?.model;
+    for (const prop of model ? this.cascadesOf(model, true) : []) {
+      const relation = model?.relations.get(prop.name);
+      if (relation?.cascades && [relation.model, relation.target].some(({ key }) => isInexact(key)))
+        keepOnly(prop, entity, (target) => planned.has(target));
+    }
+    if (model?.key.parts.some(({ kind }) => kind === 'timestamp')) forgetLinksTo(entity, planned);
   }
 
   /** `em.remove` follows a cascade only as far as it is loaded. */
