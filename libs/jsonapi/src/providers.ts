@@ -58,6 +58,8 @@ import { Finder } from './services/reading/finder.js';
 import { Includer } from './services/reading/includer.js';
 import { Pager } from './services/reading/pager.js';
 import { Services } from './services/services.js';
+import { Deleter } from './services/writing/deleter.js';
+import { WriteHooks } from './services/writing/write-hooks.js';
 import { Writer } from './services/writing/writer.js';
 import { Settings } from './settings.js';
 import { OrmDatabase } from './storage/mikro-orm/database.js';
@@ -104,7 +106,19 @@ const STAGES = {
     WritePlanner,
     DeletePlanner,
   ],
-  run: [Services, Contexts, Finder, Pager, Adopter, Includer, Writer, Reader, Repositories],
+  run: [
+    Services,
+    Contexts,
+    Finder,
+    Pager,
+    Adopter,
+    Includer,
+    Writer,
+    Deleter,
+    WriteHooks,
+    Reader,
+    Repositories,
+  ],
   render: [Presenter, Renderer, Documents, WriteAnswers, HandlerAnswers, Sender],
 };
 

@@ -21,7 +21,7 @@ export const Endpoints = Object.freeze({
 export type Endpoints = number;
 
 /** Each operation has the name of its service's method. */
-export const ENDPOINT_OF = {
+const ENDPOINT_OF = {
   getAll: Endpoints.GetAll,
   getById: Endpoints.GetById,
   getSecondary: Endpoints.GetSecondary,

@@ -191,8 +191,6 @@ const FUNCTIONS = new Map<string, (call: Call) => FilterNode>([
   ['isType', isType],
 ]);
 
-export const isBuiltInFunction = (name: string): boolean => FUNCTIONS.has(name);
-
 function functionNamed(name: string, { settings: { filterFunctions } }: Place) {
   const own = Object.hasOwn(filterFunctions, name) ? filterFunctions[name] : undefined;
   return FUNCTIONS.get(name) ?? (own && custom(name, own));

@@ -81,7 +81,7 @@ export function declared(ref: ResourceRef, listed: readonly ResourceRef[]): Decl
 }
 
 /** The resource that a class stands for: the class itself if it is listed, else the first view of it. */
-export function primaryRef(owner: Class, listed: readonly ResourceRef[]): ResourceRef | undefined {
+function primaryRef(owner: Class, listed: readonly ResourceRef[]): ResourceRef | undefined {
   const candidates = listed.filter((ref) => classOf(ref) === owner);
   return candidates.find((ref) => !isView(ref)) ?? candidates[0];
 }

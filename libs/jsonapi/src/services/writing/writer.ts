@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { getOrCreate, present } from '../../../../protocol/src/index.js';
-import { type AnyDefinition, Definitions } from '../../definitions/definitions.js';
+import { Definitions } from '../../definitions/definitions.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { idOfTarget } from '../../graph/ids.js';
 import type { Preview, Relation } from '../../graph/model.js';
@@ -8,15 +8,13 @@ import { relationshipNamed, type ResourceType } from '../../graph/resource-type.
 import { Lookup } from '../../planning/lookup/lookup.js';
 import { allOf, INSTANCES, withIds } from '../../planning/read/read-plan.js';
 import { modeOf } from '../../planning/write/admission.js';
-import { DeletePlanner, type Reached } from '../../planning/write/delete.planner.js';
+import type { Reached } from '../../planning/write/delete.planner.js';
 import { Validator } from '../../planning/write/validator.js';
 import {
   type LinkRequest,
   merged,
   type NestedStep,
   type PlannedRow,
-  type RowSet,
-  rowSetOf,
   type WritePlan,
   type WriteStep,
   Written,
@@ -26,9 +24,10 @@ import { Changes } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
-import { logError } from '../../support/log.js';
 import type { LinkTarget } from '../contracts.js';
 import { applyChanges, asLeft } from './apply.js';
+import { Deleter } from './deleter.js';
+import { WriteHooks } from './write-hooks.js';
 
 /** What one call of a service has done so far. */
 interface Progress {
@@ -44,19 +43,14 @@ interface Planned {
   readonly previews: ReadonlyMap<Relation, Preview>;
 }
 
-/** Dependents whose first hooks have run, and whose rows go in a later statement. */
-interface Waiting {
-  readonly contexts: readonly Context[];
-  readonly sets: readonly RowSet[];
-}
-
 /** The order of a write, from its first hook to its last: it has a plan made, and has storage run the steps. */
 @Injectable()
 export class Writer {
   constructor(
     private readonly definitions: Definitions,
     private readonly planner: WritePlanner,
-    private readonly deletes: DeletePlanner,
+    private readonly hooks: WriteHooks,
+    private readonly deleter: Deleter,
     private readonly validator: Validator,
     private readonly lookup: Lookup,
     private readonly reader: Reader,
@@ -96,7 +90,7 @@ export class Writer {
 
   async delete(context: Context, id: string): Promise<void> {
     await this.lookup.lock(context, id);
-    await this.allOrNothing(context, async (progress) => void (await this.deleteRows([context], progress)));
+    await this.allOrNothing(context, ({ reached }) => this.deleter.delete([context], reached));
   }
 
   private async load(contexts: readonly Context[]): Promise<PlannedRow<LinkRequest>[]> {
@@ -113,13 +107,13 @@ export class Writer {
       for (const step of plan.before) await this.run(step, progress);
       const previews = applyChanges(row, await this.hiddenMembers(row));
       await this.validator.checkRow(row);
-      await this.notify(row.context, 'onWriting', row.entity);
-      planned.push(await this.asLeft({ row, plan, previews }));
+      await this.hooks.beforeStoring(row.context, row.entity);
+      planned.push(await this.replanned({ row, plan, previews }));
     }
     for (const step of merged(planned.flatMap(({ plan }) => plan.steps))) await this.run(step, progress);
     // The ORM's events have had their say too.
     const after = [];
-    for (const one of planned) after.push(...(await this.asLeft(one)).plan.after);
+    for (const one of planned) after.push(...(await this.replanned(one)).plan.after);
     for (const step of merged(after)) await this.run(step, progress);
     for (const { previews } of planned) for (const preview of previews.values()) preview.end();
     for (const { context, entity } of rows) {
@@ -127,75 +121,32 @@ export class Writer {
         throw new JsonApiError('still-referenced', {
           detail: 'The target that this write drops would be deleted, and would take this resource with it.',
         });
-      await this.afterStoring(context, entity);
+      await this.hooks.afterStoring(context, entity);
       this.expectVisible(progress, context, context.subtype, [entity]);
     }
   }
 
   /** Plans anew if code has taken back a change of a link. */
-  private async asLeft(planned: Planned): Promise<Planned> {
+  private async replanned(planned: Planned): Promise<Planned> {
     const { row, previews } = planned;
     const links = row.links.map((link) => asLeft(link, previews.get(link.relation)));
     if (links.every((link, index) => link === row.links[index])) return planned;
     return { row: { ...row, links }, plan: await this.planner.plan({ ...row, links }), previews };
   }
 
-  /** Gives what it has left to the statement of `parent`, whose dependents these rows are. */
-  private async deleteRows(
-    contexts: readonly Context[],
-    progress: Progress,
-    parent?: Context,
-  ): Promise<Waiting[]> {
-    for (const context of contexts) {
-      const { values } = present(context.stored);
-      await this.definitions.notify(context, 'onPrepareWrite', values);
-      await this.notify(context, 'onWriting', values);
-    }
-    const { subtype, openTransaction } = present(contexts[0]);
-    const hasHooks =
-      this.definitions.has(subtype, 'onPrepareWrite') || this.definitions.has(subtype, 'onWriting');
-    const reachesOthers =
-      [...subtype.model.relations.values()].some(({ cascades }) => cascades) ||
-      subtype.relationships.some(({ dependent }) => dependent);
-    // A hook may have moved members out of the way.
-    if (hasHooks && reachesOthers) await openTransaction?.flush();
-    const waiting: Waiting[] = [];
-    for (const step of (await this.deletes.plan(contexts, progress.reached)).steps) {
-      if (step.kind === 'nested') waiting.push(...(await this.deleteNested(step, progress, contexts[0])));
-      else if (step.kind !== 'delete') await this.run(step, progress);
-      else {
-        const all = { ...step, cascades: [...step.cascades, ...waiting.flatMap(({ sets }) => sets)] };
-        waiting.push({ contexts, sets: [rowSetOf(step.resource.model, step.entities), ...step.cascades] });
-        if (parent && (await this.deletes.mustWait(all, parent))) return waiting;
-        await this.run(all, progress);
-      }
-    }
-    for (const context of waiting.flatMap((one) => one.contexts))
-      await this.afterStoring(context, present(context.stored).values);
-    return [];
-  }
-
-  private deleteNested({ contexts }: NestedStep, progress: Progress, parent?: Context): Promise<Waiting[]> {
-    return this.repositories.explaining(present(contexts[0]), () =>
-      this.deleteRows(contexts, progress, parent),
-    );
-  }
-
   private async run(step: WriteStep | NestedStep, progress: Progress): Promise<void> {
     if (step.kind === 'nested') return this.runNested(step, progress);
     await this.repositories.run(step);
     const { kind, context, resource } = step;
-    if (kind === 'delete' || context.operation === 'delete') return;
     const rows = 'pairs' in step ? step.pairs.map(([owner]) => owner) : step.entities;
     for (const row of rows)
       progress.written.add({ model: resource.model, id: present(idOfTarget(resource.model.key, row)) });
     if (kind === 'unlink') this.expectVisible(progress, context, resource, rows);
   }
 
-  private async runNested(step: NestedStep, progress: Progress): Promise<void> {
-    const { contexts: all, rule } = step;
+  private async runNested({ contexts: all, rule }: NestedStep, progress: Progress): Promise<void> {
     const [first] = all;
-    if (first?.operation === 'delete') return void (await this.deleteNested(step, progress));
+    if (first?.operation === 'delete') return this.deleter.delete(all, progress.reached);
     const contexts: Context[] = [];
     for (const context of all) {
       const { stored } = context;
@@ -230,27 +181,6 @@ export class Writer {
         hidden.set(link.relation, stored ? await this.lookup.hiddenTargets(context, stored, link) : []);
     }
     return hidden;
-  }
-
-  private async notify(context: Context, hook: 'onWriting' | 'onWritten', entity: object): Promise<void> {
-    await this.definitions.notify(context, hook, entity);
-    context.assertValid();
-  }
-
-  private async afterStoring(context: Context, entity: object): Promise<void> {
-    const transaction = present(context.openTransaction);
-    if (this.definitions.has(context.subtype, 'onWritten')) {
-      await this.notify(context, 'onWritten', entity);
-      await transaction.flush();
-    }
-    for (const entry of this.definitions.entries(context.subtype, 'onWriteSucceeded')) {
-      const call = (definition: AnyDefinition) => definition.onWriteSucceeded(entity as never, context);
-      const log = (error: unknown) =>
-        logError(`${entry.provider.class.name}.onWriteSucceeded failed. The write stands.`, error);
-      transaction.afterCommit(() =>
-        this.definitions.through(context, [entry], 'onWriteSucceeded', undefined, call).catch(log),
-      );
-    }
   }
 
   private expectVisible(

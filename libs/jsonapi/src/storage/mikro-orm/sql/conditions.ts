@@ -144,7 +144,7 @@ function textTest(source: Source, test: TextTest, operand: Operand, text: string
 }
 
 /** The result may be unknown where the condition is false, so it is negated with `is not true`. */
-export function conditionSql(source: Source, condition: Condition): string {
+function conditionSql(source: Source, condition: Condition): string {
   switch (condition.kind) {
     case 'and':
     case 'or': {
