@@ -177,9 +177,13 @@ describe.each([
 
 describeOnServer('the role of the request', () => {
   let role: string;
-  // A guard runs again for each operation of a batch, when the role is set already.
+  // A guard runs again for each operation of a batch, inside the transaction.
   const guard = (em) => ({
-    canActivate: () => (em.isInTransaction() || em.setSessionContext({ role }), true),
+    canActivate(context) {
+      const { user, method } = context.switchToHttp().getRequest();
+      em.setSessionContext({ role, variables: { 'app.method': user === 'fickle' ? method : '' } });
+      return true;
+    },
   });
   const { app, run, alter, effectOf } = useTables({
     entities,
@@ -212,6 +216,12 @@ describeOnServer('the role of the request', () => {
     expect(await effectOf(request(app))).toEqual([
       verb === 'insert' ? '403 result-hidden' : '403 write-refused',
     ]);
+  });
+
+  it('may be set again in a batch, but its context cannot change there', async () => {
+    const removal = { op: 'remove', ref: ref('sailors', 3) };
+    expect(await effectOf(app.as('fickle').atomic(removal))).toEqual(['500 internal-error']);
+    expect(await effectOf(app.atomic(removal))).toEqual(['204', '-sailor(3,1,)']);
   });
 
   it('keeps a link that it may not read', async () => {

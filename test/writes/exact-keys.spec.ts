@@ -1,6 +1,6 @@
 // A row is addressed by its key as the database has it, and never by a neighbour's.
 import { describe, expect, it } from '@jest/globals';
-import { Cascade, Collection } from '@mikro-orm/core';
+import { BigIntType, Cascade, Collection } from '@mikro-orm/core';
 import {
   Entity,
   ManyToMany,
@@ -229,6 +229,53 @@ describe('a composite key with microseconds', () => {
     ['the delete of a pivot entity', () => app.delete(`/picks/2~1~${at(3)}`), '204 -pick(2,1,3)'],
   ])('tells the rows apart in %s', async (_name, request, effect) => {
     expect((await effectOf(request())).join(' ').replace(/"[^"]*\.12300(\d)[^"]*"/g, '$1')).toBe(effect);
+  });
+});
+
+describe.each([
+  [
+    'microseconds',
+    () => ({ type: 'datetime', runtimeType: 'Date', length: 6 }),
+    '2024-03-01T10:00:00.123Z',
+    '2024-03-01T10:00:00.123001Z',
+  ],
+  [
+    'a bigint that is read as a number',
+    () => ({ type: new BigIntType('number'), autoincrement: false }),
+    '9007199254740992',
+    '9007199254740993',
+  ],
+])('links to keys with %s', (_kind, key, rounded, exact) => {
+  @Entity()
+  @Resource()
+  class Single {
+    @PrimaryKey(key()) id!: unknown;
+  }
+  @Entity()
+  @Resource()
+  class Pair {
+    @PrimaryKey() zone!: number;
+    @PrimaryKey(key()) code!: unknown;
+  }
+  @Entity()
+  @Resource()
+  class Holder {
+    @PrimaryKey() id!: number;
+    @Attr() @Property() name!: string;
+    @HasOne() @ManyToOne(() => Single) single!: Single;
+    @HasOne() @ManyToOne(() => Pair) pair!: Pair;
+  }
+  const { app, effectOf } = useTables({
+    entities: [Single, Pair, Holder],
+    rows: `insert into single values ('${rounded}'), ('${exact}'); insert into pair values (1, '${rounded}'), (1, '${exact}');
+      insert into holder values (1, 'old', '${exact}', 1, '${exact}')`,
+  });
+
+  it('stay when something else of the row changes', async () => {
+    const [status, before, ...after] = await effectOf(
+      app.patch('/holders/1', edit('holders', 1, { name: 'new' })),
+    );
+    expect([status, after]).toEqual(['200', [before?.replace('-holder(1,old', '+holder(1,new')]]);
   });
 });
 
