@@ -97,7 +97,7 @@ describe('a board with lanes of cards', () => {
   @Resource()
   class Board {
     @PrimaryKey() id!: number;
-    @HasMany({ dependent }) @OneToMany(() => Lane, 'board') lanes = new Collection<Lane>(this);
+    @HasMany({ dependent: true }) @OneToMany(() => Lane, 'board') lanes = new Collection<Lane>(this);
     @HasOne() @ManyToOne(() => Lane, { nullable: true, deleteRule: 'no action' }) inbox?: object;
     @HasOne() @ManyToOne(() => Card, { nullable: true, deleteRule: 'no action' }) cover?: object;
   }

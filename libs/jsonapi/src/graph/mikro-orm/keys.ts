@@ -35,6 +35,9 @@ const exactIds = new WeakMap<object, Readonly<{ exact: string; held: string | un
 export const isInexact = ({ parts }: Key): boolean =>
   parts.some(({ kind }) => kind === 'timestamp' || kind === 'bigint' || kind === 'decimal');
 
+/** The identity map never finds an entity by such a key, and makes a second one. */
+export const hasInstant = ({ parts }: Key): boolean => parts.some(({ kind }) => kind === 'timestamp');
+
 /** Makes `key.read` give this id for as long as the entity's key is left alone. */
 export function rememberId(key: Key, entity: object, exact: string): void {
   exactIds.delete(entity);

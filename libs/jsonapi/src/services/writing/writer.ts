@@ -117,7 +117,8 @@ export class Writer {
     for (const step of merged(after)) await this.run(step, progress);
     for (const { previews } of planned) for (const preview of previews.values()) preview.end();
     for (const { context, entity } of rows) {
-      if (context.stored && !context.isCaused && progress.reached.doomed.has(context.stored))
+      const { model } = context.subtype;
+      if (!context.isCaused && progress.reached.doomed.has({ model, id: model.key.read(entity) ?? '' }))
         throw new JsonApiError('still-referenced', {
           detail: 'The target that this write drops would be deleted, and would take this resource with it.',
         });

@@ -118,7 +118,7 @@ export class OrmDatabase implements Database {
       steps: new StepRunner(session),
       run: (work) =>
         TransactionContext.getEntityManager(em.name) === em ? work() : TransactionContext.create(em, work),
-      flush: () => session.flush(),
+      flush: () => session.em.flush(),
       forget: () => session.clear(),
       async savepoint() {
         await run('savepoint jsonapi');

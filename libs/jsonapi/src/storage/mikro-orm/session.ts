@@ -2,9 +2,9 @@ import type { Connection, EntityManager, EntityMetadata } from '@mikro-orm/core'
 import type { Model } from '../../graph/model.js';
 import type { Condition } from '../../planning/read/read-plan.js';
 import type { Cancellation } from '../../request/cancellation.js';
+import type { Identity } from '../repository.js';
 import type { Executor, Result } from './connection/executor.js';
 import type { TableFacts, Tables } from './connection/tables.js';
-import { isManaged } from './internals.js';
 import type { Mapping } from './mapping.js';
 import type { Cells } from './sql/projection.js';
 import { type Restrictions, type Sql, Statement } from './sql/statement.js';
@@ -15,8 +15,6 @@ export class Session {
   readonly known = new Map<object, { readonly model: Model; id?: string }>();
   /** Those whose rows could not be locked, each with the rule that its statement must check. */
   readonly unlocked = new Map<object, Condition | undefined>();
-  /** Those that the identity map cannot hold, since it takes their key for another's. */
-  readonly strays = new Map<string, object>();
 
   constructor(
     readonly mapping: Mapping,
@@ -48,16 +46,27 @@ export class Session {
     );
   }
 
-  async flush(): Promise<void> {
-    for (const stray of this.strays.values())
-      if (isManaged(stray) && !this.em.getUnitOfWork().getRemoveStack().has(stray)) this.em.persist(stray);
-    await this.em.flush();
+  /** The identity map takes keys that JavaScript rounds for one another, so such an entity gets a second entry there. */
+  keepExactly({ model, id }: Identity, entity: object | undefined): void {
+    const entries = this.entriesOf(model);
+    if (entity) entries.set(`[exact]${id}`, entity);
+    else entries.delete(`[exact]${id}`);
+  }
+
+  byExactId({ model, id }: Identity): object | undefined {
+    return this.entriesOf(model).get(`[exact]${id}`);
+  }
+
+  private entriesOf(model: Model): Map<string, object> {
+    return this.em
+      .getUnitOfWork()
+      .getIdentityMap()
+      .getStore(this.mapping.metaOf(model).root as EntityMetadata<object>);
   }
 
   clear(): void {
     this.em.clear();
     this.known.clear();
     this.unlocked.clear();
-    this.strays.clear();
   }
 }

@@ -7,10 +7,10 @@ import {
   Utils,
   wrap,
 } from '@mikro-orm/core';
-import { groupBy, isList, present } from '../../../../../protocol/src/index.js';
+import { getOrCreate, groupBy, isList, present } from '../../../../../protocol/src/index.js';
 import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
-import { isInexact, leavesOf, rememberId } from '../../../graph/mikro-orm/keys.js';
-import { type Model, rootOf } from '../../../graph/model.js';
+import { hasInstant, isInexact, leavesOf, rememberId } from '../../../graph/mikro-orm/keys.js';
+import type { Model } from '../../../graph/model.js';
 import type { Identity } from '../../repository.js';
 import type { Session } from '../session.js';
 import { valueDecoder } from './decoders.js';
@@ -49,13 +49,16 @@ function roundLinks({ relations }: EntityMetadata, data: Record<string, unknown>
   }
 }
 
-function merge(em: EntityManager, meta: EntityMetadata, data: Record<string, unknown>): object {
+function merge(
+  em: EntityManager,
+  meta: EntityMetadata,
+  data: Record<string, unknown>,
+  known?: object,
+): object {
   const factory = em.getEntityFactory();
-  const entity = factory.create(
-    meta.class,
-    { ...data },
-    { merge: true, convertCustomTypes: true, schema: em.schema },
-  ) as object;
+  const options = { merge: true, convertCustomTypes: true, schema: em.schema };
+  if (known) factory.mergeData(meta, known, { ...data }, { ...options, initialized: true });
+  const entity = known ?? (factory.create(meta.class, { ...data }, options) as object);
   // Merging into an entity that the transaction knows already never clears a value.
   const snapshot = snapshotOf(entity) ?? {};
   const cleared = Object.keys(data).filter(
@@ -145,18 +148,22 @@ export class Instances {
     meta: EntityMetadata,
     data: Record<string, unknown>,
   ): object {
-    const name = `${rootOf(model).name} ${id}`;
-    const stray = this.isManaged ? this.session.strays.get(name) : undefined;
-    if (stray) return stray;
+    const unit = em.getUnitOfWork();
     const key = Utils.getOrderedPrimaryKeys(data as never, meta, em.getPlatform(), true);
-    const other = em
-      .getUnitOfWork()
-      .getById<object>(meta.class, (meta.simplePK ? key[0] : key) as never, em.schema);
+    const other = unit.getById<object>(meta.class, (meta.simplePK ? key[0] : key) as never, em.schema);
     const isTaken =
       other && Utils.isEntity(other) && wrap(other).isInitialized() && this.idOf(model, other) !== id;
-    const entity = merge(isTaken ? this.fork() : em, meta, data);
+    const { session, isManaged } = this;
+    const own = isManaged ? session.byExactId({ model, id }) : undefined;
+    if (isTaken && isManaged && !own) {
+      const identity = { model, id: present(this.idOf(model, other)) };
+      getOrCreate(session.known, other, () => identity);
+      session.keepExactly(identity, other);
+      unit.getIdentityMap().delete(other);
+    }
+    const entity = merge(isTaken && !isManaged ? this.fork() : em, meta, data, own);
     rememberId(model.key, entity, id);
-    if (isTaken && this.isManaged) this.session.strays.set(name, entity);
+    if (isManaged && (isTaken || hasInstant(model.key))) session.keepExactly({ model, id }, entity);
     return entity;
   }
 

@@ -8,7 +8,7 @@ import {
 } from '@mikro-orm/core';
 import { groupBy, present, readMember } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
-import { isInexact, rememberId } from '../../../graph/mikro-orm/keys.js';
+import { hasInstant, isInexact, rememberId } from '../../../graph/mikro-orm/keys.js';
 import type { Model } from '../../../graph/model.js';
 import { allOf, type Condition, IDENTITIES, withIds } from '../../../planning/read/read-plan.js';
 import type { RowSet } from '../../../planning/write/write-plan.js';
@@ -95,7 +95,8 @@ class Returning {
     );
     markPersisted(session.em, change, Object.fromEntries(returned), isNew);
     if (id !== undefined && (isRewritten || isInexact(model.key))) rememberId(model.key, entity, id);
-    present(session.known.get(entity)).id = id ?? model.key.read(entity);
+    const stored = (present(session.known.get(entity)).id = id ?? model.key.read(entity));
+    if (stored !== undefined && hasInstant(model.key)) session.keepExactly({ model, id: stored }, entity);
   }
 }
 

@@ -2,7 +2,7 @@ import { ChangeSetType, Collection, type EntityMetadata, Reference } from '@mikr
 import { getOrCreate, groupBy, isRecord, present, readMember } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
-import { isInexact } from '../../../graph/mikro-orm/keys.js';
+import { hasInstant, isInexact } from '../../../graph/mikro-orm/keys.js';
 import { forgetLinksTo, keepOnly } from '../../../graph/mikro-orm/links.js';
 import { cascadesRemoval } from '../../../graph/mikro-orm/members.js';
 import { isKindOf, type Model, modelOf, type Relation, rootOf } from '../../../graph/model.js';
@@ -82,7 +82,7 @@ export class StepRunner {
       if (model?.base) writeBasesFirst(session.em);
     }
     session.em.persist([...entities]);
-    await session.flush();
+    await session.em.flush();
   }
 
   /** With no `cascades`, it follows those of the model by itself. */
@@ -103,7 +103,7 @@ export class StepRunner {
     }
     for (const entity of cascades ? removed : []) this.confineCascades(entity, removed);
     session.em.remove([...removed]);
-    await session.flush();
+    await session.em.flush();
     await this.deleteWaiting();
   }
 
@@ -168,7 +168,7 @@ export class StepRunner {
       if (relation?.cascades && [relation.model, relation.target].some(({ key }) => isInexact(key)))
         keepOnly(prop, entity, (target) => planned.has(target));
     }
-    if (model?.key.parts.some(({ kind }) => kind === 'timestamp')) forgetLinksTo(entity, planned);
+    if (model && hasInstant(model.key)) forgetLinksTo(entity, planned);
   }
 
   /** `em.remove` follows a cascade only as far as it is loaded. */
@@ -208,6 +208,7 @@ export class StepRunner {
         change.type === ChangeSetType.DELETE && !this.deleted.has(change) && known.has(change.entity),
     );
     if (![...new Set(later.map(({ meta }) => meta))].some(pointsAtThem)) await this.deleteWaiting();
+    for (const { model, id } of rows) this.session.keepExactly({ model, id: present(id) }, undefined);
     for (const { entity } of changes) known.delete(entity);
   }
 
