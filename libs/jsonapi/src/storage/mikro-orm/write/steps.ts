@@ -1,4 +1,4 @@
-import { ChangeSetType, Collection, type EntityMetadata, Reference } from '@mikro-orm/core';
+import { ChangeSetType, Collection, type EntityMetadata, Reference, wrap } from '@mikro-orm/core';
 import { getOrCreate, groupBy, isRecord, present, readMember } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
@@ -160,13 +160,14 @@ export class StepRunner {
     return [model, ...model.subtypes].some((member) => this.cascadesOf(member, false).length > 0);
   }
 
-  /** What the ORM has loaded by a rounded key may belong to another row, so only the plan says what goes. */
+  /** The ORM would delete a bare reference by itself, and what it has loaded by a rounded key may be another row. */
   private confineCascades(entity: object, planned: ReadonlySet<object>): void {
     const model = this.session.known.get(entity)?.model;
     for (const prop of model ? this.cascadesOf(model, true) : []) {
       const relation = model?.relations.get(prop.name);
-      if (relation?.cascades && [relation.model, relation.target].some(({ key }) => isInexact(key)))
-        keepOnly(prop, entity, (target) => planned.has(target));
+      if (!relation?.cascades) continue;
+      const isExact = ![relation.model, relation.target].some(({ key }) => isInexact(key));
+      keepOnly(prop, entity, (target) => planned.has(target) || (isExact && wrap(target).isInitialized()));
     }
     if (model && hasInstant(model.key)) forgetLinksTo(entity, planned);
   }
