@@ -150,7 +150,12 @@ export function pathsIn(condition: Condition | undefined): (readonly Step[])[] {
   }
 }
 
-/** These steps and every step inside their conditions. */
-export function stepsWithin(paths: readonly (readonly Step[])[]): Step[] {
-  return paths.flat().flatMap((step) => [step, ...stepsWithin(pathsIn(step.where))]);
+/** These steps and every step inside their conditions. Every read asks, and `flatMap` would cost it several percent. */
+export function stepsWithin(paths: readonly (readonly Step[])[], found: Step[] = []): Step[] {
+  for (const path of paths)
+    for (const step of path) {
+      found.push(step);
+      if (step.where) stepsWithin(pathsIn(step.where), found);
+    }
+  return found;
 }

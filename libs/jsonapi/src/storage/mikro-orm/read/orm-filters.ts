@@ -13,7 +13,9 @@ type Where = (object & { __strict?: boolean; $and?: Where[] }) | undefined;
 function relationsIn({ where, order = [], select }: ReadPlan): Relation[] {
   const paths = [...pathsIn(where), ...order.map(({ operand }) => stepsOf(operand)), select.links];
   const parents = conjuncts(where).filter((term) => term.kind === 'memberOf');
-  return [...stepsWithin(paths), ...parents].flatMap(({ relation }) => (relation.joinable ? [relation] : []));
+  return [...stepsWithin(paths), ...parents]
+    .map(({ relation }) => relation)
+    .filter(({ joinable }) => joinable);
 }
 
 const isEmpty = (where: Where) => where === undefined || Reflect.ownKeys(where).length === 0;
