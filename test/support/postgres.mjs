@@ -3,21 +3,22 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 
 const DEBIAN = '/usr/lib/postgresql';
 
 export function freePort() {
-  return new Promise((resolve) => {
+  return new Promise((done) => {
     const probe = createServer().listen(0, '127.0.0.1', () => {
       const { port } = probe.address();
-      probe.close(() => resolve(port));
+      probe.close(() => done(port));
     });
   });
 }
 
-/** Debian keeps the server's tools off the PATH. */
+/** In `POSTGRES_BIN` if that is set. Otherwise Debian's newest, which it keeps off the PATH. */
 export function toolPath(tool) {
+  if (process.env.POSTGRES_BIN) return resolve(process.env.POSTGRES_BIN, tool);
   const newest = existsSync(DEBIAN) ? Math.max(...readdirSync(DEBIAN).map(Number)) : undefined;
   return newest ? join(DEBIAN, String(newest), 'bin', tool) : tool;
 }
