@@ -15,6 +15,10 @@ const ORM = {
   message: 'Only storage/mikro-orm/ and graph/mikro-orm/ know the ORM.',
   allowTypeImports: true,
 };
+const INSIDE_NEST = {
+  regex: '^@nestjs/[^/]+/',
+  message: 'Only support/nest-internals.ts reaches inside a package of Nest.',
+};
 const SERVER = { group: ['node:*', '@nestjs/*'], message: 'This code also runs in a browser.' };
 
 const inLibrary = (folders) => folders.map((folder) => `${LIBRARY}/${folder}`);
@@ -95,6 +99,12 @@ export default defineConfig(
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-restricted-paths': ['error', { zones }],
     },
+  },
+  {
+    // The core rule, since each folder below sets the options of the TypeScript one anew.
+    files: ['{src,libs,apps}/**/*.ts'],
+    ignores: [...TESTS, `${LIBRARY}/support/nest-internals.ts`],
+    rules: { 'no-restricted-imports': ['error', { patterns: [INSIDE_NEST] }] },
   },
   LAYERS.slice(0, -2)
     .flat()

@@ -15,6 +15,7 @@ import type { ResourceRef } from './graph/resource-options.js';
 import { completeExpress, prepareExpress } from './http/adapters/express.js';
 import { Fallbacks } from './http/adapters/fallbacks.js';
 import { prepareFastify } from './http/adapters/fastify.js';
+import { registeredRoutes } from './http/adapters/internals.js';
 import { resourceController, rootController } from './http/controllers.js';
 import { JsonApiInterceptor } from './http/json-api.interceptor.js';
 import { Routing } from './http/routing/routing.js';
@@ -25,6 +26,7 @@ import { resourceProviders } from './services/resource-providers.js';
 import { Services } from './services/services.js';
 import { Settings } from './settings.js';
 import { Repositories } from './storage/repositories.js';
+import { NEST_CHECK_PROVIDERS, NestCheck } from './support/nest-internals.js';
 
 /** The controllers and the injectable services of some resources. */
 function serving(refs: readonly ResourceRef[], isListed: boolean) {
@@ -48,7 +50,7 @@ function root(settings: JsonApiStaticOptions, optionsProvider: Provider): Dynami
     global: true,
     imports: settings.imports,
     controllers: [rootController(), ...controllers],
-    providers: [optionsProvider, ...shared, ...providers],
+    providers: [optionsProvider, ...NEST_CHECK_PROVIDERS, ...shared, ...providers],
     // Nest makes interceptors, filters and services in the modules that name them, so those need these too.
     exports: [...shared.map((provider) => ('provide' in provider ? provider.provide : provider)), ...tokens],
   };
@@ -60,6 +62,9 @@ class JsonApiFeatureModule {}
 /** Serves resources as a JSON:API. Import `forRoot()` or `forRootAsync()` once. */
 @Module({})
 export class JsonApiModule implements NestModule, OnModuleInit {
+  /** Off where the lifecycle hooks run with no routes, as in a testing module's own `init()`. */
+  private hasRoutes = false;
+
   /** @internal */
   constructor(
     private readonly host: HttpAdapterHost,
@@ -71,6 +76,7 @@ export class JsonApiModule implements NestModule, OnModuleInit {
     private readonly definitions: Definitions,
     private readonly services: Services,
     private readonly repositories: Repositories,
+    private readonly nest: NestCheck,
     private readonly mistakes: Mistakes,
   ) {}
 
@@ -97,6 +103,7 @@ export class JsonApiModule implements NestModule, OnModuleInit {
       routing,
       host: { httpAdapter },
     } = this;
+    this.hasRoutes = true;
     routing.declareAll();
     this.sender.prepare(routing.handlers(), JsonApiInterceptor);
     if (httpAdapter.getType() === 'fastify') prepareFastify(routing, this.fallbacks, httpAdapter);
@@ -106,12 +113,16 @@ export class JsonApiModule implements NestModule, OnModuleInit {
   /** A mistake among the providers stops start-up here, not the first request. */
   onModuleInit(): void {
     const { mistakes } = this;
+    this.nest.run();
     for (const found of [this.definitions, this.services, this.repositories]) found.indexed();
     const [, second] = this.discovery.withRole('links');
     if (second) mistakes.add(second.provider.class.name, 'is a second @LinkBuilder()', 'Keep one');
     checkIdempotency(this.settings.options, !!this.repositories.storeOf(undefined), mistakes);
-    mistakes.throwIfAny();
     const adapter = this.host.httpAdapter as HttpAdapterHost['httpAdapter'] | undefined;
-    if (adapter?.getType() === 'express') completeExpress(this.routing, this.fallbacks, adapter);
+    if (adapter?.getType() === 'express') {
+      if (this.hasRoutes) this.routing.checkOrder(registeredRoutes(adapter));
+      completeExpress(this.routing, this.fallbacks, adapter);
+    }
+    mistakes.throwIfAny();
   }
 }

@@ -1,15 +1,14 @@
 import { Injectable } from '@nestjs/common';
-import { type ContextId, ContextIdFactory, ModuleRef, ModulesContainer } from '@nestjs/core';
-import { type Class, getOrCreate, isRecord, type MaybePromise } from '../../../protocol/src/index.js';
+import { type ContextId, ContextIdFactory, ModulesContainer } from '@nestjs/core';
+import { type Class, getOrCreate, type MaybePromise } from '../../../protocol/src/index.js';
 import { MAKE_IT_A_RESOURCE, Mistakes } from '../errors/configuration-error.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf } from '../graph/resource-ref.js';
 import type { Context } from '../request/context.js';
+import { moduleRefOf, type NestModule, providersIn } from '../support/nest-internals.js';
 import { type Role, rolesOf } from './provider.decorators.js';
 import { ResourceDefinition } from './resource-definition.js';
-
-export type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
 
 /** A provider of the host's. It may be request-scoped, so it is asked for with a context. */
 export interface Provided<T> {
@@ -24,7 +23,7 @@ const contextIds = new WeakMap<object, ContextId>();
 
 /** The instance of a provider for one request, shared with the rest of that request. */
 export function resolveFor<T>(module: NestModule, token: unknown, request: object): Promise<T> {
-  const moduleRef = module.getProviderByKey<ModuleRef>(ModuleRef).instance;
+  const moduleRef = moduleRefOf(module);
   const contextId = getOrCreate(contextIds, request, () => {
     const id = ContextIdFactory.getByRequest(request);
     moduleRef.registerRequestByContextId(request, id);
@@ -88,24 +87,18 @@ export class Discovery {
 
   private scan(): Map<Class, Provided<object>> {
     const found = new Map<Class, Provided<object>>();
-    for (const module of this.modules.values()) {
-      for (const [token, wrapper] of module.providers) {
-        const instance: unknown = wrapper.instance;
-        const isShared = wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
-        const made =
-          isShared && isRecord(instance) ? instance.constructor : !wrapper.inject && wrapper.metatype;
-        // A stand-in with no role of its own, as from `overrideProvider()`, has that of the class that it replaces.
-        const owner = [made, token].find((one) => typeof one === 'function' && rolesOf(one).length > 0) as
-          Class | undefined;
-        if (!owner && typeof made === 'function' && made.prototype instanceof ResourceDefinition)
-          this.mistakes.add(
-            made.name,
-            'is a ResourceDefinition of no resource, so its rules would not hold',
-            'Mark it with @Definition()',
-          );
-        if (owner && !found.has(owner))
-          found.set(owner, provided(module, token, owner, isShared ? (instance as object) : undefined));
-      }
+    for (const { module, token, made, instance } of providersIn(this.modules)) {
+      // A stand-in with no role of its own, as from `overrideProvider()`, has that of the class that it replaces.
+      const owner = [made, token].find((one) => typeof one === 'function' && rolesOf(one).length > 0) as
+        Class | undefined;
+      if (!owner && typeof made === 'function' && made.prototype instanceof ResourceDefinition)
+        this.mistakes.add(
+          made.name,
+          'is a ResourceDefinition of no resource, so its rules would not hold',
+          'Mark it with @Definition()',
+        );
+      if (owner && !found.has(owner))
+        found.set(owner, provided(module, token, owner, instance as object | undefined));
     }
     return found;
   }

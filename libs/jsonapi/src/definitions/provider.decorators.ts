@@ -1,6 +1,5 @@
 // Decorators that mark a provider's role, and those that inject a resource's services. They only record.
 import { Inject, Injectable } from '@nestjs/common';
-import { INJECTABLE_WATERMARK } from '@nestjs/common/constants.js';
 import { type Class, getOrCreate } from '../../../protocol/src/index.js';
 import type { Endpoints } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
@@ -8,6 +7,7 @@ import { classOf, identityOf } from '../graph/resource-ref.js';
 import type { IMetaProvider } from '../response/document-text.js';
 import type { ILinkBuilder } from '../response/links.js';
 import type { IResourceRepository } from '../storage/repository.js';
+import { isInjectable } from '../support/nest-internals.js';
 import type { DefinitionOptions } from './definitions.js';
 import type { ResourceDefinition } from './resource-definition.js';
 
@@ -32,7 +32,7 @@ function marks(role: Role) {
         `The decorator of ${target.name} was given no resource. Look for a cycle of imports.`,
       );
     getOrCreate(roles, target, () => []).push(role);
-    if (!Reflect.hasOwnMetadata(INJECTABLE_WATERMARK, target)) Injectable()(target);
+    if (!isInjectable(target)) Injectable()(target);
   };
 }
 

@@ -1,32 +1,31 @@
-import { type CanActivate, ForbiddenException, Injectable, type Type } from '@nestjs/common';
-import { GUARDS_METADATA } from '@nestjs/common/constants.js';
-import { ApplicationConfig, type ContextId, ContextIdFactory } from '@nestjs/core';
-import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
-import { REQUEST_CONTEXT_ID } from '@nestjs/core/router/request/request-constants.js';
+import { type CanActivate, ForbiddenException, Injectable } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import { isObservable, lastValueFrom } from 'rxjs';
 import { defineMember, present, readMember } from '../../../protocol/src/index.js';
-import { type NestModule, resolveFor } from '../definitions/discovery.js';
+import { resolveFor } from '../definitions/discovery.js';
 import type { Context, Endpoint } from '../request/context.js';
+import {
+  executionOf,
+  giveOwnScope,
+  type Guard,
+  guardsOn,
+  type NestModule,
+  scopedGlobalGuards,
+  sharedGuard,
+} from '../support/nest-internals.js';
 import type { HttpRequest } from './adapters/http.js';
 import { ROUTES, stepsTo } from './routing/routes.js';
 import { Routing } from './routing/routing.js';
-
-type Guard = CanActivate | Type<CanActivate>;
 
 interface Routed {
   readonly route?: object;
   readonly routeOptions?: { readonly config?: object; readonly [member: string]: unknown };
 }
 
-const guardsOn = (target: object) => (Reflect.getMetadata(GUARDS_METADATA, target) ?? []) as Guard[];
-
-async function instanceOf(guard: Guard, module: NestModule, request: object): Promise<CanActivate> {
-  if (typeof guard !== 'function') return guard;
-  const wrapper = present(module.injectables.get(guard), `The guard ${guard.name}`);
-  return wrapper.isDependencyTreeStatic() && !wrapper.isTransient
-    ? (wrapper.instance as CanActivate)
-    : resolveFor(module, guard, request);
-}
+const instanceOf = (guard: Guard, module: NestModule, request: object) =>
+  typeof guard === 'function'
+    ? (sharedGuard(module, guard) ?? resolveFor<CanActivate>(module, guard, request))
+    : guard;
 
 /** The route's pattern, where each adapter keeps it. */
 function routeMembers({ routeOptions }: Routed, method: string, pattern: string): Routed {
@@ -54,12 +53,9 @@ function redirected(request: HttpRequest, base: string, target: Endpoint, docume
     // Guards see a body only where the host has a parser of its own for it.
     ...(request.body !== undefined && { body: document }),
   };
-  const copy = Object.create(request) as HttpRequest & { [REQUEST_CONTEXT_ID]?: ContextId };
+  const copy = Object.create(request) as HttpRequest;
   for (const [name, value] of Object.entries(members)) defineMember(copy, name, value);
-
-  // It has request-scoped providers of its own, so that an injected `REQUEST` is this one too.
-  Object.defineProperty(copy, REQUEST_CONTEXT_ID, { value: undefined, writable: true });
-  copy[REQUEST_CONTEXT_ID] = ContextIdFactory.getByRequest(copy, []);
+  giveOwnScope(copy); // An injected `REQUEST` is then this one too.
   return copy;
 }
 
@@ -83,21 +79,17 @@ export class Guards {
       endpoint,
       document,
     );
-    const handler = readMember(controller.prototype as object, endpoint.operation) as () => unknown;
+    const handler = readMember(controller.prototype as object, endpoint.operation) as object;
     const guards: CanActivate[] = [...config.getGlobalGuards()];
-    for (const { host, token } of config.getGlobalRequestGuards())
-      guards.push(await resolveFor(present(host), token, request));
+    for (const scoped of scopedGlobalGuards(config))
+      guards.push(await resolveFor(scoped.module, scoped.token, request));
     for (const guard of [...guardsOn(controller), ...guardsOn(handler)])
       guards.push(await instanceOf(guard, module, request));
 
-    const execution = new ExecutionContextHost(
-      [request, ...(context.adapterArguments ?? [])],
-      controller as Type,
-      handler,
-    );
+    const execution = executionOf([request, ...(context.adapterArguments ?? [])], controller, handler);
     for (const guard of guards) {
-      const verdict = guard.canActivate(execution);
-      if (!(await (isObservable(verdict) ? lastValueFrom(verdict) : verdict)))
+      const verdict: unknown = await guard.canActivate(execution);
+      if (!(isObservable(verdict) ? await lastValueFrom(verdict, { defaultValue: false }) : verdict))
         throw new ForbiddenException('Forbidden resource');
     }
     return request;

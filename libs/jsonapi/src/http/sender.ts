@@ -8,11 +8,11 @@ import {
   type NestInterceptor,
   StreamableFile,
 } from '@nestjs/common';
-import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
 import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { map, type Observable } from 'rxjs';
 import { isRecord, MEDIA_TYPE } from '../../../protocol/src/index.js';
 import { type Answer, VARY } from '../response/answers/documents.js';
+import { hasGlobalInterceptors, interceptFirst, interceptorsOn } from '../support/nest-internals.js';
 import { Slot } from '../support/slot.js';
 import { type HttpResponse, rawResponse, send } from './adapters/http.js';
 import type { RoutedHandler } from './routing/routing.js';
@@ -42,15 +42,12 @@ export class Sender implements NestInterceptor, BeforeApplicationShutdown {
 
   /** Call it before the routes are registered. It goes in front of the host's interceptors, if there are any. */
   prepare(handlers: readonly RoutedHandler[], own: unknown): void {
-    const global = this.config.getGlobalInterceptors();
-    const hasGlobal = global.length + this.config.getGlobalRequestInterceptors().length > 0;
+    const hasGlobal = hasGlobalInterceptors(this.config);
     for (const { controller, handler } of handlers) {
-      const named = [controller, handler].flatMap(
-        (target) => (Reflect.getMetadata(INTERCEPTORS_METADATA, target) ?? []) as unknown[],
-      );
+      const named = [controller, handler].flatMap(interceptorsOn);
       if (hasGlobal || named.some((interceptor) => interceptor !== own)) this.watched.add(handler);
     }
-    if (this.watched.size > 0 && !global.includes(this)) global.unshift(this);
+    if (this.watched.size > 0) interceptFirst(this.config, this);
   }
 
   /** Gives what the interceptors further out see: the document, or nothing for an answer with no body. */

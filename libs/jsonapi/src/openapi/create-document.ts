@@ -7,6 +7,7 @@ import { controllersOf } from '../http/routing/host-routes.js';
 import { Routing } from '../http/routing/routing.js';
 import { DecoratedRules } from '../request/class-validator.js';
 import { Settings } from '../settings.js';
+import { SWAGGER_KEYS } from '../support/nest-internals.js';
 import { Components, uniqueName } from './components.js';
 import { describeRoute } from './describe-route.js';
 import { Description } from './description.js';
@@ -30,9 +31,9 @@ type Paths = Record<string, Record<string, Operation & { readonly [MARK]?: numbe
 function hostsPart(served: Served, scanned: Operation): Operation {
   const { route, controller } = served;
   const { operationId, tags = [], ...rest } = scanned;
-  const chosen = Reflect.getMetadata('swagger/apiOperation', handlerOf(served)) as Operation | undefined;
+  const chosen = Reflect.getMetadata(SWAGGER_KEYS.operation, handlerOf(served)) as Operation | undefined;
   const own = tags.filter((tag) => tag !== controller.name.replace(/Controller$/, ''));
-  const hasOwnTags = own.length > 0 || Reflect.hasMetadata('swagger/apiUseTags', controller);
+  const hasOwnTags = own.length > 0 || Reflect.hasMetadata(SWAGGER_KEYS.tags, controller);
   return {
     ...rest,
     ...(hasOwnTags && { tags }),

@@ -6,6 +6,7 @@ import type { ResourceGraph } from '../graph/resource-graph.js';
 import type { Field, ResourceType } from '../graph/resource-type.js';
 import type { DecoratedRules } from '../request/class-validator.js';
 import { suggest } from '../support/suggest.js';
+import { SWAGGER_KEYS } from '../support/nest-internals.js';
 import type { Json } from './components.js';
 import { decoratorLimits, type Limits, NO_LIMITS } from './decorator-limits.js';
 
@@ -53,7 +54,7 @@ function schemaLimits({ properties, required }: Json, key: string): Limits {
 
 /** From `@ApiProperty()` on the entity's property. */
 function decoratorNotes({ model }: ResourceType, key: string): FieldNotes {
-  const given = Reflect.getMetadata('swagger/apiModelProperties', model.class.prototype as object, key) as
+  const given = Reflect.getMetadata(SWAGGER_KEYS.property, model.class.prototype as object, key) as
     FieldNotes | undefined;
   const { description, example, deprecated, required } = given ?? {};
   return { description, example, deprecated, required };

@@ -7,11 +7,10 @@ import { NOT_FOR_SWAGGER } from '../http/routing/generated.js';
 import { joinPaths } from '../http/routing/mount.js';
 import { ROUTES } from '../http/routing/routes.js';
 import type { Route, Routing } from '../http/routing/routing.js';
+import { SWAGGER_KEYS } from '../support/nest-internals.js';
 
 /** An extension of each scanned operation that is ours. It holds the number of its handler. */
 export const MARK = 'x-jsonapi-handler';
-
-const EXTENSIONS = 'swagger/apiExtension';
 
 /** A route of the library's, or a hand-written one that speaks JSON:API. */
 export interface Served {
@@ -81,8 +80,8 @@ export function scanMarked<T>(served: readonly Served[], scan: () => T) {
 
   try {
     for (const [mark, [handler]] of groups.entries())
-      override(EXTENSIONS, handler, {
-        ...(Reflect.getMetadata(EXTENSIONS, handler) as object),
+      override(SWAGGER_KEYS.extension, handler, {
+        ...(Reflect.getMetadata(SWAGGER_KEYS.extension, handler) as object),
         [MARK]: mark,
       });
     // A host that has excluded a resource itself has replaced this value.

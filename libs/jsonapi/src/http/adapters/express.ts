@@ -4,11 +4,7 @@ import { placeAt } from '../routing/routes.js';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
 import { type HttpRequest, type HttpResponse, splitUrl } from './http.js';
-
-interface Layer {
-  readonly name: string;
-  handle: (request: HttpRequest, response: HttpResponse, next: Next) => void;
-}
+import { skipJsonParsers } from './internals.js';
 
 /** Whether the request is for a route whose body the interceptor reads. */
 function readsBody(routing: Routing, request: HttpRequest): boolean {
@@ -28,14 +24,7 @@ function readsBody(routing: Routing, request: HttpRequest): boolean {
  * ignored, so it passes ours by.
  */
 export function prepareExpress(routing: Routing, adapter: AbstractHttpAdapter): void {
-  const { router } = adapter.getInstance<{ router: { stack: Layer[] } }>();
-  for (const layer of router.stack.filter(({ name }) => name === 'jsonParser')) {
-    const parse = layer.handle;
-    layer.handle = (request, response, next) =>
-      request.headers['content-type'] && readsBody(routing, request)
-        ? next()
-        : parse(request, response, next);
-  }
+  skipJsonParsers(adapter, (request) => !!request.headers['content-type'] && readsBody(routing, request));
 }
 
 /** Call it after the routes are registered, and before Nest adds its own handlers for 404 and for errors. */

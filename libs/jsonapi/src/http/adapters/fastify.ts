@@ -4,6 +4,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
 import { type HttpRequest, type HttpResponse, namesJsonApi, splitUrl } from './http.js';
+import { addRouteConfig, beforeRouting } from './internals.js';
 
 interface Request extends HttpRequest {
   headers: HttpRequest['headers'];
@@ -27,12 +28,9 @@ interface RouterOptions {
 interface Fastify {
   readonly initialConfig: RouterOptions & { readonly routerOptions?: RouterOptions };
   addContentTypeParser(type: string, parse: (request: unknown, payload: unknown, done: Next) => void): void;
-  addConstraintStrategy(strategy: object): void;
   addHook(name: string, hook: (...parameters: never[]) => void): void;
 }
 
-/** Where `@RouteConfig()` of `@nestjs/platform-fastify` keeps what becomes a route's `config`. */
-const ROUTE_CONFIG = '__fastify_route_config__';
 /** A media type whose parser reads nothing. */
 const UNREAD = 'application/x.jsonapi-unread';
 const DEFAULT_PARAM_LENGTH = 100;
@@ -69,7 +67,8 @@ function decoded(segment: string): string | undefined {
  * The router refuses a slash at the end, a long segment and one that does not decode, before any hook runs. So it
  * is shown a path with stand-ins, and the first hook puts the real segments back.
  */
-function relaxRouter(routing: Routing, fallbacks: Fallbacks, fastify: Fastify): void {
+function relaxRouter(routing: Routing, fallbacks: Fallbacks, adapter: AbstractHttpAdapter): void {
+  const fastify = adapter.getInstance<Fastify>();
   const { routerOptions, maxParamLength = DEFAULT_PARAM_LENGTH } = fastify.initialConfig;
   const own = routerOptions?.maxParamLength ?? DEFAULT_PARAM_LENGTH;
   const longest = own === DEFAULT_PARAM_LENGTH ? Math.min(own, maxParamLength) : own;
@@ -91,13 +90,7 @@ function relaxRouter(routing: Routing, fallbacks: Fallbacks, fastify: Fastify): 
     raw.url = (shown.join('/').replace(/\/$/, '') || '/') + (search && `?${search}`);
   }
 
-  // A constraint is derived before the route is looked up. This one constrains nothing.
-  fastify.addConstraintStrategy({
-    name: 'jsonApiPath',
-    storage: () => new Map(),
-    deriveConstraint: rewrite,
-    mustMatchWhenDerived: true,
-  });
+  beforeRouting(adapter, rewrite);
   fastify.addHook('onRequest', (request: Request, reply: HttpResponse, next: Next) => {
     const { raw, params = {} } = request;
     const original = rewritten.get(raw);
@@ -121,8 +114,7 @@ export function prepareFastify(routing: Routing, fallbacks: Fallbacks, adapter: 
   const fastify = adapter.getInstance<Fastify>();
   for (const { handler, route } of routing.handlers()) {
     const jsonApi = { readsBody: route.kind !== 'handler' || route.handler.body !== undefined };
-    const config = Reflect.getMetadata(ROUTE_CONFIG, handler) as object | undefined;
-    Reflect.defineMetadata(ROUTE_CONFIG, { ...config, jsonApi }, handler);
+    addRouteConfig(handler, { jsonApi });
   }
   fastify.addContentTypeParser(UNREAD, (_request, _payload, done) => done());
   fastify.addHook('onRoute', (route: RouteOptions) => {
@@ -132,5 +124,5 @@ export function prepareFastify(routing: Routing, fallbacks: Fallbacks, adapter: 
     route.errorHandler ??= (error: unknown, request: HttpRequest, reply: HttpResponse) =>
       fallbacks.onRefused(request, reply, error);
   });
-  relaxRouter(routing, fallbacks, fastify);
+  relaxRouter(routing, fallbacks, adapter);
 }

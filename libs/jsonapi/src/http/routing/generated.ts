@@ -1,4 +1,5 @@
 import type { ResourceRef } from '../../graph/resource-options.js';
+import { SWAGGER_KEYS } from '../../support/nest-internals.js';
 
 /** A resource that a module has made a controller for. */
 export interface Served {
@@ -11,4 +12,4 @@ export interface Served {
 export const generated = new WeakMap<object, Served | undefined>();
 
 /** Keeps `@nestjs/swagger` from a generated controller, of which it would show bare paths. `openapi/` describes it. */
-export const NOT_FOR_SWAGGER = { key: 'swagger/apiExcludeController', value: [true] } as const;
+export const NOT_FOR_SWAGGER = { key: SWAGGER_KEYS.excludeController, value: [true] } as const;

@@ -1,5 +1,4 @@
 // What the decorators of hand-written controllers have recorded, and what it comes to for one app.
-import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
 import { type Class, getOrCreate } from '../../../../protocol/src/index.js';
 import { MAKE_IT_A_RESOURCE, type Mistakes } from '../../errors/configuration-error.js';
 import { lineageOf } from '../../graph/build/declared.js';
@@ -7,9 +6,9 @@ import type { ResourceGraph } from '../../graph/resource-graph.js';
 import type { QueryKind, ResourceRef } from '../../graph/resource-options.js';
 import { classOf } from '../../graph/resource-ref.js';
 import type { ResourceType } from '../../graph/resource-type.js';
+import { httpCodeOf, parametersIn } from '../../support/nest-internals.js';
 import type { Handler, Parent } from '../endpoints/handler.endpoints.js';
 import type { HostRoute } from './host-routes.js';
-import { parametersIn } from './parameters.js';
 
 export interface HandlerMarks {
   returns?: ResourceRef;
@@ -90,9 +89,7 @@ export function handlerFor(
     pageSize: allowed.includes('page') && pageSize !== null ? Math.min(pageSize, maxPageSize) : null,
     maxPageSize,
     defaultInclude,
-    status:
-      (Reflect.getMetadata(HTTP_CODE_METADATA, route.handler) as number | undefined) ??
-      (method === 'POST' && body ? 201 : 200),
+    status: httpCodeOf(route.handler) ?? (method === 'POST' && body ? 201 : 200),
     takesPlainBody: !body && parametersIn(controller, name, 'body').length > 0,
     readsParameter: parametersReadBy(route),
   };

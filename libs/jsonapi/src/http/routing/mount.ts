@@ -1,6 +1,7 @@
 // Where the API is among the host's URLs: after the global prefix and the version, under the namespace.
 import { VERSION_NEUTRAL, VersioningType } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
+import { globalPrefixOf } from '../../support/nest-internals.js';
 
 export const joinPaths = (...paths: readonly (string | undefined)[]): string =>
   paths
@@ -42,10 +43,7 @@ export class Mount {
       named.length === 0
         ? ''
         : `(?:${named.map(escaped).join('|')})${versions.includes(VERSION_NEUTRAL) ? '?' : ''}`;
-    const isExcluded = config
-      .getGlobalPrefixOptions()
-      .exclude?.some(({ pathRegex }) => pathRegex.test(`${namespace}/type/id/relationship`));
-    const prefix = isExcluded ? '' : joinPaths(config.getGlobalPrefix());
+    const prefix = joinPaths(globalPrefixOf(config, `${namespace}/type/id/relationship`));
     this.start = new RegExp(`^${patternOf(prefix)}${version}`, 'i');
     this.root = new RegExp(`${this.start.source}${escaped(namespace)}(?=/|$)`, 'i');
     this.usual = `${prefix}${named[0] ?? ''}`;

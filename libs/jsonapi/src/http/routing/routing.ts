@@ -1,9 +1,7 @@
 // Gives the generated controllers their paths, around the routes that the host has declared itself.
-import { Injectable, RequestMethod } from '@nestjs/common';
-import { METHOD_METADATA, PATH_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
+import { Injectable, RequestMapping, RequestMethod, Version } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { type Class, getOrCreate, groupBy, readMember } from '../../../../protocol/src/index.js';
-import type { NestModule } from '../../definitions/discovery.js';
 import { Mistakes } from '../../errors/configuration-error.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { type OperationName, OPERATIONS } from '../../graph/endpoints.js';
@@ -13,12 +11,19 @@ import { identityOf } from '../../graph/resource-ref.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import type { Endpoint } from '../../request/context.js';
 import { Settings } from '../../settings.js';
+import {
+  addChangeOfNest,
+  markAsSending,
+  type NestModule,
+  registerAfter,
+  removeRoute,
+  setPaths,
+} from '../../support/nest-internals.js';
 import type { Handler } from '../endpoints/handler.endpoints.js';
 import { generated } from './generated.js';
 import { handlerFor, resourceOfController } from './handler-marks.js';
-import { controllersOf, type HostRoute, registerAfter, routesOf } from './host-routes.js';
+import { controllersOf, type HostRoute, routesOf } from './host-routes.js';
 import { joinPaths, Mount, patternOf } from './mount.js';
-import { markAsSending } from './parameters.js';
 import { type Method, ROUTES } from './routes.js';
 import { Takeovers } from './takeovers.js';
 
@@ -60,6 +65,8 @@ export class Routing {
   /** Each generated controller with the resource that it serves, if any. */
   private readonly served = new Map<Class, ResourceType | undefined>();
   private readonly paths = new Map<ResourceType, string[]>();
+  /** The methods and paths of the generated routes. */
+  private readonly declared = new Set<string>();
   private readonly takenOver = new Map<string, boolean>();
 
   constructor(
@@ -78,9 +85,8 @@ export class Routing {
     for (const { module, controller } of controllers.get(false) ?? []) {
       const ref = resourceOfController(controller);
       const resource = ref && graph.find(ref);
-      if (resource) Reflect.defineMetadata(PATH_METADATA, this.pathsOf(resource), controller);
-      for (const route of routesOf(modules, module.metatype, controller))
-        this.addHostRoute(module, route, graph);
+      if (resource) setPaths(controller, this.pathsOf(resource));
+      for (const route of routesOf(modules, module, controller)) this.addHostRoute(module, route, graph);
     }
 
     // A resource that a module lists is served there, so that its guards find that module's imports.
@@ -90,8 +96,7 @@ export class Routing {
     this.declareAll();
 
     // The first route that matches wins. So ours follow the host's, save one that would catch them all.
-    const isCatchAll = ({ route }: Neighbour) => /^[/{(]*\*/.test(route.path.slice(this.namespace.length));
-    const last = this.neighbours.findLast((neighbour) => !isCatchAll(neighbour));
+    const last = this.neighboursInFront().at(-1);
     if (last) registerAfter(modules, new Set(own.map(({ module }) => module)), last.module);
   }
 
@@ -111,10 +116,36 @@ export class Routing {
   /** Call it again once the app has its versioning, before the routes are registered. */
   declareAll(): void {
     this.takenOver.clear();
+    this.declared.clear();
     for (const [controller, resource] of this.served) {
       this.routes.delete(controller);
       if (generated.get(controller)) this.declareResource(controller, resource);
       else this.declareRoot(controller);
+    }
+  }
+
+  /** For a router that takes the first route that matches: a generated one must not be ahead of the host's. */
+  checkOrder(registered: readonly Pick<HostRoute, 'method' | 'path'>[]): void {
+    const inFront = this.neighboursInFront();
+    // A host on Nest 12 may have asked for another order.
+    const config: Partial<ApplicationConfig> = this.config;
+    if (inFront.length === 0 || config.getRouteResolutionStrategy?.() === 'specificity') return;
+    if (registered.length === 0) addChangeOfNest(this.mistakes, 'the order of its routes cannot be read');
+
+    const keys = registered.map(({ method, path }) => {
+      const below = this.mount.below(path);
+      return below === undefined ? '' : `${method} ${joinPaths(this.namespace, below)}`;
+    });
+    // Middleware, or the host's route for another version, may have the same key as ours and come before it.
+    const lastAt = new Map(keys.map((key, index) => [key, index]));
+    const ours = keys.findIndex((key, index) => this.declared.has(key) && lastAt.get(key) === index);
+    for (const { route } of ours < 0 ? [] : inFront) {
+      const key = `${route.method} ${route.path}`;
+      if (!this.declared.has(key) && keys.indexOf(key) > ours)
+        addChangeOfNest(
+          this.mistakes,
+          `${route.controller.name}.${route.name} comes after the generated routes, so requests could go round it`,
+        );
     }
   }
 
@@ -154,6 +185,11 @@ export class Routing {
     return this.neighbours.find(({ route, pattern }) => methods.includes(route.method) && pattern.test(path));
   }
 
+  /** All but those that would catch every request. */
+  private neighboursInFront(): Neighbour[] {
+    return this.neighbours.filter(({ route }) => !/^[/{(]*\*/.test(route.path.slice(this.namespace.length)));
+  }
+
   private pathsOf(resource: ResourceType): string[] {
     return getOrCreate(this.paths, resource, () =>
       spellingsOf(resource.path).map((spelling) => joinPaths(this.namespace, spelling)),
@@ -191,39 +227,37 @@ export class Routing {
   private declareRoot(controller: Class): void {
     const { namespace, operationsPath } = this;
     const operations = operationsPath === undefined ? undefined : ({ kind: 'operations' } as const);
-    Reflect.defineMetadata(PATH_METADATA, [namespace], controller);
-    this.declare(controller, 'home', 'GET', '', { kind: 'home' });
-    this.declare(controller, 'operations', 'POST', operationsPath ?? '', operations);
+    setPaths(controller, [namespace]);
+    this.declare(controller, [namespace], 'home', ['GET', ''], { kind: 'home' });
+    this.declare(controller, [namespace], 'operations', ['POST', operationsPath ?? ''], operations);
   }
 
   private declareResource(controller: Class, resource: ResourceType | undefined): void {
-    Reflect.defineMetadata(PATH_METADATA, resource ? this.pathsOf(resource) : [], controller);
-    for (const operation of OPERATIONS)
-      this.declare(
-        controller,
-        operation,
-        ...ROUTES[operation],
-        resource && { kind: 'resource', resource, operation },
-      );
+    const starts = resource ? this.pathsOf(resource) : [];
+    setPaths(controller, starts);
+    for (const operation of OPERATIONS) {
+      const route = resource && ({ kind: 'resource', resource, operation } as const);
+      this.declare(controller, starts, operation, ROUTES[operation], route);
+    }
   }
 
   /** With no `route` the handler is left out. The same classes may have served another app before. */
   private declare(
     controller: Class,
+    starts: readonly string[],
     name: string,
-    method: Method,
-    path: string,
+    [method, path]: readonly [Method, string],
     route: Route | undefined,
   ): void {
-    const handler = readMember(controller.prototype as object, name) as object;
-    const paths = (Reflect.getMetadata(PATH_METADATA, controller) as string[]).map((start) => start + path);
+    const prototype = controller.prototype as object;
+    const handler = readMember(prototype, name) as object;
+    const paths = starts.map((start) => start + path);
     const versions = route ? this.takeovers.versionsLeft(method, paths) : [];
-    const isServed = route && versions.length > 0;
-    Reflect.defineMetadata(METHOD_METADATA, RequestMethod[method], handler);
-    Reflect.defineMetadata(PATH_METADATA, isServed ? path || '/' : undefined, handler);
-    if (!isServed) return;
+    if (!route || versions.length === 0) return removeRoute(handler);
+    RequestMapping({ method: RequestMethod[method], path })(prototype, name, { value: handler });
     if (versions.length < this.takeovers.versions.length)
-      Reflect.defineMetadata(VERSION_METADATA, versions, handler);
+      Version(versions as string[])(prototype, name, { value: handler });
+    for (const whole of paths) this.declared.add(`${method} ${whole}`);
     this.add(controller, name, handler, route);
   }
 }
