@@ -4,9 +4,8 @@ import type { Mistakes } from './errors/configuration-error.js';
 import type { NamingOptions } from './graph/naming.js';
 import { joinPaths } from './http/routing/mount.js';
 import type { JsonApiOptions } from './options.js';
-import { DEFAULT_LIMITS } from './support/limits.js';
+import { DEFAULT_LIMITS, LONGEST_MS } from './support/limits.js';
 
-const LONGEST_TIMER = 2 ** 31 - 1;
 const PLAIN_PATH = /^(?:\/[\w.~-]+)+$/;
 const STYLES = ['camelCase', 'PascalCase', 'kebab-case', 'snake_case'];
 
@@ -29,8 +28,9 @@ export function checkOptions(options: JsonApiOptions, mistakes: Mistakes): void 
   const { limits = {}, links, namespace, operations, isolationLevel } = options;
   for (const [name, value] of Object.entries(limits)) {
     if (value === undefined) continue;
-    if (name in DEFAULT_LIMITS && Number.isInteger(value) && value >= 1 && value <= LONGEST_TIMER) continue;
-    const remedy = `Give one of ${Object.keys(DEFAULT_LIMITS).join(', ')} a whole number from 1 to ${LONGEST_TIMER}`;
+    const most = name === 'memoryBytes' ? Number.MAX_SAFE_INTEGER : LONGEST_MS;
+    if (name in DEFAULT_LIMITS && Number.isInteger(value) && value >= 1 && value <= most) continue;
+    const remedy = `Give one of ${Object.keys(DEFAULT_LIMITS).join(', ')} a whole number from 1 to ${most}`;
     mistakes.add(`limits.${name}`, `cannot be ${value}`, remedy);
   }
   if (links?.baseUrl !== undefined && !/^https?:\/\/[^\s?#"\\]+$/.test(links.baseUrl))

@@ -111,13 +111,14 @@ export class JsonApiModule implements NestModule, OnModuleInit {
   }
 
   /** A mistake among the providers stops start-up here, not the first request. */
-  onModuleInit(): void {
+  async onModuleInit(): Promise<void> {
     const { mistakes } = this;
     this.nest.run();
     for (const found of [this.definitions, this.services, this.repositories]) found.indexed();
     const [, second] = this.discovery.withRole('links');
     if (second) mistakes.add(second.provider.class.name, 'is a second @LinkBuilder()', 'Keep one');
     checkIdempotency(this.settings.options, !!this.repositories.storeOf(undefined), mistakes);
+    await this.repositories.check();
     const adapter = this.host.httpAdapter as HttpAdapterHost['httpAdapter'] | undefined;
     if (adapter?.getType() === 'express') {
       if (this.hasRoutes) this.routing.checkOrder(registeredRoutes(adapter));

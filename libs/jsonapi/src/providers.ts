@@ -1,7 +1,7 @@
 // The providers of one app, by the stage of a request that they serve.
 import { MikroORM } from '@mikro-orm/core';
 import type { Provider } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import type { Class } from '../../protocol/src/index.js';
 import { checkNaming, checkOptions } from './check-options.js';
 import { Definitions } from './definitions/definitions.js';
@@ -205,9 +205,11 @@ export function providersFor({ resources, ormContexts = [] }: JsonApiStaticOptio
     { provide: DecoratedRules, inject: [ResourceGraph], useFactory: loadDecoratedRules },
     {
       provide: Databases,
-      inject: [ORMS, Settings, Tracer],
-      useFactory: (orms: OrmSource[], settings: Settings, tracer: Tracer) =>
-        new Databases(orms.map(({ name, orm }) => [name, new OrmDatabase(orm, settings, tracer)])),
+      inject: [ORMS, Settings, Tracer, ModuleRef],
+      useFactory: (orms: OrmSource[], settings: Settings, tracer: Tracer, modules: ModuleRef) =>
+        new Databases(
+          orms.map((source) => [source.name, new OrmDatabase(source, settings, tracer, modules)]),
+        ),
     },
     Mistakes,
     ...Object.values(STAGES).flat(),

@@ -1,7 +1,7 @@
 import type { JsonApiObject } from '../../protocol/src/index.js';
 import type { JsonApiOptions } from './options.js';
 import type { Offer } from './request/media-types.js';
-import { DEFAULT_LIMITS, type Limits } from './support/limits.js';
+import { DEFAULT_LIMITS, type Limits, LONGEST_MS } from './support/limits.js';
 
 /** The module's options, with the defaults worked in. */
 export class Settings {
@@ -14,7 +14,9 @@ export class Settings {
   constructor(readonly options: JsonApiOptions) {
     const { limits = {}, extensions = [], profiles = [], jsonapi } = options;
     const given = Object.entries(limits).filter(([, value]) => value !== undefined);
-    this.limits = { ...DEFAULT_LIMITS, ...Object.fromEntries(given) };
+    // A host that allows long statements needs longer requests.
+    const requestMs = Math.min(Math.max(DEFAULT_LIMITS.requestMs, 2 * (limits.statementMs ?? 0)), LONGEST_MS);
+    this.limits = { ...DEFAULT_LIMITS, requestMs, ...Object.fromEntries(given) };
     this.offer = {
       extensions,
       profiles,

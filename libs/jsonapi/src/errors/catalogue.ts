@@ -5,7 +5,7 @@ export const CATALOGUE = {
   'unknown-parameter': [400, 'Unknown query parameter'],
   'invalid-query': [400, 'Invalid query parameter'],
   'invalid-cursor': [400, 'Invalid cursor'],
-  'answer-too-large': [400, 'Too many resources in one answer'],
+  'answer-too-large': [400, 'Answer too large'],
   'malformed-body': [400, 'Unreadable request body'],
   'invalid-document': [400, 'Not a JSON:API request document'],
   'invalid-local-id': [400, 'Unknown or repeated local id'],
@@ -28,6 +28,7 @@ export const CATALOGUE = {
   'write-conflict': [409, 'Conflict with another request'],
   'precondition-failed': [412, 'Precondition failed'],
   'body-too-large': [413, 'Request body too large'],
+  'request-too-large': [413, 'Request needs too much memory'],
   'too-many-operations': [413, 'Too many operations'],
   'unsupported-media-type': [415, 'Unsupported media type'],
   'unknown-field': [422, 'Unknown field'],
@@ -39,6 +40,7 @@ export const CATALOGUE = {
   'internal-error': [500, 'Internal server error'],
   'database-unavailable': [503, 'Database unavailable'],
   'statement-timeout': [503, 'Statement took too long'],
+  'request-timeout': [503, 'Request took too long'],
   'request-aborted': [503, 'Request aborted'],
 } as const satisfies Record<string, readonly [status: number, title: string]>;
 

@@ -60,3 +60,7 @@ export function partOfId({ key, relations }: Model, id: string, link: Relation):
     .reduce((sum, name) => sum + widthOf(name), 0);
   return joinId(splitId(key, id).slice(start, start + widthOf(link.name)));
 }
+
+/** Whether the database may take two keys for the same that are written differently, as `citext` and `numeric` do. */
+export const hasSpellings = ({ parts }: Key): boolean =>
+  parts.some(({ kind }) => /^(text|decimal|float|interval|time)$/.test(kind));

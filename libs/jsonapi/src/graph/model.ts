@@ -1,6 +1,7 @@
 // The stored shape of things, exposed or not. `resource-type.ts` describes what clients see of it.
 import type { Class } from '../../../protocol/src/index.js';
 import type { ValueType } from './values/value-type.js';
+
 import type { EntityManager } from '@mikro-orm/core';
 
 /** An entity of the ORM, or a class with no ORM behind it. */
@@ -57,6 +58,8 @@ export interface Property {
   readonly isVersion: boolean;
   /** Marked by the ORM as not for output. Conventions leave it out. */
   readonly hidden: boolean;
+  /** Marked by the ORM as too costly to read unasked. */
+  readonly isLazy?: boolean;
   get(entity: object): unknown;
   set(entity: object, value: unknown): void;
 }

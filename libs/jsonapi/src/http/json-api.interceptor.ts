@@ -9,13 +9,14 @@ import { lastValueFrom, Observable } from 'rxjs';
 import type { MaybePromise } from '../../../protocol/src/index.js';
 import type { Cancellation } from '../request/cancellation.js';
 import type { Answer } from '../response/answers/documents.js';
+import { Settings } from '../settings.js';
 import { Repositories } from '../storage/repositories.js';
 import { Slot } from '../support/slot.js';
 import { type SpanAttributes, Tracer } from '../support/tracer.js';
 import { cancellationOf, type HttpRequest, type HttpResponse } from './adapters/http.js';
 import { HandlerEndpoints } from './endpoints/handler.endpoints.js';
 import { Idempotency } from './endpoints/idempotency.js';
-import { unlessKnown } from './endpoints/preconditions.js';
+import { underPreconditions } from './endpoints/preconditions.js';
 import { ResourceEndpoints } from './endpoints/resource.endpoints.js';
 import { isRead, type Parsed, RequestParser } from './request.parser.js';
 import { type Route, Routing } from './routing/routing.js';
@@ -50,6 +51,7 @@ export class JsonApiInterceptor implements NestInterceptor {
     private readonly idempotency: Idempotency,
     private readonly repositories: Repositories,
     private readonly sender: Sender,
+    private readonly settings: Settings,
     private readonly tracer: Tracer,
   ) {}
 
@@ -85,7 +87,10 @@ export class JsonApiInterceptor implements NestInterceptor {
     next: CallHandler,
   ) {
     const request = execution.getArgByIndex<HttpRequest>(0);
-    const parsed = await this.parser.parse(execution, route, cancellation);
+    const start = performance.now();
+    const inTime = <R>(work: Promise<R>) => cancellation.within(this.settings.limits.requestMs, start, work);
+    const parsing = this.parser.parse(execution, route, cancellation);
+    const parsed = await (isRead(request) ? parsing : inTime(parsing));
     const { context } = parsed;
     const work = async () => {
       const finish = await this.admit(route, parsed);
@@ -102,8 +107,8 @@ export class JsonApiInterceptor implements NestInterceptor {
     return this.repositories.explaining(
       context,
       isRead(request)
-        ? async () => unlessKnown(request, await work())
-        : () => context.transaction(() => this.idempotency.onlyOnce(context, work)),
+        ? async () => underPreconditions(request, await inTime(work()))
+        : () => context.transaction(() => inTime(this.idempotency.onlyOnce(context, work))),
     );
   }
 

@@ -10,6 +10,7 @@ import { notFound } from '../planning/lookup/lookup.js';
 import { parseQuery, type QueryTarget } from '../query/parse-query.js';
 import type { QuerySettings } from '../query/place.js';
 import { type Parameter, parseQueryString } from '../query/query-string.js';
+import { Budget } from '../request/budget.js';
 import type { Cancellation } from '../request/cancellation.js';
 import { type Address, Context, type Endpoint } from '../request/context.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
@@ -83,8 +84,9 @@ export class RequestParser {
 
   async parse(execution: ExecutionContext, route: Route, cancellation: Cancellation): Promise<Parsed> {
     const request = execution.getArgByIndex<HttpRequest>(0);
+    const budget = new Budget(this.settings.limits, isRead(request));
     const open = (syntax: Syntax, rest?: (document: unknown) => Omit<Parsed, 'context'>) =>
-      this.open(execution, cancellation, syntax, rest);
+      this.open(execution, { cancellation, budget }, syntax, rest);
     switch (route.kind) {
       case 'resource': {
         const endpoint = endpointOf(route.resource, route.operation, request.params ?? {});
@@ -100,7 +102,7 @@ export class RequestParser {
         const { returns, body, takesPlainBody } = route.handler;
         // No parser of Nest's reads this media type.
         if (takesPlainBody && request.body === undefined && namesJsonApi(request) && hasContent(request))
-          request.body = await readBody(request, this.settings.limits);
+          request.body = await readBody(request, this.settings.limits, budget);
         const syntax = {
           resource: body ?? returns,
           operation: 'custom',
@@ -213,7 +215,7 @@ export class RequestParser {
 
   private async open(
     execution: ExecutionContext,
-    cancellation: Cancellation,
+    { cancellation, budget }: Pick<Context, 'cancellation' | 'budget'>,
     syntax: Syntax,
     rest?: (document: unknown) => Omit<Parsed, 'context'>,
   ): Promise<Parsed> {
@@ -221,7 +223,7 @@ export class RequestParser {
     const { resource, operation, hasBody } = syntax;
     const address = this.addressOf(request);
     const mediaType = this.negotiate(request, syntax);
-    const document = (hasBody ? await readBody(request, this.settings.limits) : undefined) as
+    const document = (hasBody ? await readBody(request, this.settings.limits, budget) : undefined) as
       JsonApiDocument | undefined;
     return this.tracer.span('parse', () => {
       const query = syntax.query
@@ -238,6 +240,7 @@ export class RequestParser {
         document,
         meta: document?.meta,
         cancellation,
+        budget,
         address,
         adapterArguments,
         stores: this.repositories,

@@ -5,6 +5,7 @@ import { brotliDecompress, gunzip, inflate } from 'node:zlib';
 import { ExactNumber, parseJsonText } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import type { Limits } from '../support/limits.js';
+import { type Budget, WEIGHT, weightOfJson } from './budget.js';
 
 const INFLATERS = new Map([
   ['gzip', promisify(gunzip)],
@@ -13,6 +14,9 @@ const INFLATERS = new Map([
   ['br', promisify(brotliDecompress)],
 ]);
 const utf8 = new TextDecoder('utf-8', { fatal: true });
+
+/** The document, what is read from it, and the ORM's snapshot of that. */
+const COPIES = 3;
 
 const tooLarge = (limit: number) =>
   new JsonApiError('body-too-large', { detail: `A body may have at most ${limit} bytes.` });
@@ -85,10 +89,11 @@ function decodeText(bytes: Uint8Array): string {
 }
 
 /** A leading byte-order mark is dropped. A number that a double would round becomes an `ExactNumber`. */
-export function parseJson(bytes: Uint8Array, { jsonDepth, bodyBytes }: Limits): unknown {
+export function parseJson(bytes: Uint8Array, { jsonDepth, bodyBytes }: Limits, budget: Budget): unknown {
   if (bytes.length > bodyBytes) throw tooLarge(bodyBytes);
   if (bytes.length === 0) throw malformed('The body is empty. Send a JSON:API document.');
   const text = decodeText(bytes);
+  budget.spend(text.length * WEIGHT.character + weightOfJson(text) * COPIES);
   try {
     return parseJsonText(text, { maxDepth: jsonDepth, exact: (digits) => new ExactNumber(digits) });
   } catch (error) {

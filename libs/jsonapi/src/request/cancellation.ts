@@ -12,12 +12,30 @@ export class Cancellation {
     return this.controller.signal;
   }
 
-  cancel(): void {
-    const reason = (this.reason ??= new JsonApiError('request-aborted', {
-      detail: 'The caller gave up waiting.',
-    }));
+  cancel(given?: JsonApiError): void {
+    const reason = (this.reason ??=
+      given ?? new JsonApiError('request-aborted', { detail: 'The caller gave up waiting.' }));
     this.controller?.abort(reason);
     for (const listener of this.listeners) listener(reason);
+  }
+
+  /** Cancels once `milliseconds` have passed since `start`, and then rejects without waiting for `work`. */
+  within<R>(milliseconds: number, start: number, work: Promise<R>): Promise<R> {
+    return new Promise((resolve, reject) => {
+      const expire = () => {
+        this.cancel(
+          new JsonApiError('request-timeout', {
+            detail: `The request ran for more than ${milliseconds} ms and was cancelled.`,
+          }),
+        );
+        reject(this.reason);
+      };
+      const timer = setTimeout(expire, Math.max(Math.ceil(start + milliseconds - performance.now()), 1));
+      work.then(
+        (result) => (clearTimeout(timer), resolve(result)),
+        (error) => (clearTimeout(timer), reject(error)),
+      );
+    });
   }
 
   /** Returns the function that stops listening. */

@@ -9,6 +9,7 @@ import type { Verdicts } from '../planning/rules/rules.js';
 import type { Parameter } from '../query/query-string.js';
 import type { RowPage } from '../services/reading/pager.js';
 import type { Row } from '../storage/repository.js';
+import { Budget } from './budget.js';
 import { Cancellation } from './cancellation.js';
 import type { Changes } from './changes.js';
 import type { JsonApiContext, Origin } from './json-api-context.js';
@@ -41,7 +42,14 @@ type Inherited = 'request' | 'user' | 'query' | 'origin' | 'mediaType' | 'docume
 type Given = Partial<
   Pick<
     Context,
-    Inherited | 'cancellation' | 'address' | 'adapterArguments' | 'stores' | 'resource' | 'operation'
+    | Inherited
+    | 'cancellation'
+    | 'budget'
+    | 'address'
+    | 'adapterArguments'
+    | 'stores'
+    | 'resource'
+    | 'operation'
   >
 >;
 
@@ -57,6 +65,7 @@ export class Context implements JsonApiContext {
   readonly document: JsonApiDocument | undefined;
   readonly meta: Meta | undefined;
   readonly cancellation: Cancellation;
+  readonly budget: Budget;
   readonly address: Address | undefined;
   /** What Nest's guards get after the request. */
   readonly adapterArguments: readonly unknown[] | undefined;
@@ -101,6 +110,7 @@ export class Context implements JsonApiContext {
     this.document = all.document;
     this.meta = all.meta;
     this.cancellation = all.cancellation ?? new Cancellation();
+    this.budget = all.budget ?? new Budget();
     this.address = all.address;
     this.adapterArguments = all.adapterArguments;
     this.stores = all.stores;
@@ -157,7 +167,7 @@ export class Context implements JsonApiContext {
   async transaction<R>(work: () => Promise<R>): Promise<R> {
     const open = this.openTransaction;
     if (open) return this.inStore(open, work);
-    const transaction = (this.shared = new Transaction(this.cancellation));
+    const transaction = (this.shared = new Transaction(this));
     try {
       const result = await this.inStore(transaction, work);
       await transaction.commit();

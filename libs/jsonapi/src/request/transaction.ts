@@ -1,6 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { getOrCreate } from '../../../protocol/src/index.js';
-import type { Cancellation } from './cancellation.js';
+import type { Context } from './context.js';
 
 /** One store's share in a transaction. */
 export interface Participant {
@@ -20,8 +20,11 @@ export interface Participant {
   defer?(effects: () => Promise<void>): void;
 }
 
+/** The request or job that a store works for. */
+export type Caller = Pick<Context, 'request' | 'cancellation' | 'budget'>;
+
 export interface Store<P extends Participant = Participant> {
-  begin(cancellation: Cancellation): Promise<P>;
+  begin(caller: Caller): Promise<P>;
 }
 
 /** The work of one request or job. A store joins it when it is first used. */
@@ -32,11 +35,11 @@ export class Transaction {
   private effects: (() => Promise<void>)[] = [];
   private failure: { readonly error: unknown } | undefined;
 
-  constructor(private readonly cancellation: Cancellation) {}
+  constructor(private readonly caller: Caller) {}
 
   join<P extends Participant>(store: Store<P>): Promise<P> {
     return getOrCreate(this.joining, store, async () => {
-      const participant = await store.begin(this.cancellation);
+      const participant = await store.begin(this.caller);
       this.joined.set(store, participant);
       return participant;
     }) as Promise<P>;
@@ -89,7 +92,7 @@ export class Transaction {
   async commit(): Promise<void> {
     if (this.failure) throw this.failure.error;
     await this.flush();
-    this.cancellation.throwIfCancelled();
+    this.caller.cancellation.throwIfCancelled();
     // A database may still refuse, so databases go first.
     const participants = [...this.joined].sort(([, a], [, b]) => Number(!a.em) - Number(!b.em));
     for (const [store, participant] of participants) {

@@ -1,6 +1,13 @@
-import { hash } from 'node:crypto';
+import { createHash, hash } from 'node:crypto';
 
 export const digest = (content: string | Buffer): string => hash('sha1', content, 'base64url');
+
+/** The digest of some pieces, as if `origin` were nowhere in them. */
+export function digestWithout(origin: string, pieces: readonly string[]): string {
+  const whole = createHash('sha1');
+  for (const piece of pieces) whole.update(piece.replaceAll(origin, ''));
+  return whole.digest('base64url');
+}
 
 /**
  * A strong ETag. `state` stands for the resources, and `extra` for the meta that providers add. That may differ

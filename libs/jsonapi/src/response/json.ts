@@ -21,8 +21,11 @@ export type Encoded = string | readonly string[];
 export const piecesIn = (encoded: Encoded): readonly string[] =>
   typeof encoded === 'string' ? [encoded] : encoded;
 
+export const lengthOf = (pieces: readonly string[]): number =>
+  pieces.reduce((size, piece) => size + piece.length, 0);
+
 export function toBuffer(pieces: readonly string[]): Buffer {
-  const buffer = Buffer.allocUnsafe(pieces.reduce((size, piece) => size + piece.length, 0));
+  const buffer = Buffer.allocUnsafe(lengthOf(pieces));
   let at = 0;
   for (const piece of pieces) at += buffer.write(piece, at, 'latin1');
   return buffer;

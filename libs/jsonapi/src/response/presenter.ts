@@ -92,7 +92,7 @@ export class Presenter {
     if (found?.result === result)
       return isPage(found.rows) ? { ...found.rows, total: (result as Page<object>).total } : found.rows;
     // In a read, what code has set on an entity is shown, and that takes an instance to set it on.
-    const select = context.openTransaction ? planned : { links: planned.links };
+    const select = context.openTransaction ? planned : { links: planned.links, skipped: planned.skipped };
     if (result instanceof ResourceQuery) {
       const { filter, sort } = result as ResourceQuery;
       const where = filter && (await this.rules.resolve(context, resource, filter));

@@ -36,6 +36,7 @@ export class Contexts {
     }
     // This other call may change the row, so what was read with its lock cannot be used afterwards.
     if (parent.isOffered) parent.stored = undefined;
-    return new Context({ operation, resource, stores: this.repositories }, parent);
+    const budget = parent.openTransaction ? parent.budget : parent.budget.lend();
+    return new Context({ operation, resource, budget, stores: this.repositories }, parent);
   }
 }

@@ -125,7 +125,7 @@ export class Reader {
 
   /** What the store can do of a plan, and what is left to do in memory. */
   private split(plan: ReadPlan): [pushed: ReadPlan, rest: ReadPlan] {
-    const { model, use, unfiltered, order, seek, sortValues, offset, limit, total, digest } = plan;
+    const { model, use, unfiltered, pivot, order, seek, sortValues, offset, limit, total, digest } = plan;
     const isOwn = (term: Condition) => staysInStore(pathsIn(term));
     const terms = conjuncts(plan.where);
     const sorting = { order, seek, sortValues };
@@ -135,6 +135,7 @@ export class Reader {
         model,
         use,
         unfiltered,
+        pivot,
         select: { links: plan.select.links },
         where: allOf(...terms.filter(isOwn)),
         ...(sortsItself && sorting),
@@ -157,11 +158,12 @@ export class Reader {
     for (const path of [...pathsIn(plan.where), ...orderPaths(plan)]) {
       let level = rows;
       for (const step of path) {
-        const { relation, where } = step;
+        const { relation, where, pivot } = step;
         const members = await this.findMembers(context, relation, level, {
           model: relation.target,
           select: INSTANCES,
           where,
+          pivot,
         });
         related.set(step, new Map([...(related.get(step) ?? []), ...members]));
         level = distinctRows([...members.values()].flatMap((found) => found.rows));

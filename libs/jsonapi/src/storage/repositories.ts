@@ -23,6 +23,8 @@ export interface Database extends Store {
    * there is one. A database without it is given one row at a time.
    */
   run?(step: WriteStep, byRepository: (() => Promise<void>) | undefined): Promise<void>;
+  /** Looks for mistakes in its set-up, once all providers exist. */
+  check?(mistakes: Mistakes): Promise<void>;
   /** A `JsonApiError` for an error of this store that has a meaning for the client; else the error itself. */
   explain(error: unknown, context: Context): unknown;
   /** Whether the ORM loaded or wrote this object, as opposed to code having made it up. */
@@ -103,6 +105,10 @@ export class Repositories {
         );
     }
     return (this.custom = custom);
+  }
+
+  async check(): Promise<void> {
+    for (const database of this.databases.values()) await database.check?.(this.mistakes);
   }
 
   /** The database of a model. One with no ORM has the app's first, for what its services and hooks store. */

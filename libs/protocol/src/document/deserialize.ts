@@ -90,7 +90,7 @@ class Instances {
     if (typeof relationship !== 'object' || relationship === null) malformed(at, 'an object');
     const { data } = relationship;
     const wrapper = new RelationshipWrapper<unknown>(data, membersOf(relationship));
-    const targets = placedItems(data, `${at}/data`).map(([identifier, place]) => {
+    const targets = [...placedItems(data, `${at}/data`)].map(([identifier, place]) => {
       const target = this.named(identifier, place);
       if (identifier.meta) wrapper.identifierMeta.set(target, identifier.meta);
       return target;
@@ -137,7 +137,7 @@ function read(document: JsonApiDocument, mapping: Mapping): DocumentWrapper {
   if (errors !== undefined && !isList(errors)) malformed('/errors', 'an array');
   const instances = new Instances(mapping);
   const opened = (resources: JsonApiDocument['data'], at: string) =>
-    placedItems(resources, at).map(([one, place]) => [instances.open(one, place), one, place] as const);
+    [...placedItems(resources, at)].map(([one, place]) => [instances.open(one, place), one, place] as const);
 
   // Every object exists before any is linked, so neither a cycle nor a long chain needs recursion.
   const [primary, others] = [opened(data, '/data'), opened(included, '/included')];

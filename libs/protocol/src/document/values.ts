@@ -30,8 +30,11 @@ export function itemsOf<T>(data: T | readonly T[] | null | undefined): readonly 
 }
 
 /** The same, each with its pointer. */
-export function placedItems<T>(data: T | readonly T[] | null | undefined, at: string): [T, string][] {
-  return itemsOf(data).map((item, index) => [item, isList(data) ? `${at}/${index}` : at]);
+export function* placedItems<T>(
+  data: T | readonly T[] | null | undefined,
+  at: string,
+): Generator<[T, string]> {
+  for (const [index, item] of itemsOf(data).entries()) yield [item, isList(data) ? `${at}/${index}` : at];
 }
 
 /** Primary data with nothing but an identity may be linkage, which names a resource and does not show it. */

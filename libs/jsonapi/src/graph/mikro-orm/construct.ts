@@ -1,15 +1,14 @@
 // New entities, made as `em.create` makes them but not yet persisted.
 import { type EntityManager, type EntityMetadata, EventType, wrap } from '@mikro-orm/core';
 import { writeMember } from '../../../../protocol/src/index.js';
+import { blankEntity } from './internals.js';
 
 type Values = Readonly<Record<string, unknown>>;
 
 function blank(meta: EntityMetadata, em: EntityManager): object {
-  const entity = em
-    .getEntityFactory()
-    .create(meta.class, {}, { newEntity: true, processOnCreateHooksEarly: false }) as object;
+  const entity = blankEntity(em, meta);
   // The entity manager that stores it chooses the schema.
-  if (meta.schema === undefined || meta.schema === '*') wrap(entity, true).setSchema(undefined);
+  if (meta.schema === undefined || meta.schema === '*') wrap(entity).setSchema(undefined);
   return entity;
 }
 

@@ -9,7 +9,7 @@ import { isList, present, readMember, writeMember } from '../../../../protocol/s
 import { joinId, keyText, keyValue, splitId } from '../ids.js';
 import { isInitialized, type Key } from '../model.js';
 import type { ValueType } from '../values/value-type.js';
-import { columnValueType } from './value-types.js';
+import { storedType } from './value-types.js';
 
 /** The scalar properties that a key property comes down to, through any relations. */
 export function leavesOf(prop: EntityProperty): EntityProperty[] {
@@ -59,9 +59,7 @@ export function ormKey(
   // An id is the column's value, whatever a custom type makes of it in code.
   const parts = leaves.map((leaf): ValueType => {
     const runtime = leaf.customType && leaf.runtimeType !== 'Date' ? 'string' : leaf.runtimeType;
-    return leaf.items
-      ? { kind: 'enum', values: leaf.items }
-      : columnValueType(leaf.columnTypes[0] ?? 'text', runtime, platform);
+    return leaf.items ? { kind: 'enum', values: leaf.items } : storedType(leaf, runtime, platform);
   });
 
   const given = props.flatMap(({ name, autoincrement, defaultRaw, onCreate }) =>

@@ -1,8 +1,21 @@
 // Links on entities, changed so that a flush writes the row in hand and no other.
-import { Collection, type EntityProperty, Reference, ReferenceKind, wrap } from '@mikro-orm/core';
+import { Collection, type EntityProperty, Reference, ReferenceKind } from '@mikro-orm/core';
 import { present, readMember } from '../../../../protocol/src/index.js';
 import type { Pending, Preview } from '../model.js';
-import { amendLoading, editQuietly, fill, setQuietly, snapshotOf } from './internals.js';
+import {
+  amendLoading,
+  editQuietly,
+  fill,
+  loadedOf,
+  managerOf,
+  metaOfEntity,
+  ofProperty,
+  primaryKeyOf,
+  removeAlone,
+  setQuietly,
+  snapshotOf,
+  storedMembers,
+} from './internals.js';
 
 const unwrapped = (held: unknown) =>
   typeof held === 'object' && held !== null ? Reference.unwrapReference<object>(held) : undefined;
@@ -11,9 +24,7 @@ const unwrapped = (held: unknown) =>
 export function toOneValue(prop: EntityProperty, target: object | undefined): unknown {
   if (target === undefined) return null;
   if (!prop.mapToPk) return prop.ref ? Reference.create(target) : target;
-  if (prop.targetKey) return readMember(target, prop.targetKey);
-  const wrapped = wrap(target, true);
-  return present(prop.targetMeta).compositePK ? wrapped.getPrimaryKeys() : wrapped.getPrimaryKey();
+  return prop.targetKey ? readMember(target, prop.targetKey) : primaryKeyOf(target);
 }
 
 function otherEndOf({ targetMeta, inversedBy, mappedBy, mapToPk }: EntityProperty) {
@@ -55,11 +66,11 @@ function showAsStored(prop: EntityProperty, entity: object, member: object, isLi
     ...(isLinked ? [entity] : []),
   ];
   if (far?.isInitialized() && far.contains(entity) !== isLinked)
-    fill(far, amend(far.getItems()), amend(far.getSnapshot()));
+    fill(far, amend(far.getItems()), amend(storedMembers(far)));
 }
 
 function keepStored(collection: Collection<object> | undefined, item: object): void {
-  const stored = collection?.getSnapshot();
+  const stored = collection && storedMembers(collection);
   if (stored && !stored.includes(item)) stored.push(item);
 }
 
@@ -75,9 +86,9 @@ export function keepOnly(prop: EntityProperty, entity: object, keeps: (target: o
 
 /** The ORM clears each loaded link to an entity that it deletes. This unloads them, but for those of `except`. */
 export function forgetLinksTo(entity: object, except: ReadonlySet<object>): void {
-  const { __em: em, __meta: meta } = wrap(entity, true);
-  for (const { meta: holders, prop } of meta.referencingProperties)
-    for (const holder of em?.getUnitOfWork().getIdentityMap().getStore<object>(holders).values() ?? []) {
+  const em = managerOf(entity);
+  for (const { meta: holders, prop } of metaOfEntity(entity).referencingProperties)
+    for (const holder of em ? loadedOf(em, holders).values() : []) {
       if (except.has(holder) || unwrapped(readMember(holder, prop.name)) !== entity) continue;
       setQuietly(holder, prop.name, undefined);
       delete snapshotOf(holder)?.[prop.name];
@@ -89,7 +100,7 @@ function discardMembers(prop: EntityProperty, entity: object, collection: Collec
   const other = otherEndOf(prop);
   for (const member of collection.getItems(false)) {
     const held = other && readMember(member, other.name);
-    if (held instanceof Collection) held.removeWithoutPropagation(entity);
+    if (held instanceof Collection) removeAlone(held as Collection<object>, entity);
     else if (other) setQuietly(member, other.name, snapshotOf(member)?.[other.name] ?? null);
   }
   collection.setDirty(false);
@@ -105,8 +116,7 @@ export function previewLink(
       setQuietly(entity, prop.name, toOneValue(prop, added[0]));
     return undefined;
   }
-  const collection = readMember(entity, prop.name) as Collection<object>;
-  collection.property = prop;
+  const collection = ofProperty(readMember(entity, prop.name) as Collection<object>, prop);
   const amend = (items: readonly object[]) => [
     ...new Set([...items.filter((item) => !isRemoved(item)), ...added]),
   ];
@@ -117,11 +127,9 @@ export function previewLink(
     if (prop.owner) collection.setDirty(true);
   } else if (all && !collection.isDirty()) fill(collection, all, all);
   else if (collection.isInitialized())
-    fill(collection, amend(collection.getItems()), amend(collection.getSnapshot() ?? []));
-  const known = wrap(entity, true)
-    .__em?.getUnitOfWork()
-    .getIdentityMap()
-    .getStore(present(prop.targetMeta).root);
+    fill(collection, amend(collection.getItems()), amend(storedMembers(collection) ?? []));
+  const em = managerOf(entity);
+  const known = em && loadedOf(em, present(prop.targetMeta));
   const dropped =
     prop.kind === ReferenceKind.MANY_TO_MANY ? [...(known?.values() ?? [])].filter(isRemoved) : [];
   for (const member of dropped) showAsStored(prop, entity, member, false);

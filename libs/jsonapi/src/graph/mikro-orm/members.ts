@@ -19,10 +19,11 @@ import {
   type Property,
   type Relation,
 } from '../model.js';
+import { isUnchanged } from '../values/compare.js';
 import { fromJson } from '../values/from-json.js';
 import { ValueError, type ValueType } from '../values/value-type.js';
 import { keepUnsent } from './embeddables.js';
-import { snapshotOf } from './internals.js';
+import { markStored, ofProperty, snapshotOf } from './internals.js';
 import { isInexact, leafValues } from './keys.js';
 import { holdLink, previewLink, toOneValue } from './links.js';
 import { sharedColumnTest } from './shared-columns.js';
@@ -65,6 +66,7 @@ function plainDefault(prop: EntityProperty, type: ValueType): unknown {
 
 function sourceOf(prop: EntityProperty): Property['source'] {
   if (prop.formula ?? prop.generated ?? prop.version) return 'derived';
+  if (prop.getter && !prop.setter && prop.persist !== false) return 'derived';
   return prop.persist === false && !prop.embedded ? 'computed' : 'stored';
 }
 
@@ -100,10 +102,20 @@ export function ormProperty(
     ranking: prop.customOrder,
     isVersion: prop.version ?? false,
     hidden: prop.hidden ?? false,
+    isLazy: prop.lazy,
     get,
     set(entity, value) {
       const held = readMember(entity, name);
       if (prop.kind === ReferenceKind.EMBEDDED) keepUnsent(prop, type, held, value);
+      const snapshot = snapshotOf(entity);
+      // MikroORM compares these in a form that drops digits, microseconds and what an array's items hold.
+      if (
+        snapshot &&
+        value !== null &&
+        (prop.object || type.kind === 'json' || type.kind === 'array') &&
+        !isUnchanged(type, get(entity), value)
+      )
+        snapshot[prop.name] = undefined;
       if (held instanceof ScalarReference) held.set(value);
       else writeMember(entity, name, prop.ref ? new ScalarReference(value, true) : value);
     },
@@ -130,6 +142,10 @@ function plainKeyOf(meta: EntityMetadata, prop: EntityProperty) {
   const referenced = scalarIn(prop.targetMeta, prop.referencedColumnNames[0]);
   return own && referenced && { own, referenced };
 }
+
+/** Either end of a link whose target may be of several unrelated entities. */
+export const isPolymorphic = ({ polymorphic, targetMeta, mappedBy }: EntityProperty): boolean =>
+  !!polymorphic || !!targetMeta?.properties[mappedBy]?.polymorphic;
 
 export const cascadesRemoval = ({ cascade = [], orphanRemoval }: EntityProperty): boolean =>
   !!orphanRemoval || cascade.includes(Cascade.REMOVE) || cascade.includes(Cascade.ALL);
@@ -180,9 +196,7 @@ export function ormRelation(
     get pivot() {
       return heldBy === 'pivot' ? pivotOf(prop) : undefined;
     },
-    cascades:
-      cascadesRemoval(prop) &&
-      (heldBy !== 'target' || !prop.targetMeta?.properties[prop.mappedBy]?.polymorphic),
+    cascades: cascadesRemoval(prop),
     removesOrphan: heldBy === 'self' && !!prop.orphanRemoval,
     yields: /set/i.test(prop.deleteRule ?? ''),
     readOnly,
@@ -218,9 +232,8 @@ export function ormRelation(
         return;
       }
       // The constructor fills a collection without touching the other end.
-      const collection = new Collection(entity, [...targets]);
-      collection.property = prop;
-      if (!prop.owner) collection.takeSnapshot();
+      const collection = ofProperty(new Collection(entity, [...targets]), prop);
+      if (!prop.owner) markStored(collection);
       defineMember(entity, name, collection);
     },
   };

@@ -6,7 +6,7 @@ import { linkSubtype, type Model, type OpenModel, type PivotEntity } from '../mo
 import type { Naming } from '../naming.js';
 import { construct, sample } from './construct.js';
 import { ormKey } from './keys.js';
-import { accessorOf, declaredOrder, ormProperty, ormRelation } from './members.js';
+import { accessorOf, declaredOrder, isPolymorphic, ormProperty, ormRelation } from './members.js';
 import { valueTypeOf } from './value-types.js';
 
 const isEntity = (meta: EntityMetadata) =>
@@ -29,8 +29,23 @@ export function pathOf(meta: EntityMetadata, prop: EntityProperty): string[] | u
   return above && [...above, prop.embedded[1]];
 }
 
+/** The name that code has for a private field behind a getter and a setter, or for a member of one. */
+export function nameByAccessor(meta: EntityMetadata, prop: EntityProperty): string | undefined {
+  const [first = '', ...rest] = pathOf(meta, prop) ?? [];
+  const accessor = meta.properties[first] && accessorOf(meta.properties[first]);
+  return accessor === undefined || meta.properties[accessor] ? undefined : [accessor, ...rest].join('.');
+}
+
+/** The column that orders a many-to-many. MikroORM may name it by its property. */
+export function positionColumn(
+  pivot: EntityMetadata,
+  { fixedOrder, fixedOrderColumn = '' }: EntityProperty,
+): string | undefined {
+  return fixedOrder ? (pivot.properties[fixedOrderColumn]?.fieldNames[0] ?? fixedOrderColumn) : undefined;
+}
+
 /** A link from the entity itself to the rows of one hierarchy. */
-const isFollowable = (prop: EntityProperty) => !prop.polymorphic && !prop.embedded;
+const isFollowable = (prop: EntityProperty) => !isPolymorphic(prop) && !prop.embedded;
 
 export interface OrmSource {
   readonly name: string;
@@ -78,13 +93,8 @@ export function readOrmModels(
   }
 
   /** Nothing for a table that MikroORM has made up. */
-  function pivotOf({
-    pivotEntity,
-    joinColumns,
-    inverseJoinColumns,
-    fixedOrder,
-    fixedOrderColumn,
-  }: EntityProperty): PivotEntity | undefined {
+  function pivotOf(prop: EntityProperty): PivotEntity | undefined {
+    const { pivotEntity, joinColumns, inverseJoinColumns } = prop;
     const meta = orm.getMetadata().get(pivotEntity);
     const model = models.get(meta.class as Class);
     const linkOver = (columns: string[]) =>
@@ -95,7 +105,11 @@ export function readOrmModels(
     if (!model || !own || !target || [own, target].every((end) => /_(owner|inverse)$/.test(end.name)))
       return undefined;
     const place = meta.props.find(
-      (one) => fixedOrder && !one.primary && !one.autoincrement && one.fieldNames?.[0] === fixedOrderColumn,
+      (one) =>
+        prop.fixedOrder &&
+        !one.primary &&
+        !one.autoincrement &&
+        one.fieldNames?.[0] === positionColumn(meta, prop),
     );
     const position = model.properties.get(place?.name ?? '');
     return { model, own, target, position: position?.type.kind === 'integer' ? position : undefined };
@@ -119,8 +133,8 @@ export function readOrmModels(
           property.name,
           isDiscriminator ? { ...property, source: 'derived', hasDefault: true } : property,
         );
-        const accessor = accessorOf(prop);
-        if (accessor !== undefined && !meta.properties[accessor]) {
+        const accessor = nameByAccessor(meta, prop);
+        if (accessor !== undefined) {
           model.properties.set(accessor, { ...property, name: accessor });
           model.properties.set(property.name, { ...property, hidden: true });
         }

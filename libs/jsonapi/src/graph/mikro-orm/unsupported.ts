@@ -4,6 +4,7 @@ import { isRecord } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
 import type { Declared } from '../build/declared.js';
 import { leavesOf } from './keys.js';
+import { isPolymorphic } from './members.js';
 import type { OrmSource } from './read-models.js';
 
 const isRawOrder = (orderBy: unknown): boolean =>
@@ -36,7 +37,9 @@ function checkEntity(meta: EntityMetadata, { relationships, options }: Declared,
       'Move the SQL to a @Formula() and order by that',
     );
   }
-  for (const { name } of meta.relations.filter((prop) => prop.polymorphic && relationships.get(prop.name))) {
+  for (const { name } of meta.relations.filter(
+    (prop) => isPolymorphic(prop) && relationships.get(prop.name),
+  )) {
     const remedy = 'Give its targets a base entity and link to that, or do not expose it';
     mistakes.add(
       `${meta.className}.${name}`,

@@ -11,6 +11,7 @@ import { isRecord, present } from '../../../../protocol/src/index.js';
 import type { Naming } from '../naming.js';
 import type { JsonTypeName } from '../resource-options.js';
 import { fromJson, storableJson } from '../values/from-json.js';
+import { isoDuration } from '../values/intervals.js';
 import { toJson } from '../values/to-json.js';
 import {
   type CustomValueType,
@@ -18,6 +19,7 @@ import {
   ValueError,
   type ValueType,
 } from '../values/value-type.js';
+import { itemConverters } from './internals.js';
 
 const BUILT_IN: readonly unknown[] = Object.values(types);
 const PRIMITIVES = ['string', 'number', 'boolean'];
@@ -25,8 +27,12 @@ const PRIMITIVES = ['string', 'number', 'boolean'];
 function intervalType(platform: Platform): ValueType {
   const toIso = (value: unknown): string => {
     if (typeof value === 'string' && value.startsWith('P')) return value;
-    const parsed = typeof value === 'string' ? platform.convertIntervalToJSValue(value) : value;
-    return (parsed as { toISOStringShort(): string }).toISOStringShort();
+    return isoDuration(
+      (typeof value === 'string' ? platform.convertIntervalToJSValue(value) : value) as Record<
+        string,
+        number
+      >,
+    );
   };
   return { kind: 'interval', toIso };
 }
@@ -61,7 +67,39 @@ export function columnValueType(columnType: string, runtime: string, platform: P
   if (name === 'uuid') return { kind: 'uuid' };
   if (name === 'bytea') return { kind: 'binary' };
   if (/^(char|bpchar|character)$/.test(name)) return { kind: 'text', length: first, padded: true };
-  return { kind: 'text', length: /^(varchar|character varying)$/.test(name) ? first : undefined };
+  if (/^(varchar|character varying)$/.test(name)) return { kind: 'text', length: first };
+  if (/^(ci)?text$/.test(name)) return { kind: 'text' };
+  return { kind: 'text', isOpaque: true, hasInstants: /^tstz(multi)?range$/.test(name) };
+}
+
+/** A formula that is only known to give a number. MikroORM takes it for an integer. */
+export const isNumberFormula = ({ formula, type, columnTypes }: EntityProperty): boolean =>
+  !!formula && /^number$/i.test(type) && columnTypes[0] === 'int';
+
+/** A column of a type that is not known here, such as a domain, holds what the property's own type says. */
+export function storedType(prop: EntityProperty, runtime: string, platform: Platform): ValueType {
+  const column = columnValueType(prop.columnTypes?.[0] ?? 'json', runtime, platform);
+  if (isNumberFormula(prop)) return { kind: 'float', bits: 64 };
+  if (column.kind === 'integer' && prop.runtimeType === 'boolean')
+    return { kind: 'boolean', storedAs: 'integer' };
+  if (column.kind !== 'text' || hasUserType(prop)) return column;
+  if (prop.customType instanceof types.json) return { kind: 'json' };
+  if (prop.customType instanceof types.array) return { kind: 'array', element: { kind: 'text' } };
+  if (runtime === 'Date' && !column.isOpaque) return { kind: 'timestamp', precision: 3, heldAs: 'Date' };
+  if (!column.isOpaque) return column;
+  if (/^number$/i.test(prop.type))
+    return prop.primary ? { kind: 'integer', bits: 64 } : { kind: 'float', bits: 64 };
+  const declared = prop.customType ?? platform.getMappedType(prop.type ?? 'unknown');
+  const own =
+    declared instanceof types.unknown
+      ? column
+      : columnValueType(declared.getColumnType({ ...prop, columnTypes: [] }, platform), runtime, platform);
+  // The domain's own limits are the database's to check.
+  return own.kind === 'text'
+    ? column
+    : own.kind === 'decimal'
+      ? { kind: 'decimal', heldAs: own.heldAs }
+      : own;
 }
 
 function customValueType(
@@ -159,8 +197,8 @@ function arrayType({ type, customType }: EntityProperty, column: ValueType): Val
   const element: ValueType =
     type === 'number[]' && column.kind === 'text' ? { kind: 'float', bits: 64 } : column;
   if (!(customType instanceof types.array) || element.kind === 'interval') return { kind: 'array', element };
-  const { toJsValue, toDbValue } = customType as unknown as Record<string, (item: unknown) => unknown>;
-  return { kind: 'array', element, toItem: toJsValue, fromItem: toDbValue };
+  const mayNest = !type.endsWith('[]') && !['text', 'json', 'array'].includes(element.kind);
+  return { kind: 'array', element, mayNest, ...itemConverters(customType) };
 }
 
 /** Whether a type of the user's, not one of MikroORM's own, converts the property. */
@@ -171,7 +209,7 @@ export function hasUserType({ customType }: EntityProperty): boolean {
 export function valueTypeOf(prop: EntityProperty, platform: Platform, naming: Naming): ValueType {
   if (prop.kind === ReferenceKind.EMBEDDED) return embeddableType(prop, platform, naming);
   if (prop.customType && hasUserType(prop)) return customValueType(prop.customType, prop, platform);
-  const column = columnValueType(prop.columnTypes?.[0] ?? 'json', prop.runtimeType, platform);
+  const column = storedType(prop, prop.runtimeType, platform);
   if (!prop.items?.length) return column.kind === 'array' ? arrayType(prop, column.element) : column;
   const choice: ValueType = { kind: 'enum', values: prop.items };
   return column.kind === 'array' ? { kind: 'array', element: choice } : choice;

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { compareDecimals, parseDecimal } from '../../../../protocol/src/index.js';
+import { compareDecimals, isList, isRecord, parseDecimal } from '../../../../protocol/src/index.js';
 import { durationInSeconds, epochMicroseconds, hasMicroseconds, parseTimestamp } from './time.js';
 import { toJson } from './to-json.js';
 import type { ValueType } from './value-type.js';
@@ -46,10 +46,21 @@ export function compareValues(type: ValueType, left: unknown, right: unknown): n
   }
 }
 
+function isFinerThanShown(type: ValueType, value: unknown): boolean {
+  if (value instanceof Date) return hasMicroseconds(value);
+  if (type.kind === 'array')
+    return isList(value) && value.some((item) => isFinerThanShown(type.element, item));
+  return (
+    type.kind === 'object' &&
+    isRecord(value) &&
+    type.members.some((member) => isFinerThanShown(member.type, value[member.property]))
+  );
+}
+
 /** Whether writing `sent` over `stored` would change nothing that a client can see or has said. */
 export function isUnchanged(type: ValueType, stored: unknown, sent: unknown): boolean {
   if (stored === undefined) return sent === null;
-  if (sent instanceof Date && hasMicroseconds(sent)) return false;
+  if (isFinerThanShown(type, sent)) return false;
   if (type.kind === 'decimal' && stored !== null && sent !== null) return compareNumbers(stored, sent) === 0;
   return isDeepStrictEqual(toJson(type, stored), toJson(type, sent));
 }

@@ -7,8 +7,9 @@ import {
   writeMember,
 } from '../../../../protocol/src/index.js';
 import { quoted } from '../../support/suggest.js';
+import { withDoubles } from './json-digits.js';
 import { numberFromText, readBigint, readDecimal, readFloat, readInteger } from './numbers.js';
-import { durationInSeconds, parseDate, parseTime, parseTimestamp, preciseIso } from './time.js';
+import { durationInSeconds, parseDate, parseTime, parseTimestamp, preciseIso, rangeInUtc } from './time.js';
 import { type ArrayValueType, type ObjectValueType, ValueError, type ValueType } from './value-type.js';
 
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
@@ -25,16 +26,30 @@ function text(json: unknown, length?: number): string {
   return json;
 }
 
-/** Any JSON that PostgreSQL can hold and that comes back the same. */
-export function storableJson(json: unknown): unknown {
-  if (json instanceof ExactNumber) throw new ValueError('holds a number with more digits than can be kept');
-  if (typeof json === 'string') text(json);
-  else if (isList(json)) json.forEach(storableJson);
+/** Gives the numbers in it that a double would round. */
+function checkJson(json: unknown, inexact: ExactNumber[] = []): ExactNumber[] {
+  if (json instanceof ExactNumber) inexact.push(json);
+  else if (typeof json === 'string') text(json);
+  else if (isList(json)) for (const item of json) checkJson(item, inexact);
   else if (isRecord(json)) {
     if (Object.hasOwn(json, '__proto__')) throw new ValueError("holds a member named '__proto__'");
-    Object.entries(json).forEach(storableJson);
+    for (const name of Object.keys(json)) checkJson(json[text(name)], inexact);
   }
+  return inexact;
+}
+
+/** For code of the host's: any JSON that PostgreSQL can hold and that comes back the same. */
+export function storableJson(json: unknown): unknown {
+  if (checkJson(json).length > 0) throw new ValueError('holds a number with more digits than can be kept');
   return json;
+}
+
+/** PostgreSQL would spell out `1e99999` in full. */
+function exactJson(json: unknown): unknown {
+  const inexact = checkJson(json);
+  if (inexact.some(({ digits }) => [0, Infinity].includes(Math.abs(Number(digits)))))
+    throw new ValueError('holds a number that is out of range');
+  return inexact.length > 0 ? withDoubles(json) : json;
 }
 
 function within<R>(place: string, read: () => R): R {
@@ -45,11 +60,20 @@ function within<R>(place: string, read: () => R): R {
   }
 }
 
-function array({ element, toItem }: ArrayValueType, json: unknown): unknown[] {
+const sizesOf = (json: unknown): string => (isList(json) ? `${json.length} ${sizesOf(json[0])}` : '');
+
+function array(type: ArrayValueType, json: unknown): unknown[] {
+  const { toItem, mayNest } = type;
   if (!isList(json)) throw new ValueError('must be an array');
+  const element = mayNest && isList(json[0]) ? type : type.element;
+  if (
+    element.kind === 'array' &&
+    json.some((row) => isList(row) && (row.length === 0 || sizesOf(row) !== sizesOf(json[0])))
+  )
+    throw new ValueError('must have rows of one length, and no empty one');
   const values = json.map((item, index) => within(`index ${index}`, () => fromJson(element, item)));
   try {
-    return toItem ? values.map((value) => toItem(value)) : values;
+    return toItem && element !== type ? values.map((value) => toItem(value)) : values;
   } catch {
     throw new ValueError('has an item that cannot be read as this type');
   }
@@ -84,7 +108,7 @@ function embeddable(declared: ObjectValueType, json: unknown): object {
 export function fromJson(type: ValueType, json: unknown): unknown {
   switch (type.kind) {
     case 'text':
-      return text(json, type.length);
+      return type.hasInstants ? rangeInUtc(text(json)) : text(json, type.length);
     case 'uuid':
       if (!UUID.test(text(json))) throw new ValueError('must be a UUID');
       return text(json).toLowerCase();
@@ -119,7 +143,7 @@ export function fromJson(type: ValueType, json: unknown): unknown {
       if (!BASE64.test(text(json)) || text(json).length % 4 !== 0) throw new ValueError('must be base64');
       return Buffer.from(text(json), 'base64');
     case 'json':
-      return storableJson(json);
+      return exactJson(json);
     case 'array':
       return array(type, json);
     case 'object':
@@ -141,6 +165,10 @@ export function textToJson(type: ValueType, given: string): unknown {
       return given === 'true' || given === 'false' ? given === 'true' : given;
     case 'enum':
       return type.values.find((value) => String(value) === given) ?? given;
+    // A plus sign that is not encoded comes as a space.
+    case 'timestamp':
+    case 'time':
+      return given.replace(/(?<=:\d\d(?:\.\d+)?) (?=\d\d(?::?\d\d)?$)/, '+');
     case 'custom':
       return textToJson(type.column, given);
     default:
@@ -152,7 +180,7 @@ export function textToJson(type: ValueType, given: string): unknown {
 export function unbounded(type: ValueType): ValueType {
   switch (type.kind) {
     case 'text':
-      return { kind: 'text' };
+      return { ...type, length: undefined, padded: undefined };
     case 'integer':
       return { kind: 'integer', bits: 64 };
     case 'decimal':

@@ -91,3 +91,19 @@ export function durationInSeconds(text: string): number {
   if (!match) throw new ValueError('must be an ISO 8601 duration such as P1DT2H');
   return SECONDS_PER_UNIT.reduce((sum, seconds, unit) => sum + seconds * Number(match[unit + 1] ?? 0), 0);
 }
+
+const BOUND = /"?(\d{4}-\d{2}-\d{2}[^,\])"]{0,40})"?(?=\s*[,\])])/g;
+
+/** A range of instants, or several, with each bound in UTC. One with no offset is in UTC already. */
+export function rangeInUtc(text: string): string {
+  return text.replace(BOUND, (bound, instant: string) => {
+    try {
+      return `"${preciseIso(parseTimestamp(instant.trim(), 6))
+        .replace('T', ' ')
+        .replace(/\.?0*Z$/, '+00')}"`;
+    } catch (error) {
+      if (error instanceof ValueError) return bound;
+      throw error;
+    }
+  });
+}

@@ -1,5 +1,6 @@
 import { formatDecimal, isList, parseDecimal, readMember } from '../../../../protocol/src/index.js';
-import { parseStored } from './time.js';
+import { withDigits } from './json-digits.js';
+import { parseStored, rangeInUtc } from './time.js';
 import { type ArrayValueType, ValueError, type ValueType, variantOf } from './value-type.js';
 
 function timestamp(value: unknown): string | null {
@@ -22,6 +23,10 @@ function decimal(value: unknown, scale: number | undefined): string {
 export function elementsOf({ fromItem }: ArrayValueType, items: readonly unknown[]): readonly unknown[] {
   return fromItem ? items.map((item) => (item === null ? null : fromItem(item))) : items;
 }
+
+/** Whether an item is a row of an array that has more dimensions than its mapping says. */
+export const isRow = ({ element }: ArrayValueType, item: unknown): item is unknown[] =>
+  isList(item) && element.kind !== 'array' && element.kind !== 'json';
 
 /** What a property's value looks like on the wire. */
 export function toJson(type: ValueType, value: unknown): unknown {
@@ -46,7 +51,11 @@ export function toJson(type: ValueType, value: unknown): unknown {
     case 'binary':
       return Buffer.from(value as Uint8Array).toString('base64');
     case 'array':
-      return isList(value) ? elementsOf(type, value).map((item) => toJson(type.element, item)) : value;
+      return isList(value)
+        ? elementsOf(type, value).map((item) =>
+            toJson(isRow(type, item) ? { ...type, fromItem: undefined } : type.element, item),
+          )
+        : value;
     case 'object':
       return Object.fromEntries(
         variantOf(type, value).members.map((member) => [
@@ -56,7 +65,12 @@ export function toJson(type: ValueType, value: unknown): unknown {
       );
     case 'custom':
       return type.toJson(value);
+    case 'boolean':
+      return type.storedAs ? !!value : value;
+    case 'json':
+      return typeof value === 'bigint' ? String(value) : withDigits(value);
     default:
+      if (type.kind === 'text' && type.hasInstants && typeof value === 'string') return rangeInUtc(value);
       return typeof value === 'bigint' ? String(value) : value;
   }
 }

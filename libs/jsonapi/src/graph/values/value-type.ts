@@ -3,8 +3,9 @@ import type { JsonTypeName } from '../resource-options.js';
 
 /** What a column or a plain property holds, with the facts that a value must fit. */
 export type ValueType =
-  | Readonly<{ kind: 'text'; length?: number; padded?: boolean }>
-  | Readonly<{ kind: 'uuid' | 'boolean' | 'json' | 'binary' }>
+  | TextValueType
+  | Readonly<{ kind: 'uuid' | 'json' | 'binary' }>
+  | Readonly<{ kind: 'boolean'; storedAs?: 'integer' }>
   | Readonly<{ kind: 'integer' | 'float'; bits: 16 | 32 | 64 }>
   | Readonly<{ kind: 'bigint'; heldAs: 'bigint' | 'string' | 'number' }>
   | Readonly<{ kind: 'decimal'; precision?: number; scale?: number; heldAs: 'string' | 'number' }>
@@ -17,9 +18,21 @@ export type ValueType =
   | ObjectValueType
   | CustomValueType;
 
+export interface TextValueType {
+  readonly kind: 'text';
+  readonly length?: number;
+  readonly padded?: boolean;
+  /** The column is of a type that only the database can check, such as `inet`. */
+  readonly isOpaque?: boolean;
+  /** It is a range of instants, which PostgreSQL reads and writes in the session's time zone. */
+  readonly hasInstants?: boolean;
+}
+
 export interface ArrayValueType {
   readonly kind: 'array';
   readonly element: ValueType;
+  /** Whether the mapping leaves the number of dimensions open, as PostgreSQL does. */
+  readonly mayNest?: boolean;
   /** Where code holds an item in another form than the column: to that form, and back. */
   readonly toItem?: (value: unknown) => unknown;
   readonly fromItem?: (item: unknown) => unknown;

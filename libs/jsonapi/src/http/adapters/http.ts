@@ -3,6 +3,7 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import { MEDIA_TYPE } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { parseJson, readBytes } from '../../request/body-reader.js';
+import type { Budget } from '../../request/budget.js';
 import { Cancellation } from '../../request/cancellation.js';
 import type { Answer } from '../../response/answers/documents.js';
 import type { Limits } from '../../support/limits.js';
@@ -64,15 +65,15 @@ export function originOf({ protocol, host }: HttpRequest): string {
 const bodies = new Slot<HttpRequest, Buffer>();
 
 /** The body as JSON. Where a parser of the host's has read the stream already, this takes what it left. */
-export async function readBody(request: HttpRequest, limits: Limits): Promise<unknown> {
+export async function readBody(request: HttpRequest, limits: Limits, budget: Budget): Promise<unknown> {
   const stream = request.raw ?? (request as unknown as IncomingMessage);
   if (!stream.readableEnded)
     bodies.set(request, await readBytes(stream, request.headers['content-encoding'], limits));
   const read = bodies.get(request);
-  if (read) return parseJson(read, limits);
+  if (read) return parseJson(read, limits, budget);
   const { rawBody, body = '' } = request;
   const given = rawBody ?? (Buffer.isBuffer(body) || typeof body === 'string' ? body : JSON.stringify(body));
-  return parseJson(Buffer.from(given), limits);
+  return parseJson(Buffer.from(given), limits, budget);
 }
 
 /** Is cancelled if the client hangs up before it has its answer. */

@@ -9,13 +9,25 @@ import { idInUrl } from '../request.parser.js';
 import { ReadEndpoints } from './read.endpoints.js';
 import { WriteGate } from './write.gate.js';
 
-/** A 304 in place of an answer that the client has already. */
-export function unlessKnown<Other>({ headers: sent }: HttpRequest, answer: Answer | Other): Answer | Other {
-  if (sent['if-none-match'] === undefined || !isRecord(answer) || answer.status !== 200) return answer;
+const refusal = (header: string, detail: string) =>
+  new JsonApiError('precondition-failed', { detail, source: { header } });
+
+function assertMatch(wanted: string | undefined, etag: string): void {
+  if (wanted !== undefined && !satisfiesIfMatch(wanted, etag))
+    throw refusal('If-Match', 'The resource has changed since that ETag. Read it again.');
+}
+
+/** For a read: a 412 if the answer is not the one that the client asks for, and a 304 if it has that already. */
+export function underPreconditions<Other>(
+  { headers: sent }: HttpRequest,
+  answer: Answer | Other,
+): Answer | Other {
+  const { 'if-match': wanted, 'if-none-match': known } = sent;
+  if ((wanted ?? known) === undefined || !isRecord(answer) || answer.status !== 200) return answer;
   const { 'Content-Type': _type, ...headers } = (answer as unknown as Answer).headers;
-  return headers.ETag !== undefined && isKnownTo(sent['if-none-match'], headers.ETag)
-    ? { status: 304, headers }
-    : answer;
+  if (headers.ETag === undefined) return answer;
+  assertMatch(wanted, headers.ETag);
+  return isKnownTo(known, headers.ETag) ? { status: 304, headers } : answer;
 }
 
 /** Compares `If-Match` and `If-None-Match` of a write, under the row's lock, with what a GET of the same URL gives. */
@@ -31,10 +43,7 @@ export class Preconditions {
     if ((wanted ?? unwanted) === undefined || endpoint.sentId === undefined) return;
     await this.gate.lock(context, idInUrl(endpoint.resource, endpoint.sentId));
     const etag = String((await this.reads.answerGet(context, endpoint)).headers.ETag);
-    const refusal = (header: string, detail: string) =>
-      new JsonApiError('precondition-failed', { detail, source: { header } });
-    if (wanted !== undefined && !satisfiesIfMatch(wanted, etag))
-      throw refusal('If-Match', 'The resource has changed since that ETag. Read it again.');
+    assertMatch(wanted, etag);
     if (isKnownTo(unwanted, etag))
       throw refusal('If-None-Match', 'The resource exists in a state that the request rules out.');
   }

@@ -5,7 +5,7 @@ import type { ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
 import type { Row } from '../../storage/repository.js';
-import { CollectionPlanner, naturalOrderOf } from '../read/collection.planner.js';
+import { CollectionPlanner } from '../read/collection.planner.js';
 import { INSTANCES } from '../read/read-plan.js';
 
 /** Loads the relationships that getters read onto instances, with only the rows that exist for the caller. */
@@ -26,11 +26,12 @@ export class GetterLoader {
     for (const [name, group] of groupBy(paths, (path) => present(path.split('.')[0]))) {
       const relation = present(resource.model.relations.get(name));
       const target = this.graph.targetOf(resource, relation);
-      const { where, order } = await this.collections.plan(context, target, {}, naturalOrderOf(relation));
+      const { where, pivot, order } = await this.collections.members(context, relation, target);
       const found = await this.reader.findMembers(context, relation, rows, {
         model: relation.target,
         select: INSTANCES,
         where,
+        pivot,
         order,
       });
       for (const { id, values } of rows)

@@ -5,7 +5,6 @@ import type { Relationship, ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
 import type { Row } from '../../storage/repository.js';
-import { naturalOrderOf } from '../read/collection.planner.js';
 import { allOf, IDENTITIES, INSTANCES, type ReadPlan, type Selection, withIds } from '../read/read-plan.js';
 import { Rules } from '../rules/rules.js';
 
@@ -84,11 +83,12 @@ export class Lookup {
       among && withIds(among.map(({ id }) => id)),
       await this.rules.visibility(context, target),
     );
-    const { operand } = naturalOrderOf(relation);
+    const operand = relation.positioned ? ({ kind: 'position', relation } as const) : undefined;
     const plan = {
       model: relation.target,
       select,
       where,
+      pivot: await this.rules.pivot(context, relation),
       order: operand && [{ operand, descending: false }],
     };
     return (await this.reader.findMembers(context, relation, [row], plan)).get(row.id)?.rows ?? [];
@@ -109,19 +109,31 @@ export class Lookup {
 
   /** For the host's code, which is trusted: the targets that the caller cannot see, as entities of the transaction. */
   async hiddenTargets(context: Context, row: Row, { relation, target }: Link): Promise<object[]> {
-    const visibility = await this.rules.visibility(context, target);
-    if (!visibility) return [];
-    const plan = {
+    const [visibility, pivot] = [
+      await this.rules.visibility(context, target),
+      await this.rules.pivot(context, relation),
+    ];
+    if (!visibility && !pivot) return [];
+    const idsWith = async (terms: Pick<ReadPlan, 'where' | 'pivot'>) => {
+      const found = await this.reader.findMembers(context, relation, [row], {
+        model: relation.target,
+        select: IDENTITIES,
+        ...terms,
+      });
+      return found.get(row.id)?.rows.map(({ id }) => id) ?? [];
+    };
+    const seen = new Set(pivot && (await idsWith({ where: visibility, pivot })));
+    const ids = (
+      await idsWith(visibility && !pivot ? { where: { kind: 'not', operand: visibility } } : {})
+    ).filter((id) => !seen.has(id));
+    if (ids.length === 0) return [];
+    const { rows } = await this.reader.find(context, {
       model: relation.target,
-      select: IDENTITIES,
-      where: { kind: 'not', operand: visibility },
-    } as const;
-    const found = (await this.reader.findMembers(context, relation, [row], plan)).get(row.id)?.rows ?? [];
-    if (found.length === 0) return [];
-    const where = withIds(found.map(({ id }) => id));
-    return (await this.reader.find(context, { ...plan, select: INSTANCES, where, use: 'link' })).rows.map(
-      ({ values }) => values,
-    );
+      select: INSTANCES,
+      where: withIds(ids),
+      use: 'link',
+    });
+    return rows.map(({ values }) => values);
   }
 
   /** Refuses a write whose result the caller cannot see, unless each definition that hides it allows that. */

@@ -30,6 +30,7 @@ export interface CollectionPlan {
   readonly where: Condition | undefined;
   readonly order: readonly PlannedOrdering[];
   readonly page: Pagination | undefined;
+  readonly pivot?: Condition;
 }
 
 /** The order that a collection has when nobody asks for one. */
@@ -40,9 +41,9 @@ export interface NaturalOrder {
   readonly sort?: readonly SortKey[];
 }
 
-export function naturalOrderOf(relation: Relation, parentId?: string): NaturalOrder {
-  return relation.positioned
-    ? { operand: { kind: 'position', relation, parentId } }
+export function naturalOrderOf(relation: Relation, parentId?: string, pivot?: Condition): NaturalOrder {
+  return relation.positioned && relation.order.length === 0
+    ? { operand: { kind: 'position', relation, parentId, pivot } }
     : { declared: relation.order };
 }
 
@@ -93,6 +94,17 @@ export class CollectionPlanner {
         (definition, page) => definition.onApplyPagination(page, context),
       ),
     };
+  }
+
+  /** The same for the members that several parents have in one relation. */
+  async members(
+    context: Context,
+    relation: Relation,
+    target: ResourceType,
+    query: Query = {},
+  ): Promise<CollectionPlan> {
+    const plan = await this.plan(context, target, query, naturalOrderOf(relation));
+    return { ...plan, pivot: await this.rules.pivot(context, relation) };
   }
 
   /** A cursor holds only values that the client is shown as they are stored. */

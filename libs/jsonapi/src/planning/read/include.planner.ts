@@ -5,7 +5,7 @@ import { ResourceGraph } from '../../graph/resource-graph.js';
 import { familyOf, type Relationship, relationshipAt, type ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Rules } from '../rules/rules.js';
-import { type CollectionPlan, CollectionPlanner, naturalOrderOf } from './collection.planner.js';
+import { type CollectionPlan, CollectionPlanner } from './collection.planner.js';
 
 export interface IncludePlan {
   /** The resource that has the relationship. Rows of other subtypes are passed over. */
@@ -50,7 +50,7 @@ export class IncludePlanner {
       else if (!can.view || (await this.rules.hides(context, owner, key))) continue;
 
       const collection = toMany
-        ? await this.collections.plan(context, target, { filter, sort, page }, naturalOrderOf(relation))
+        ? await this.collections.members(context, relation, target, { filter, sort, page })
         : undefined;
       const children = await this.plan(context, target, node.children, fromClient !== undefined);
       plans.push({ owner, relationship, collection, isUnscoped: !filter && !sort && !page, children });

@@ -14,6 +14,8 @@ import type { ValueType } from '../../graph/values/value-type.js';
 export interface Step {
   readonly relation: Relation;
   readonly where?: Condition;
+  /** For a many-to-many over an entity: what a row of that entity must match to count as a link. */
+  readonly pivot?: Condition;
 }
 
 /** A value of a row, or of the row that `via` leads to. If it leads nowhere the value is null, and a count 0. */
@@ -27,7 +29,7 @@ export type Operand =
   /** The place of the row's id in a list. */
   | Readonly<{ kind: 'listed'; ids: readonly string[] }>
   /** The place of the row in an ordered collection. */
-  | Readonly<{ kind: 'position'; relation: Relation; parentId?: string }>;
+  | Readonly<{ kind: 'position'; relation: Relation; parentId?: string; pivot?: Condition }>;
 
 /** True or false for each row, never unknown. */
 export type Condition =
@@ -44,11 +46,12 @@ export type Condition =
       operand: Operand;
       values: readonly string[];
     }>
-  | Readonly<{ kind: 'exists'; via: readonly Step[] }>
+  /** With `isDeep`, the targets' own condition looks through more to-manys, and must be worked out once for each target. */
+  | Readonly<{ kind: 'exists'; via: readonly Step[]; isDeep?: boolean }>
   | Readonly<{ kind: 'type'; model: Model; where?: Condition }>
   | Readonly<{ kind: 'ids'; ids: readonly string[] }>
   /** The row is a target of `relation` from one of these parents. */
-  | Readonly<{ kind: 'memberOf'; relation: Relation; ids: readonly string[] }>;
+  | Readonly<{ kind: 'memberOf'; relation: Relation; ids: readonly string[]; pivot?: Condition }>;
 
 /** Null sorts as larger than any value. */
 export interface Ordering {
@@ -61,6 +64,8 @@ export interface Selection {
   readonly properties?: readonly Property[];
   /** With `properties`: each row must also be able to make its instance, if code asks for it. */
   readonly lazyInstances?: boolean;
+  /** Without `properties`: lazy ones that nothing will read. */
+  readonly skipped?: readonly Property[];
   /** The to-ones whose targets' identities are wanted. */
   readonly links: readonly Step[];
 }
@@ -71,6 +76,8 @@ export interface ReadPlan {
   readonly through?: Relation;
   readonly select: Selection;
   readonly where?: Condition;
+  /** For the members of a many-to-many: as in a `Step`. */
+  readonly pivot?: Condition;
   readonly order?: readonly Ordering[];
   /** For a cursor page: a row must also match one of these, of which it never matches two. */
   readonly seek?: readonly Condition[];
@@ -156,6 +163,7 @@ export function stepsWithin(paths: readonly (readonly Step[])[], found: Step[] =
     for (const step of path) {
       found.push(step);
       if (step.where) stepsWithin(pathsIn(step.where), found);
+      if (step.pivot) stepsWithin(pathsIn(step.pivot), found);
     }
   return found;
 }

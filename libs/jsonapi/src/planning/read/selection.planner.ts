@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { getOrCreate, type MaybePromise, type Query } from '../../../../protocol/src/index.js';
+import { getOrCreate, type MaybePromise, type Query, readMember } from '../../../../protocol/src/index.js';
 import { Definitions, RENDER_HOOKS } from '../../definitions/definitions.js';
-import type { Relation } from '../../graph/model.js';
+import type { Property, Relation } from '../../graph/model.js';
 import {
   type Attribute,
   familyOf,
@@ -61,10 +61,10 @@ export class SelectionPlanner {
     const mayInclude = !!query.include?.length || definitions.anywhere('onApplyIncludes');
     const links = new Map<Relation, Step>();
     let isFixed = !query.fields?.size && !definitions.inFamily(resource, 'onApplySparseFieldSet');
-    let attributes: readonly Attribute[] = [];
+    const attributes: Attribute[] = [];
     for (const member of familyOf(resource)) {
       const fieldset = await this.fieldset(context, member, query);
-      ({ attributes } = fieldset);
+      attributes.push(...fieldset.attributes);
       for (const relationship of (mayInclude ? await this.fieldset(context, member, {}) : fieldset)
         .relationships) {
         if (relationship.toMany || links.has(relationship.relation)) continue;
@@ -77,8 +77,28 @@ export class SelectionPlanner {
       RENDER_HOOKS.some((hook) => definitions.has(resource, hook)) ||
       attributes.some(({ property }) => property.source === 'computed');
     const properties = needsInstances ? undefined : attributes.map(({ property }) => property);
-    const selection = { properties, links: [...links.values()] };
+    const skipped = needsInstances ? this.unread(resource, attributes) : undefined;
+    const selection = { properties, skipped, links: [...links.values()] };
     if (isFixed) this.fixedSelections.set(resource, selection);
     return selection;
+  }
+
+  /** The lazy attributes that are not shown. A getter may read any, and a hook those that its class names. */
+  private unread(resource: ResourceType, shown: readonly Attribute[]): Property[] {
+    const family = familyOf(resource);
+    const lazy = family.flatMap(({ attributes }) =>
+      attributes.flatMap(({ property }) => (property.isLazy ? property : [])),
+    );
+    if (lazy.length === 0 || shown.some(({ property }) => property.source === 'computed')) return [];
+    const entries = family.flatMap((member) =>
+      RENDER_HOOKS.flatMap((hook) => this.definitions.entries(member, hook)),
+    );
+    const code = entries.map(({ provider }) =>
+      [provider.class, ...RENDER_HOOKS.map((hook) => readMember(provider.sample, hook))].join(),
+    );
+    const named = new Set(code.join().match(/(?<![\w$/-])[\w$]+/g));
+    return lazy.filter(
+      ({ name }) => !named.has(name) && !shown.some(({ property }) => property.name === name),
+    );
   }
 }

@@ -12,7 +12,7 @@ import {
 } from '../../../../protocol/src/index.js';
 import type { FilterFunctions } from '../../graph/filter-function.js';
 import { canonicalId, idOfTarget, keyValue } from '../../graph/ids.js';
-import { isKindOf, type Model } from '../../graph/model.js';
+import { isKindOf, type Model, type Relation } from '../../graph/model.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
 import type { ResourceRef } from '../../graph/resource-options.js';
 import { classOf } from '../../graph/resource-ref.js';
@@ -24,6 +24,7 @@ import {
   keyOperands,
   NOTHING,
   type Operand,
+  pathsIn,
   type Step,
   typeOf,
   withIds,
@@ -34,6 +35,8 @@ export interface Guard {
   readonly filterFunctions: FilterFunctions;
   /** Which rows of a resource exist for this request. */
   visibility(resource: ResourceType): MaybePromise<Condition | undefined>;
+  /** Which links of a many-to-many do. */
+  pivot(relation: Relation): MaybePromise<Condition | undefined>;
   /** Throws a 403 if the field is hidden for this request. */
   requireField(resource: ResourceType, key: string, parameter: string): Promise<void>;
 }
@@ -88,6 +91,7 @@ export async function walk(
     via.push({
       relation,
       where: fromClient !== undefined && resource ? await guard.visibility(resource) : undefined,
+      pivot: fromClient !== undefined && relation.toMany ? await guard.pivot(relation) : undefined,
     });
   }
   return { model, resource, via };
@@ -109,12 +113,13 @@ export function operandsAt(end: End, { kind, path }: FieldOperand | CountOperand
 }
 
 /** Whether `where` holds for the row itself, or for a row that `via` leads to. */
-function reaching(via: readonly Step[], where: Condition | undefined): Condition {
+function reaching(via: readonly Step[], where: Condition | undefined, isDeep?: boolean): Condition {
   const last = via.at(-1);
   if (!last) return present(where);
   return {
     kind: 'exists',
-    via: [...via.slice(0, -1), { relation: last.relation, where: allOf(last.where, where) }],
+    via: [...via.slice(0, -1), { ...last, where: allOf(last.where, where) }],
+    isDeep,
   };
 }
 
@@ -205,7 +210,13 @@ export async function resolveFilter(node: FilterNode, start: Position, guard: Gu
     case 'has': {
       const end = await endOf(node.path);
       operandsAt(end, { kind: 'count', path: node.path });
-      return reaching(end.via, node.filter && (await resolveFilter(node.filter, end, guard)));
+      const where = node.filter && (await resolveFilter(node.filter, end, guard));
+      // Where rows share their targets, each level of a client's filter would multiply the work of the next.
+      const isShared = end.via.some(({ relation }) => relation.heldBy !== 'target');
+      const goesOn = pathsIn(where)
+        .flat()
+        .some(({ relation }) => relation.toMany);
+      return reaching(end.via, where, node.fromClient !== undefined && isShared && goesOn);
     }
     case 'isType': {
       const end = node.path === undefined ? { ...start, via: [] } : await endOf(node.path);

@@ -7,6 +7,7 @@ import {
 } from '../../../../protocol/src/index.js';
 import { type AnyDefinition, type DefinitionEntry, Definitions } from '../../definitions/definitions.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
+import type { Relation } from '../../graph/model.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import { familyOf, type Relationship, type ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
@@ -39,6 +40,8 @@ export function fieldForbidden(
 /** The access rules: which rows and which fields exist for the caller of an operation. */
 @Injectable()
 export class Rules {
+  private readonly pivots = new Map<Relation, ResourceType | null>();
+
   constructor(
     private readonly graph: ResourceGraph,
     private readonly definitions: Definitions,
@@ -51,6 +54,16 @@ export class Rules {
     return getOrCreate(verdictsOf(context).rows, resource, () =>
       this.rowsAllowedBy(context, resource, () => true),
     );
+  }
+
+  /** Which rows of a many-to-many's own entity exist, and so which links. Nothing if all do. */
+  pivot(context: Context, relation: Relation): MaybePromise<Condition | undefined> {
+    const resource = getOrCreate(
+      this.pivots,
+      relation,
+      () => (relation.pivot && this.graph.find(relation.pivot.model.class)) ?? null,
+    );
+    return resource ? this.visibility(context, resource) : undefined;
   }
 
   /** What the result of a write must match. */
@@ -106,6 +119,7 @@ export class Rules {
       graph: this.graph,
       filterFunctions: this.settings.options.filterFunctions ?? {},
       visibility: (resource) => this.visibility(context, resource),
+      pivot: (relation) => this.pivot(context, relation),
       requireField: async (resource, key, parameter) => {
         if (
           this.definitions.inFamily(resource, 'onApplySparseFieldSet') &&

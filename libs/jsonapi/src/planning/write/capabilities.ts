@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
-import { pointerTo } from '../../../../protocol/src/index.js';
+import { ExactNumber, parseDocument, pointerTo } from '../../../../protocol/src/index.js';
 import { atOnce, Definitions } from '../../definitions/definitions.js';
 import { at, catalogued, type ErrorInit, JsonApiError } from '../../errors/json-api-error.js';
 import type { Attribute, Field, ResourceType } from '../../graph/resource-type.js';
@@ -26,7 +26,10 @@ export function readOnly(field: Field, pointer = pointerTo('data', `${field.kind
 const hasConverter = ({ converter, type, property }: Attribute) => !!converter || type !== property.type;
 
 function showsExactly(entity: object, attribute: Attribute, json: unknown): boolean {
-  const shown: unknown = JSON.parse(stringify(encodeValue(attribute, attribute.property.get(entity))));
+  const shown: unknown = parseDocument(
+    stringify(encodeValue(attribute, attribute.property.get(entity))),
+    (digits) => new ExactNumber(digits),
+  );
   return isDeepStrictEqual(shown, json);
 }
 
@@ -88,7 +91,10 @@ export class Capabilities {
     const { stored } = context;
     const isWritable = ({ can }: Attribute) => (isNew ? can.create : can.change);
     const isMasked = this.definitions.has(resource, 'onSerialize');
-    if (!isMasked && [...attributes.keys()].every((one) => isWritable(one) && !hasConverter(one)))
+    if (
+      !isMasked &&
+      [...attributes].every(([one, { misfit }]) => isWritable(one) && !hasConverter(one) && !misfit)
+    )
       return attributes;
     const shown = stored && (await this.asShown(context, resource, stored, [...attributes.keys()]));
     const kept = new Map<Attribute, SentAttribute>();
@@ -105,7 +111,10 @@ export class Capabilities {
         showsExactly(stored.values, attribute, sent.json)
       ) {
         // A converter may round, or encrypt anew each time.
-        kept.set(attribute, { ...sent, value: property.get(stored.values) });
+        kept.set(attribute, { json: sent.json, value: property.get(stored.values) });
+      } else if (sent.misfit !== undefined) {
+        if (!stored || !isEchoed())
+          context.modelState.report({ field: attribute.key, code: 'invalid-value', message: sent.misfit });
         // A value that `onSerialize` masks must not be overwritten by its mask.
       } else if (!(isMasked && stored && isEchoed() && !shows(stored.values, attribute, sent.json)))
         kept.set(attribute, sent);

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { groupBy } from '../../../../protocol/src/index.js';
 import { at, catalogued, type ErrorInit, JsonApiError } from '../../errors/json-api-error.js';
-import { canonicalId, idOfTarget } from '../../graph/ids.js';
+import { canonicalId, hasSpellings, idOfTarget } from '../../graph/ids.js';
 import { isKindOf, modelOf, type Relation } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { targetsIn } from '../../request/changes.js';
@@ -120,11 +120,17 @@ export class LinkTargets {
 
   private async byIds(context: Context, target: ResourceType, ids: readonly (string | undefined)[]) {
     const wanted = [...new Set(ids)].filter((id) => id !== undefined);
-    return new Map(
-      (await this.lookup.byIds(context, target, wanted, { select: INSTANCES, use: 'link' })).map((row) => [
-        row.id,
-        row,
-      ]),
-    );
+    const read = (some: readonly string[]) =>
+      this.lookup.byIds(context, target, some, { select: INSTANCES, use: 'link' });
+    const found = new Map((await read(wanted)).map((row) => [row.id, row]));
+    // Only the database can tell which row an id in another spelling stands for.
+    let misses = found.size > 0 && hasSpellings(target.model.key) ? 0 : MOST_ERRORS;
+    for (const id of wanted) {
+      if (found.has(id) || misses >= MOST_ERRORS) continue;
+      const [row] = await read([id]);
+      if (row) found.set(id, row);
+      else misses++;
+    }
+    return found;
   }
 }

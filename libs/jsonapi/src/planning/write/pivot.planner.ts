@@ -56,11 +56,14 @@ export class PivotPlanner {
     if (!pivot) return toEnd(moved ?? added);
 
     const { own, target, position, model } = pivot;
+    // A hidden row is as good as none, unless the pair is its key.
+    const isPair = model.key.properties.every((name) => name === own.name || name === target.name);
+    const where = isPair ? undefined : await this.rules.pivot(context, relation);
     const there = await this.rowsOf(
       context,
       pivot,
       added.map(({ id }) => id),
-      { select: { properties: [], links: [{ relation: target }] } },
+      { select: { properties: [], links: [{ relation: target }] }, where },
     );
     const linked = new Set(there.map(({ links }) => links[target.name]?.id));
     let place = position && added.length > 0 ? await this.lastPlace(context, pivot, position) : 0;

@@ -12,13 +12,14 @@ import {
 import { Discovery, type Provided } from '../../definitions/discovery.js';
 import { CURSOR_PROFILE } from '../../query/page-parser.js';
 import { formatQueryString } from '../../query/query-string.js';
+import { type Budget, WEIGHT, weightOfJson } from '../../request/budget.js';
 import type { Context } from '../../request/context.js';
 import { formatMediaType, HAL_MEDIA_TYPE } from '../../request/media-types.js';
 import { Settings } from '../../settings.js';
 import { type DocumentParts, documentText, type IMetaProvider } from '../document-text.js';
 import { reportError } from '../error-objects.js';
-import { digest, etagOf } from '../etag.js';
-import { encode, hasMembers, toBuffer } from '../json.js';
+import { digest, digestWithout, etagOf } from '../etag.js';
+import { encode, hasMembers, lengthOf, toBuffer } from '../json.js';
 import { pageLinks } from '../page-links.js';
 import { type AnswerPlan, isPage, type Primary } from '../presenter.js';
 import { translateError } from '../translate-error.js';
@@ -61,6 +62,11 @@ export function topLevel(
 }
 
 const listed = (uris: readonly string[]) => (uris.length > 0 ? [...new Set(uris)] : undefined);
+/** For an answer that is parsed again, changed and written anew. */
+export function spendOnParsing(budget: Budget, pieces: readonly string[]): void {
+  for (const piece of pieces) budget.spend(2 * (piece.length * WEIGHT.character + weightOfJson(piece)));
+}
+
 const asHal = (body: Buffer) =>
   Buffer.from(stringifyDocument(toHal(parseDocument(body.toString()) as JsonApiDocument)));
 
@@ -101,6 +107,8 @@ export class Documents {
     if (!hasMembers(provided)) provided = undefined;
     const own = documentText(parts);
     const text = provided ? documentText({ ...parts, meta: { ...provided, ...parts.meta } }) : own;
+    context.budget.assertAnswerable(lengthOf(text));
+    if (mediaType.hal) spendOnParsing(context.budget, text);
     const body = mediaType.hal ? asHal(toBuffer(text)) : toBuffer(text);
     const headers: Record<string, string> = {
       'Content-Type': mediaType.hal ? HAL_MEDIA_TYPE : formatMediaType(mediaType),
@@ -110,10 +118,10 @@ export class Documents {
     if (etag) {
       const exact = () => (text === own && !mediaType.hal ? body : toBuffer(own));
       const state =
-        etag === 'portable' ? own.join('').replaceAll(origin, '') + (page?.digest ?? '') : exact();
+        etag === 'portable' ? digestWithout(origin, [...own, page?.digest ?? '']) : digest(exact());
       // HAL is another representation of the same state: a cache tells the two apart, and `If-Match` does not.
       const extra = provided && encode(provided);
-      headers.ETag = etagOf(digest(state), mediaType.hal ? `${HAL_MEDIA_TYPE} ${extra ?? ''}` : extra);
+      headers.ETag = etagOf(state, mediaType.hal ? `${HAL_MEDIA_TYPE} ${extra ?? ''}` : extra);
     }
     return { status, headers, body };
   }

@@ -78,6 +78,10 @@ export class Renderer {
         });
       });
     }
-    return (node) => present(renderers.get(node.resource))(node);
+    return (node) => {
+      const text = present(renderers.get(node.resource))(node);
+      context.budget.answer(text.length);
+      return text;
+    };
   }
 }

@@ -73,10 +73,11 @@ export class Finder {
         relationship,
         relation.heldBy === 'self' ? INSTANCES : IDENTITIES,
       );
+      const pivot = await this.rules.pivot(context, relation);
       const where: Condition =
         relation.heldBy === 'self'
           ? withIds(heldIds(relation, parent))
-          : { kind: 'memberOf', relation, ids: [parent.id] };
+          : { kind: 'memberOf', relation, ids: [parent.id], pivot };
       // The ETag of a relationship must change with any member, not only those of the first page.
       const digest = context.operation === 'getRelationship' && !!context.select;
       return this.page(
@@ -85,7 +86,7 @@ export class Finder {
           resource,
           where,
           digest,
-          natural: relation.heldBy === 'self' ? undefined : naturalOrderOf(relation, parent.id),
+          natural: relation.heldBy === 'self' ? undefined : naturalOrderOf(relation, parent.id, pivot),
         },
         query,
       );

@@ -4,11 +4,7 @@ import { isKindOf } from '../../graph/model.js';
 import type { Relationship } from '../../graph/resource-type.js';
 import { GetterLoader } from '../../planning/lookup/getter.loader.js';
 import { Lookup } from '../../planning/lookup/lookup.js';
-import {
-  type CollectionPlan,
-  CollectionPlanner,
-  naturalOrderOf,
-} from '../../planning/read/collection.planner.js';
+import { type CollectionPlan, CollectionPlanner } from '../../planning/read/collection.planner.js';
 import type { IncludePlan } from '../../planning/read/include.planner.js';
 import { IDENTITIES, type Selection } from '../../planning/read/read-plan.js';
 import { SelectionPlanner } from '../../planning/read/selection.planner.js';
@@ -62,7 +58,7 @@ export class Includer {
       for (const relationship of fieldset.relationships.filter(({ alwaysLinked }) => alwaysLinked)) {
         const { relation, target, key } = relationship;
         const parents = [...byId.values()].filter(({ members }) => !members?.has(key));
-        const collection = await this.collections.plan(context, target, {}, naturalOrderOf(relation));
+        const collection = await this.collections.members(context, relation, target);
         const found = await this.findMembers(context, parents, relationship, collection, IDENTITIES);
         for (const parent of parents)
           linkMembers(parent, relationship, found.get(parent.row.id) ?? NO_MEMBERS);
@@ -122,7 +118,7 @@ export class Includer {
     context: Context,
     parents: readonly Node[],
     { relation, target }: Relationship,
-    { where, order, page }: CollectionPlan,
+    { where, pivot, order, page }: CollectionPlan,
     select: Selection,
   ) {
     const total = target.totals === 'none' ? 'none' : 'exact';
@@ -132,6 +128,7 @@ export class Includer {
       model: target.model,
       select,
       where,
+      pivot,
       order,
       ...paging,
     });

@@ -2,29 +2,32 @@ import {
   type Connection,
   type EntityManager,
   FlushMode,
-  type MikroORM,
   TransactionContext,
   TransactionEventBroadcaster,
   Utils,
 } from '@mikro-orm/core';
-import { getOrCreate, present } from '../../../../protocol/src/index.js';
+import type { ModuleRef } from '@nestjs/core';
+import { present } from '../../../../protocol/src/index.js';
+import type { Mistakes } from '../../errors/configuration-error.js';
+import { allowSameSessionContext, isManaged } from '../../graph/mikro-orm/internals.js';
+import type { OrmSource } from '../../graph/mikro-orm/read-models.js';
 import { type Model, rootOf } from '../../graph/model.js';
 import type { WriteStep } from '../../planning/write/write-plan.js';
-import type { Cancellation } from '../../request/cancellation.js';
 import { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
-import type { Participant } from '../../request/transaction.js';
+import type { Caller, Participant } from '../../request/transaction.js';
 import type { Settings } from '../../settings.js';
-import { Slot } from '../../support/slot.js';
 import type { Tracer } from '../../support/tracer.js';
 import type { Database, Statements } from '../repositories.js';
 import type { IResourceRepository } from '../repository.js';
-import { Executor, type KyselyTransaction } from './connection/executor.js';
-import { connectionOf, HostTransactions } from './connection/host-transactions.js';
+import { Executor } from './connection/executor.js';
+import { HostTransactions } from './connection/host-transactions.js';
+import { connectionOf, type KyselyTransaction } from './connection/kysely-internals.js';
 import { Tables } from './connection/tables.js';
 import { asConnectionError, explain } from './errors.js';
-import { allowSameSessionContext, isManaged } from './internals.js';
+import { Managers } from './managers.js';
 import { Mapping } from './mapping.js';
+import { blameRead } from './read/blame.js';
 import { findMembers, findRows } from './read/reads.js';
 import { Session } from './session.js';
 import { StepRunner } from './write/steps.js';
@@ -42,14 +45,15 @@ export class OrmDatabase implements Database {
   private readonly executor: Executor;
   private readonly tables = new Tables();
   private readonly hosts = new HostTransactions();
-  /** A request keeps to one replica, and to the primary once it has written. */
-  private readonly connections = new Slot<Cancellation, Connection>();
+  private readonly managers: Managers;
 
   constructor(
-    private readonly orm: MikroORM,
+    { name, orm }: OrmSource,
     private readonly settings: Settings,
     tracer: Tracer,
+    modules: ModuleRef,
   ) {
+    this.managers = new Managers(orm, name, modules);
     this.mapping = new Mapping(orm);
     this.executor = new Executor(orm, settings, tracer);
     orm.em.getEventManager().registerSubscriber(this.hosts);
@@ -57,13 +61,23 @@ export class OrmDatabase implements Database {
 
   /** Reads are compiled to SQL. Writes go the way of a plan's steps. */
   readonly repository: Required<IResourceRepository> = {
-    find: async (plan, context) => findRows(await this.session(context), plan, context.resource?.model),
-    findMembers: async (plan, parents, context) => findMembers(await this.session(context), plan, parents),
+    find: async (plan, context) =>
+      findRows(await this.session(context), plan, context.resource?.model).catch((error) =>
+        Promise.reject(blameRead(error, plan, context)),
+      ),
+    findMembers: async (plan, parents, context) =>
+      findMembers(await this.session(context), plan, parents).catch((error) =>
+        Promise.reject(blameRead(error, plan, context)),
+      ),
     save: async (entities, context) => (await this.steps(context)).save(this.writtenBy(context), entities),
     remove: async (entity, context) => (await this.steps(context)).remove(this.writtenBy(context), [entity]),
     link: async (relation, pairs, context) => (await this.steps(context)).link(relation, pairs),
     unlink: async (relation, pairs, context) => (await this.steps(context)).unlink(relation, pairs),
   };
+
+  check(mistakes: Mistakes): Promise<void> {
+    return this.managers.check(mistakes);
+  }
 
   async run(step: WriteStep, byRepository: (() => Promise<void>) | undefined): Promise<void> {
     await (await this.steps(step.context)).run(step, byRepository);
@@ -82,23 +96,25 @@ export class OrmDatabase implements Database {
     return (text, values) => session.rows({ text, values });
   }
 
-  async begin(cancellation: Cancellation): Promise<Joined> {
+  async begin(caller: Caller): Promise<Joined> {
+    const { cancellation } = caller;
     cancellation.throwIfCancelled();
-    const ambient = this.orm.em.getContext(false);
+    const ambient = await this.managers.of(caller.request);
     const outer = ambient.getTransactionContext<KyselyTransaction>();
     if (outer) await ambient.flush();
     // With any other flush mode, a query in a hook would write an entity that is not validated yet.
     const em = ambient.fork({ flushMode: FlushMode.COMMIT, disableTransactions: false });
     allowSameSessionContext(em);
-    const connection = em.getConnection('write');
-    this.connections.set(cancellation, connection);
+    const connection = this.executor.replicas.keepToPrimary(cancellation);
     const rollback = () => em.rollback().catch(() => {}); // A lost connection has rolled back by itself.
     const unwatch = await this.executor
       .connecting(async (connected) => {
         await this.executor.open(connection);
         await em.begin(outer ? { ctx: outer } : { isolationLevel: this.settings.options.isolationLevel });
-        const transaction = present(em.getTransactionContext<KyselyTransaction>());
-        const stop = await this.executor.watch(transaction, cancellation);
+        const stop = await this.executor.watch(
+          present(em.getTransactionContext<KyselyTransaction>()),
+          cancellation,
+        );
         try {
           connected();
           return stop;
@@ -109,7 +125,8 @@ export class OrmDatabase implements Database {
       })
       .catch(rethrow);
 
-    const session = this.sessionOn(em, connection, cancellation);
+    const session = this.sessionOn(em, connection, caller);
+    const transaction = present(em.getTransactionContext<KyselyTransaction>());
     const run = (text: string) => session.rows({ text, values: [] });
     const outerConnection = outer && (await connectionOf(outer));
     return {
@@ -134,32 +151,35 @@ export class OrmDatabase implements Database {
           .then(unwatch, rethrow);
         em.resetTransactionContext();
       },
-      rollback: () => rollback().then(unwatch),
+      async rollback() {
+        await rollback().then(unwatch);
+        // A hook that has outlasted its request may go on, and must not write outside the transaction.
+        if (cancellation.reason) em.setTransactionContext(transaction);
+      },
       defer: outerConnection && ((effects) => this.hosts.defer(outerConnection, outer, effects)),
     };
   }
 
-  private sessionOn(em: EntityManager, connection: Connection, cancellation: Cancellation): Session {
-    return new Session(this.mapping, this.executor, this.tables, em, connection, cancellation);
+  private sessionOn(em: EntityManager, connection: Connection, caller: Caller): Session {
+    return new Session(this.mapping, this.executor, this.tables, em, connection, caller);
   }
 
-  private async session(context: JsonApiContext): Promise<Session> {
-    const { cancellation, openTransaction } = Context.of(context);
-    if (openTransaction) return (await openTransaction.join<Joined>(this)).session;
-    const em = this.orm.em.getContext(false);
-    const kind = this.orm.config.get('preferReadReplicas') ? 'read' : 'write';
+  private async session(given: JsonApiContext): Promise<Session> {
+    const context = Context.of(given);
+    if (context.openTransaction) return (await context.openTransaction.join<Joined>(this)).session;
+    const em = await this.managers.of(context.request);
     const connection = em.isInTransaction()
       ? em.getConnection('write')
-      : getOrCreate(this.connections, cancellation, () => em.getConnection(kind));
-    return this.sessionOn(em, connection, cancellation);
+      : this.executor.replicas.for(context.cancellation);
+    return this.sessionOn(em, connection, context);
   }
 
   /** Outside a transaction, code that calls the repository writes through the entity manager in force. */
-  private async steps(context: JsonApiContext): Promise<StepRunner> {
-    const { openTransaction, cancellation } = Context.of(context);
-    if (openTransaction) return (await openTransaction.join<Joined>(this)).steps;
-    const em = this.orm.em.getContext(false);
-    return new StepRunner(this.sessionOn(em, em.getConnection('write'), cancellation), false);
+  private async steps(given: JsonApiContext): Promise<StepRunner> {
+    const context = Context.of(given);
+    if (context.openTransaction) return (await context.openTransaction.join<Joined>(this)).steps;
+    const em = await this.managers.of(context.request);
+    return new StepRunner(this.sessionOn(em, em.getConnection('write'), context), false);
   }
 
   private writtenBy({ resource }: JsonApiContext): Model | undefined {

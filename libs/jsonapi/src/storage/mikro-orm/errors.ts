@@ -1,16 +1,19 @@
 // What the database refuses, as errors for a client. No SQL, constraint name or stored value gets out.
 import { isNativeError } from 'node:util/types';
 import { DriverException, type EntityMetadata, OptimisticLockError, ValidationError } from '@mikro-orm/core';
+import { isRecord } from '../../../../protocol/src/index.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { pathOf } from '../../graph/mikro-orm/read-models.js';
 import type { Context } from '../../request/context.js';
 import { columnsOf, type Mapping } from './mapping.js';
+import { askedBy, invalidQuery } from './read/blame.js';
 
 /** What `pg` puts on an error, and MikroORM copies. */
 interface Refusal extends Error {
   readonly code?: string;
   readonly severity?: string;
   readonly detail?: string;
+
   readonly table?: string;
   readonly column?: string;
   readonly constraint?: string;
@@ -22,7 +25,7 @@ const RETRY = { 'Retry-After': '1' };
 const UNAVAILABLE_CODE =
   /^(08|53|57P0[1-5]|25006$|25P03$|E(CONN|PIPE|TIMEDOUT|HOST|NET|NOTFOUND|NOENT|AI_AGAIN))/;
 const UNAVAILABLE_TEXT =
-  /^(Connection terminated|Client (has encountered|was closed)|timeout (exceeded when|expired)|Cannot use a pool|driver has already been destroyed)/;
+  /^(Connection terminated|Client (has encountered|was closed)|timeout (exceeded when|expired)|Query read timeout|Cannot use a pool|driver has already been destroyed)/;
 
 export function unavailable(detail: string, cause?: unknown): JsonApiError {
   return new JsonApiError('database-unavailable', { detail, headers: RETRY, cause });
@@ -36,6 +39,9 @@ export function asConnectionError(error: unknown): unknown {
   const isLost = UNAVAILABLE_CODE.test(errors?.[0]?.code ?? code) || UNAVAILABLE_TEXT.test(message);
   return isLost ? unavailable('The database cannot be reached. Try again.', error) : error;
 }
+
+export const isDriverTimeout = (error: unknown): boolean =>
+  isRecord(error) && error.message === 'Query read timeout';
 
 /** Outside a transaction, a conflict means that a replica or a migration has cut a read short. */
 export function asReadError(error: unknown): unknown {
@@ -108,6 +114,8 @@ function explainRefusal(refusal: Refusal, mapping: Mapping, context: Context): u
   }
   if (code === '23502')
     return new JsonApiError('required-field', { detail: 'A value is required.', ...place() });
+  if (code === '55P03' && !context.isWrite)
+    return unavailable('A table was locked for too long. Try again.', refusal);
   if (code === '40001' || code === '40P01' || code === '55P03') {
     const again = 'Another request changed the same data at the same time. Nothing was written. Try again.';
     return new JsonApiError('write-conflict', { detail: again, headers: RETRY, cause: refusal });
@@ -122,11 +130,7 @@ function explainRefusal(refusal: Refusal, mapping: Mapping, context: Context): u
   if (code === '42501' && context.isWrite)
     return new JsonApiError('write-refused', { detail: 'You have no right to this write.', cause: refusal });
   if (!/^(22|23|44|54)/.test(code)) return asConnectionError(refusal);
-  if (!context.isWrite)
-    return new JsonApiError('invalid-query', {
-      detail: 'The database cannot run this query.',
-      cause: refusal,
-    });
+  if (!context.isWrite) return askedBy(context).length > 0 ? invalidQuery(refusal) : refusal;
   return new JsonApiError('invalid-value', {
     detail: `The database does not take this ${context.changes ? 'value' : 'change'}.`,
     ...place(),

@@ -1,7 +1,7 @@
 // Where the values and links of a model are in the database, from MikroORM's metadata.
 import { type EntityMetadata, type EntityProperty, type MikroORM, ReferenceKind } from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../protocol/src/index.js';
-import { pathOf } from '../../graph/mikro-orm/read-models.js';
+import { nameByAccessor, pathOf, positionColumn } from '../../graph/mikro-orm/read-models.js';
 import type { Model, Property, Relation } from '../../graph/model.js';
 
 export interface Column {
@@ -27,6 +27,10 @@ export interface Pivot {
 
 export const holdsLink = ({ kind, owner }: EntityProperty): boolean =>
   kind === ReferenceKind.MANY_TO_ONE || (kind === ReferenceKind.ONE_TO_ONE && owner);
+
+/** Whether its table may have rows of other types, mapped or not. An abstract root takes them all. */
+export const isDiscriminated = (meta: EntityMetadata): boolean =>
+  meta.root.inheritanceType === 'sti' && (meta.root.class !== meta.class || !!meta.discriminatorValue);
 
 export function columnsOf(meta: EntityMetadata, prop: EntityProperty): Column[] {
   let table = meta;
@@ -81,7 +85,7 @@ export class Mapping {
       const meta = this.metaOf(model);
       const prop =
         meta.props.find((candidate) => pathOf(meta, candidate)?.join('.') === property.name) ??
-        meta.props.find(({ accessor }) => accessor === property.name);
+        meta.props.find((candidate) => nameByAccessor(meta, candidate) === property.name);
       if (prop && property.source !== 'computed') return prop;
       throw new Error(`${model.name}.${property.name} has no column, so SQL cannot filter or sort by it.`);
     });
@@ -97,11 +101,12 @@ export class Mapping {
   }
 
   pivotOf(prop: EntityProperty): Pivot {
+    const table = this.orm.getMetadata().get(prop.pivotEntity);
     return {
-      table: this.orm.getMetadata().get(prop.pivotEntity),
+      table,
       own: prop.joinColumns,
       target: prop.inverseJoinColumns,
-      position: prop.fixedOrder ? prop.fixedOrderColumn : undefined,
+      position: positionColumn(table, prop),
     };
   }
 

@@ -1,7 +1,8 @@
 import type { Connection, EntityManager, EntityMetadata } from '@mikro-orm/core';
+import { loadedOf } from '../../graph/mikro-orm/internals.js';
 import type { Model } from '../../graph/model.js';
 import type { Condition } from '../../planning/read/read-plan.js';
-import type { Cancellation } from '../../request/cancellation.js';
+import type { Caller } from '../../request/transaction.js';
 import type { Identity } from '../repository.js';
 import type { Executor, Result } from './connection/executor.js';
 import type { TableFacts, Tables } from './connection/tables.js';
@@ -16,17 +17,26 @@ export class Session {
   /** Those whose rows could not be locked, each with the rule that its statement must check. */
   readonly unlocked = new Map<object, Condition | undefined>();
 
+  private spent = 0;
+
   constructor(
     readonly mapping: Mapping,
     private readonly executor: Executor,
     private readonly tables: Tables,
     readonly em: EntityManager,
-    readonly connection: Connection,
-    readonly cancellation: Cancellation,
+    /** A read moves to another if its replica is down. */
+    public connection: Connection,
+    readonly caller: Caller,
   ) {}
 
   statement(restrictions?: Restrictions): Statement {
     return new Statement(this.mapping, this.em, restrictions);
+  }
+
+  /** For what is loaded. It counts against the request until `clear`. */
+  spend(bytes: number): void {
+    this.spent += bytes;
+    this.caller.budget.spend(bytes);
   }
 
   execute(sql: Sql): Promise<Result> {
@@ -48,23 +58,17 @@ export class Session {
 
   /** The identity map takes keys that JavaScript rounds for one another, so such an entity gets a second entry there. */
   keepExactly({ model, id }: Identity, entity: object | undefined): void {
-    const entries = this.entriesOf(model);
+    const entries = loadedOf(this.em, this.mapping.metaOf(model));
     if (entity) entries.set(`[exact]${id}`, entity);
     else entries.delete(`[exact]${id}`);
   }
 
   byExactId({ model, id }: Identity): object | undefined {
-    return this.entriesOf(model).get(`[exact]${id}`);
-  }
-
-  private entriesOf(model: Model): Map<string, object> {
-    return this.em
-      .getUnitOfWork()
-      .getIdentityMap()
-      .getStore(this.mapping.metaOf(model).root as EntityMetadata<object>);
+    return loadedOf(this.em, this.mapping.metaOf(model)).get(`[exact]${id}`);
   }
 
   clear(): void {
+    this.spend(-this.spent);
     this.em.clear();
     this.known.clear();
     this.unlocked.clear();

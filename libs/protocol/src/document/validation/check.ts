@@ -22,10 +22,11 @@ export class Check {
     /** Off: only what keeps a request from being understood is a violation. */
     readonly isStrict: boolean,
     private readonly namespaces?: readonly string[],
+    private readonly most = Infinity,
   ) {}
 
   report(pointer: string, detail: string): void {
-    this.violations.push({ pointer, detail });
+    if (this.violations.length < this.most) this.violations.push({ pointer, detail });
   }
 
   /** Whether `value` is an object. If not, it is reported as `what`. */

@@ -8,7 +8,7 @@ export type Placed = [object: Members, pointer: string];
 
 /** What is no object has been reported already, and is left out. */
 export function objectsIn(data: unknown, at: string): Placed[] {
-  return placedItems(data, at).filter((item): item is Placed => isObject(item[0]));
+  return [...placedItems(data, at)].filter((item): item is Placed => isObject(item[0]));
 }
 
 export function linkageOf([{ relationships }, at]: Placed): Placed[] {

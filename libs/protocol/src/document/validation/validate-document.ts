@@ -28,6 +28,8 @@ export interface ValidateOptions {
   readonly namespaces?: readonly string[];
   /** Reports only what keeps a document from being understood. The server reads requests this way. */
   readonly lenient?: boolean;
+  /** Gives no more violations than this. */
+  readonly most?: number;
 }
 
 const TOP_LEVEL = ['data', 'errors', 'meta', 'jsonapi', 'links', 'included'];
@@ -91,9 +93,9 @@ function checkJsonapi(check: Check, document: Members): void {
 
 /** Every way in which parsed JSON breaks JSON:API 1.1. A member that is `undefined` counts as absent. */
 export function validateDocument(document: unknown, options: ValidateOptions = {}): Violation[] {
-  const { kind = 'response', fullLinkage = false, namespaces, lenient = false } = options;
+  const { kind = 'response', fullLinkage = false, namespaces, lenient = false, most } = options;
   if (!isObject(document)) return [{ pointer: '', detail: 'The document must be a JSON object.' }];
-  const check = new Check(!lenient, namespaces);
+  const check = new Check(!lenient, namespaces, most);
   switch (kind) {
     case 'response':
       checkResponse(check, document);

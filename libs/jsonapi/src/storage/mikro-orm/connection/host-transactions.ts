@@ -1,8 +1,9 @@
 // A service may be called inside a transaction that the host began. What follows a commit then waits for that one.
 import { type EventSubscriber, TransactionContext, type TransactionEventArgs } from '@mikro-orm/core';
-import type { DatabaseConnection } from 'kysely';
+
 import { getOrCreate } from '../../../../../protocol/src/index.js';
-import type { KyselyTransaction } from './executor.js';
+import { depthOf, isSavepoint } from '../../../graph/mikro-orm/internals.js';
+import { connectionOf } from './kysely-internals.js';
 
 type TransactionEvent = Omit<TransactionEventArgs, 'transaction'> & { readonly transaction?: object };
 
@@ -11,15 +12,6 @@ interface Waiting {
   depth: number;
   readonly run: () => Promise<void>;
 }
-
-const depthOf = (transaction: unknown) => (transaction as { index?: number }).index ?? 0;
-const isSavepoint = (transaction: unknown) => 'savepointName' in (transaction as object);
-
-/** A transaction and its savepoints are different objects with one connection. */
-export const connectionOf = (transaction: unknown): Promise<DatabaseConnection> =>
-  (transaction as KyselyTransaction)
-    .getExecutor()
-    .provideConnection((connection) => Promise.resolve(connection));
 
 export class HostTransactions implements EventSubscriber {
   private readonly waiting = new Map<object, Waiting[]>();

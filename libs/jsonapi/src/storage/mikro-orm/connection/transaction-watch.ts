@@ -4,6 +4,7 @@ import { JsonApiError } from '../../../errors/json-api-error.js';
 import type { Cancellation } from '../../../request/cancellation.js';
 import { asConnectionError, unavailable } from '../errors.js';
 import type { Sql } from '../sql/statement.js';
+import { intercept } from './kysely-internals.js';
 
 /** Runs a statement within the time limit, and stops it when `cancellation` says so. */
 export type Limiter = <R>(
@@ -32,35 +33,31 @@ export function watchTransaction(
   cancellation: Cancellation,
   limit: Limiter,
 ): () => void {
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- It is called on `connection`, and put back.
-  const original = connection.executeQuery;
   /** The refusal that has aborted the transaction. PostgreSQL would turn a commit into a rollback, with no error. */
   let abortedBy: unknown;
 
-  function stop(): void {
-    if (connection.executeQuery === watching) connection.executeQuery = original;
-  }
-
-  async function watching<R>(query: CompiledQuery): Promise<QueryResult<R>> {
-    const { sql: text, parameters: values } = query;
-    const run = () => original.call(connection, query) as Promise<QueryResult<R>>;
-    if (text === 'commit' && abortedBy)
-      throw new Error('A statement failed and its error was caught, so the transaction cannot commit.', {
-        cause: abortedBy,
-      });
-    try {
-      const result = await (typeof text === 'string'
-        ? limit({ text, values }, SETTLES.test(text) ? undefined : cancellation, run)
-        : run());
-      abortedBy = undefined;
-      if (text === 'commit' || text === 'rollback') stop();
-      return result;
-    } catch (error) {
-      if (error instanceof Error && 'severity' in error) abortedBy ??= error;
-      throw text === 'commit' ? inDoubt(error) : error;
-    }
-  }
-
-  connection.executeQuery = watching;
+  const stop = intercept(
+    connection,
+    (original) =>
+      async <R>(query: CompiledQuery): Promise<QueryResult<R>> => {
+        const { sql: text, parameters: values } = query;
+        const run = () => original<R>(query);
+        if (text === 'commit' && abortedBy)
+          throw new Error('A statement failed and its error was caught, so the transaction cannot commit.', {
+            cause: abortedBy,
+          });
+        try {
+          const result = await (typeof text === 'string'
+            ? limit({ text, values }, SETTLES.test(text) ? undefined : cancellation, run)
+            : run());
+          abortedBy = undefined;
+          if (text === 'commit' || text === 'rollback') stop();
+          return result;
+        } catch (error) {
+          if (error instanceof Error && 'severity' in error) abortedBy ??= error;
+          throw text === 'commit' ? inDoubt(error) : error;
+        }
+      },
+  );
   return stop;
 }

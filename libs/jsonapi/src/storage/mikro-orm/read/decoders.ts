@@ -24,7 +24,7 @@ function dateDecoder(platform: Platform): Decode {
 export function valueDecoder(prop: EntityProperty, platform: Platform): Decode {
   const { customType, runtimeType } = prop;
   const parse = runtimeType === 'Date' && !platform.isNumericProperty(prop) ? dateDecoder(platform) : asItIs;
-  if (!customType) return parse;
+  if (!customType) return runtimeType === 'boolean' ? (cell) => (cell === null ? null : !!cell) : parse;
   return (cell): unknown => (cell === null ? null : customType.convertToJSValue(parse(cell), platform));
 }
 

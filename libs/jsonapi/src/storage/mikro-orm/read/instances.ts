@@ -8,9 +8,16 @@ import {
   wrap,
 } from '@mikro-orm/core';
 import { getOrCreate, groupBy, isList, present } from '../../../../../protocol/src/index.js';
-import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
+import {
+  changedProperties,
+  dispatchOnLoad,
+  entityFor,
+  snapshotOf,
+  vacate,
+} from '../../../graph/mikro-orm/internals.js';
 import { hasInstant, isInexact, leavesOf, rememberId } from '../../../graph/mikro-orm/keys.js';
 import type { Model } from '../../../graph/model.js';
+import { WEIGHT } from '../../../request/budget.js';
 import type { Identity } from '../../repository.js';
 import type { Session } from '../session.js';
 import { valueDecoder } from './decoders.js';
@@ -55,25 +62,20 @@ function merge(
   data: Record<string, unknown>,
   known?: object,
 ): object {
-  const factory = em.getEntityFactory();
-  const options = { merge: true, convertCustomTypes: true, schema: em.schema };
-  if (known) factory.mergeData(meta, known, { ...data }, { ...options, initialized: true });
-  const entity = known ?? (factory.create(meta.class, { ...data }, options) as object);
+  const entity = entityFor(em, meta, data, known);
   // Merging into an entity that the transaction knows already never clears a value.
   const snapshot = snapshotOf(entity) ?? {};
   const cleared = Object.keys(data).filter(
     (name) => data[name] === null && (snapshot[name] ?? null) !== null,
   );
   if (cleared.length === 0) return entity;
-  const pending = em
-    .getComparator()
-    .diffEntities(meta.class, snapshot, em.getComparator().prepareEntity(entity));
-  const nulls = Object.fromEntries(cleared.flatMap((name) => (name in pending ? [] : [[name, null]])));
+  const pending = changedProperties(em, meta, entity);
+  const nulls = Object.fromEntries(cleared.flatMap((name) => (pending.includes(name) ? [] : [[name, null]])));
   em.getHydrator().hydrate(
     entity,
     meta,
-    { ...data, ...nulls, ...Object.fromEntries(Object.keys(pending).map((name) => [name, undefined])) },
-    factory,
+    { ...data, ...nulls, ...Object.fromEntries(pending.map((name) => [name, undefined])) },
+    em.getEntityFactory(),
     'full',
     false,
     true,
@@ -118,6 +120,9 @@ export class Instances {
 
   readonly hydrate: Hydrate = ({ model, id }, meta, raw) => {
     const em = (this.em ??= this.isManaged ? this.session.em : this.fork());
+    this.session.spend(
+      WEIGHT.entity + meta.props.length * WEIGHT.property + (this.isManaged ? WEIGHT.write : 0),
+    );
     const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
     dropUnwritable(meta, data);
     if (this.isManaged) roundLinks(meta, data, em.getPlatform());
@@ -138,7 +143,7 @@ export class Instances {
       const isRead = (one: Model | undefined) => !!one && one.orm === model.orm && isObserved(session, one);
       if (eager.length > 0 && (isRead(model) || isRead(written))) await em.populate(entities, eager as never);
     }
-    await em.getUnitOfWork().dispatchOnLoadEvent();
+    await dispatchOnLoad(em);
   }
 
   /** To the identity map, two keys that differ only in what JavaScript rounds away are one. */
@@ -159,7 +164,7 @@ export class Instances {
       const identity = { model, id: present(this.idOf(model, other)) };
       getOrCreate(session.known, other, () => identity);
       session.keepExactly(identity, other);
-      unit.getIdentityMap().delete(other);
+      vacate(em, other);
     }
     const entity = merge(isTaken && !isManaged ? this.fork() : em, meta, data, own);
     rememberId(model.key, entity, id);

@@ -1,31 +1,46 @@
 // MikroORM's own filters (soft delete, tenants) and the `where` of a relation, as `em.find` applies them.
-import type { EntityManager, EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import { type EntityManager, type EntityMetadata, type EntityProperty, QueryFlag } from '@mikro-orm/core';
 import type { SqlEntityManager } from '@mikro-orm/postgresql';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
+import {
+  filterJoins,
+  isStrict,
+  schemaOf,
+  type Where,
+  withFilters,
+} from '../../../graph/mikro-orm/internals.js';
 import type { Model, Relation } from '../../../graph/model.js';
 import { conjuncts, pathsIn, type ReadPlan, stepsOf, stepsWithin } from '../../../planning/read/read-plan.js';
 import { columnsOf, holdsLink, primaryColumns } from '../mapping.js';
 import type { Session } from '../session.js';
-import type { Restriction, Restrictions } from '../sql/statement.js';
+import { type Restriction, type Restrictions, unescaped } from '../sql/statement.js';
 
-type Where = (object & { __strict?: boolean; $and?: Where[] }) | undefined;
-
-function relationsIn({ where, order = [], select }: ReadPlan): Relation[] {
-  const paths = [...pathsIn(where), ...order.map(({ operand }) => stepsOf(operand)), select.links];
+function relationsIn({ where, pivot, order = [], select }: ReadPlan): Relation[] {
   const parents = conjuncts(where).filter((term) => term.kind === 'memberOf');
+  const paths = [
+    ...pathsIn(where),
+    ...pathsIn(pivot ?? parents[0]?.pivot),
+    ...order.map(({ operand }) => stepsOf(operand)),
+    select.links,
+  ];
   return [...stepsWithin(paths), ...parents]
     .map(({ relation }) => relation)
     .filter(({ joinable }) => joinable);
 }
 
-const isEmpty = (where: Where) => where === undefined || Reflect.ownKeys(where).length === 0;
+const isEmpty = (where: Where | undefined) => where === undefined || Reflect.ownKeys(where).length === 0;
 const hasAny = (filters: object) => Object.keys(filters).length > 0;
-const isStrict = (where: Where): boolean => !!where?.__strict || !!where?.$and?.some(isStrict);
+
+const hasColumns = (prop: EntityProperty) =>
+  holdsLink(prop) && !prop.inherited && !prop.object && !prop.formula;
+const targetsOf = ({ polymorphTargets, targetMeta }: EntityProperty) =>
+  polymorphTargets ?? (targetMeta ? [targetMeta] : []);
+
 const hasOwnScope = (prop: EntityProperty | undefined) =>
   prop?.where !== undefined || prop?.filters !== undefined;
 
 class Filters {
-  private readonly known = new Map<object, Promise<Where>>();
+  private readonly known = new Map<object, Promise<Where | undefined>>();
 
   /** With `isOff`, only the `where` of a relation holds. */
   constructor(
@@ -36,9 +51,15 @@ class Filters {
   /** The restrictions on rows of `meta`, reached through `via` if that has filters or a `where` of its own. */
   async on(meta: EntityMetadata, via?: EntityProperty): Promise<Restriction[]> {
     const where = await this.whereOf(meta, via);
-    const restrictions: Restriction[] = isEmpty(where)
-      ? []
-      : [{ columns: primaryColumns(meta), subquery: await this.subquery(meta, where, meta.primaryKeys) }];
+    const restrictions: Restriction[] =
+      isEmpty(where) && !via?.where
+        ? []
+        : [
+            {
+              columns: primaryColumns(meta),
+              subquery: await this.subquery(meta, where, meta.primaryKeys, via),
+            },
+          ];
     const { config } = this.em;
     if (
       !config.get('autoJoinRefsForFilters') ||
@@ -49,44 +70,47 @@ class Filters {
       return restrictions;
 
     // A row whose required target is filtered out is left out with it.
-    for (const prop of meta.relations) {
-      if (!holdsLink(prop) || prop.inherited || prop.polymorphic || prop.embedded || prop.formula) continue;
-      const target = present(prop.targetMeta);
-      const targetWhere = await this.whereOf(target, prop.filters === undefined ? undefined : prop);
-      if (isEmpty(targetWhere) || (prop.nullable && !isStrict(targetWhere))) continue;
-      const subquery = await this.subquery(
-        target,
-        targetWhere,
-        prop.targetKey ? [prop.targetKey] : target.primaryKeys,
-      );
-      restrictions.push({ columns: columnsOf(meta, prop), subquery, orNull: prop.nullable });
-    }
+    for (const prop of meta.relations.filter(hasColumns))
+      for (const target of targetsOf(prop)) {
+        const targetWhere = await this.whereOf(target, prop.filters === undefined ? undefined : prop);
+        if (isEmpty(targetWhere) || (prop.nullable && !isStrict(targetWhere))) continue;
+        const subquery = await this.subquery(
+          target,
+          targetWhere,
+          prop.targetKey ? [prop.targetKey] : target.primaryKeys,
+        );
+        const columns = columnsOf(meta, prop);
+        const kinds = Object.entries(prop.discriminatorMap ?? {}).flatMap(([kind, owner]) =>
+          owner === target.class ? kind : [],
+        );
+        const only = prop.polymorphic ? { column: present(columns.shift()), kinds } : undefined;
+        restrictions.push({ columns, subquery, orNull: prop.nullable, only });
+      }
     return restrictions;
   }
 
-  private whereOf(meta: EntityMetadata, via: EntityProperty | undefined): Promise<Where> {
-    return getOrCreate(
-      this.known,
-      via ?? meta,
-      () =>
-        this.em.applyFilters(
-          meta.class,
-          (via?.where ?? {}) as never,
-          this.isOff ? false : (via?.filters ?? {}),
-          'read',
-        ) as Promise<Where>,
+  private whereOf(meta: EntityMetadata, via: EntityProperty | undefined): Promise<Where | undefined> {
+    return getOrCreate(this.known, via?.polymorphic ? {} : (via ?? meta), () =>
+      withFilters(this.em, meta, undefined, this.isOff ? false : via?.filters),
     );
   }
 
-  private async subquery(meta: EntityMetadata, where: Where, select: readonly string[]): Promise<string> {
-    const { schema } = this.em;
-    const builder = (this.em as SqlEntityManager).createQueryBuilder(meta.class);
-    if (schema !== undefined) builder.withSchema(schema);
-    builder.select(select as never).where(where as never);
+  private async subquery(
+    meta: EntityMetadata,
+    where: Where | undefined,
+    select: readonly string[],
+    via?: EntityProperty,
+  ): Promise<string> {
+    const builder = (this.em as SqlEntityManager)
+      .createQueryBuilder(meta.class)
+      .withSchema(schemaOf(this.em, meta));
+    builder.select(select as never).where((via?.where ?? {}) as never);
+    // The values of the filters are converted already.
+    builder.unsetFlag(QueryFlag.CONVERT_CUSTOM_TYPES);
+    if (!isEmpty(where)) builder.andWhere(where as never);
     // The tables that a condition joins have filters too.
-    if (this.em.config.get('filtersOnRelations') && !this.isOff)
-      await builder.applyJoinedFilters(this.em, undefined);
-    return builder.getFormattedQuery();
+    if (this.em.config.get('filtersOnRelations') && !this.isOff) await filterJoins(builder, this.em);
+    return builder.getParams().length > 0 ? builder.getFormattedQuery() : unescaped(builder.getQuery());
   }
 }
 
@@ -96,11 +120,12 @@ const NO_RESTRICTIONS: Restrictions = new Map();
 async function isUnfiltered(em: EntityManager, metas: readonly EntityMetadata[]): Promise<boolean> {
   const reached = new Set(metas);
   for (const { relations } of metas)
-    for (const prop of relations) if (holdsLink(prop) && prop.targetMeta) reached.add(prop.targetMeta);
+    for (const prop of relations)
+      if (holdsLink(prop)) for (const target of targetsOf(prop)) reached.add(target);
   // A filter may be declared, set in the ORM's options, or added to this very manager.
   if (hasAny(em.config.get('filters')) || [...reached].some(({ filters }) => hasAny(filters))) return false;
   try {
-    for (const meta of reached) if (await em.applyFilters(meta.class, undefined, {}, 'read')) return false;
+    for (const meta of reached) if (await withFilters(em, meta)) return false;
     return true;
   } catch {
     return false; // The global manager refuses a filter that is a function.

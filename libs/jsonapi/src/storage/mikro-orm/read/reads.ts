@@ -1,16 +1,19 @@
 // Compiles a plan, runs it, and reads the rows.
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import type { Model } from '../../../graph/model.js';
-import { IDENTITIES, type ReadPlan, withIds } from '../../../planning/read/read-plan.js';
+import { conjuncts, IDENTITIES, type ReadPlan, withIds } from '../../../planning/read/read-plan.js';
+import { WEIGHT } from '../../../request/budget.js';
 import { idsIn, withRows } from '../../members.js';
 import { tooManyResources } from '../../reader.js';
 import type { Found, Parents, Row } from '../../repository.js';
 import type { Session } from '../session.js';
+import type { Cells } from '../sql/projection.js';
 import { matching, selectMembers, selectRows } from '../sql/select.js';
 import type { Statement } from '../sql/statement.js';
 import { idDecoder } from './decoders.js';
 import { Instances } from './instances.js';
 import { readLocked } from './locks.js';
+import { isOpaque, withValidIds } from './opaque-ids.js';
 import { restrictionsFor } from './orm-filters.js';
 
 /** Parents may share their members, so an answer can have more links than resources. */
@@ -33,13 +36,26 @@ async function totalOf(
 }
 
 /** `written` is the model that the operation in hand writes. */
-export async function findRows(session: Session, plan: ReadPlan, written?: Model): Promise<Found> {
+export function findRows(session: Session, plan: ReadPlan, written?: Model): Promise<Found> {
+  const ids =
+    plan.model.key.parts.some(isOpaque) && conjuncts(plan.where).find((term) => term.kind === 'ids');
+  return ids
+    ? withValidIds(session, plan, ids).then((valid) => readRows(session, valid, written))
+    : readRows(session, plan, written);
+}
+
+function spendOn(session: Session, records: readonly Cells[]): void {
+  session.spend(records.length * (WEIGHT.row + (records[0]?.length ?? 0) * WEIGHT.cell));
+}
+
+async function readRows(session: Session, plan: ReadPlan, written: Model | undefined): Promise<Found> {
   const restrictions = await restrictionsFor(session, plan);
   const select = selectRows(session.statement(restrictions), plan);
   const { projection, totalAt, digestAt } = select;
   const [records, locked] = select.lock
     ? await readLocked(session, plan, select)
     : [await session.rows(select.sql)];
+  spendOn(session, records);
   const instances = new Instances(session, !!plan.use);
   const rows = records.map((cells) => projection.read(cells, instances.hydrate));
   for (const { id, values } of locked ? rows : [])
@@ -64,7 +80,9 @@ async function findLinked(session: Session, plan: ReadPlan, parents: Parents): P
   const noTotal = plan.limit === undefined || plan.total === 'none' ? undefined : 0;
   const members = new Map(parents.ids.map((id) => [id, { rows: [] as Row[], total: noTotal }]));
   let links = 0;
-  for (const cells of await session.rows(select.sql)) {
+  const records = await session.rows(select.sql);
+  spendOn(session, records);
+  for (const cells of records) {
     const found = getOrCreate(members, present(parentOf(cells)), () => ({ rows: [], total: noTotal }));
     if (totalAt !== undefined) found.total = Number(cells[totalAt]);
     if (numberAt !== undefined && Number(cells[numberAt]) <= (plan.offset ?? 0)) continue;

@@ -1,13 +1,14 @@
 // Conditions and operands as SQL. A to-one is a left join and a to-many a subquery, so rows never multiply.
 import { type Comparison, present, type TextTest, unreachable } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
-import { isKindOf } from '../../../graph/model.js';
+import { hasSpellings } from '../../../graph/ids.js';
+import { isKindOf, type Relation } from '../../../graph/model.js';
 import { type Condition, type Operand, type Step, typeOf } from '../../../planning/read/read-plan.js';
-import { areSameColumns } from '../mapping.js';
+import { areSameColumns, isDiscriminated } from '../mapping.js';
 import { linkColumns, memberOf, placeInCollection, placeInList } from './membership.js';
 import { amongIds, toParameter } from './parameters.js';
 import { Source } from './source.js';
-import { pairwiseEqual, whereClause } from './statement.js';
+import { pairwiseEqual, type Statement, tuple, whereClause } from './statement.js';
 import { ownerOf, storedValue } from './values.js';
 
 const OPERATORS: Record<Comparison, string> = {
@@ -33,15 +34,36 @@ export function restrict(source: Source, where: Condition | undefined): string[]
   return where ? [...source.scope(), conditionSql(source, where)] : source.scope();
 }
 
+/** The rows of a pivot entity that match its rule, to stand in for its table. Nothing if there is no rule. */
+export function pivotRowsSql(
+  statement: Statement,
+  relation: Relation,
+  rule: Condition | undefined,
+): string | undefined {
+  if (!rule) return undefined;
+  const rows = new Source(statement, present(relation.pivot).model);
+  const where = conditionSql(rows, rule);
+  return `(select ${rows.alias}.* from ${rows.from()} where ${where})`;
+}
+
+/** Sibling subtypes may share a column, so a subtype's link counts only for its own rows. */
+const ofItsSubtype = (source: Source, { model }: Relation) =>
+  isKindOf(source.model, model) ? [] : [source.isKindOf(model)];
+
 /** The targets of a step from the rows of `source`, and the terms that tie them to those rows. */
-function targetsOf(source: Source, { relation, where }: Step): [targets: Source, terms: string[]] {
+function targetsOf(source: Source, { relation, where, pivot }: Step): [targets: Source, terms: string[]] {
   const { statement } = source;
   const { own } = statement.mapping.joinOf(relation);
   const targets = new Source(statement, relation.target, relation);
-  const held = linkColumns(targets, relation);
-  // Sibling subtypes may share a column, so a subtype's link counts only for its own rows.
-  const ofSubtype = isKindOf(source.model, relation.model) ? [] : [source.isKindOf(relation.model)];
-  return [targets, [...pairwiseEqual(held, source.columns(own)), ...ofSubtype, ...restrict(targets, where)]];
+  const held = linkColumns(targets, relation, pivotRowsSql(statement, relation, pivot));
+  return [
+    targets,
+    [
+      ...pairwiseEqual(held, source.columns(own)),
+      ...ofItsSubtype(source, relation),
+      ...restrict(targets, where),
+    ],
+  ];
 }
 
 /** The row that to-one steps lead to. Each is joined once, however often it is used. */
@@ -71,14 +93,58 @@ export function keyAt(start: Source, via: readonly Step[]): string[] {
     // A link that is null may still share a column, such as the tenant, with its own row.
     (own.length === 1 || relation.required) &&
     !last.where &&
+    !isDiscriminated(mapping.metaOf(relation.target)) &&
     !(restrictions.get(relation) ?? restrictions.get(relation.target))?.length &&
     areSameColumns(target, mapping.keyOf(relation.target));
   return isEnough ? holder.columns(own) : follow(holder, [last]).key();
 }
 
-function subquery(start: Source, via: readonly Step[], select: string): string {
-  const [targets, terms] = targetsOf(follow(start, via.slice(0, -1)), present(via.at(-1)));
-  return `(select ${select} from ${targets.from()}${whereClause(terms)})`;
+/** The same as the row itself has it: a foreign key may spell it in another way. */
+export function storedKeyAt(start: Source, via: readonly Step[]): string[] {
+  const held = keyAt(start, via);
+  const last = via.at(-1);
+  if (!last || !hasSpellings(last.relation.target.key)) return held;
+  return follow(start, via)
+    .key()
+    .map((own, part) => (own === held[part] ? own : `coalesce(${own}, ${held[part]})`));
+}
+
+const lastTargets = (start: Source, via: readonly Step[], last = present(via.at(-1))) =>
+  targetsOf(follow(start, via.slice(0, -1)), last);
+
+function count(start: Source, via: readonly Step[]): string {
+  const [targets, terms] = lastTargets(start, via);
+  const counted = via.at(-1)?.relation.heldBy === 'pivot' ? `distinct ${tuple(targets.key())}` : '*';
+  return `(select count(${counted}) from ${targets.from()}${whereClause(terms)})`;
+}
+
+function exists(start: Source, via: readonly Step[]): string {
+  const [targets, terms] = lastTargets(start, via);
+  return `exists (select 1 from ${targets.from()}${whereClause(terms)})`;
+}
+
+/** Finds all the rows that have a matching target once, whatever PostgreSQL guesses of their number. */
+function existsOnce(start: Source, via: readonly Step[]): string {
+  const { statement } = start;
+  const { relation, where, pivot } = present(via.at(-1));
+  const holder = follow(start, via.slice(0, -1));
+  const [matches, targets] = [
+    new Source(statement, relation.target, relation),
+    new Source(statement, relation.target, relation),
+  ];
+  const [key, terms] = [matches.key().join(', '), restrict(matches, where)];
+  const held = linkColumns(targets, relation, pivotRowsSql(statement, relation, pivot));
+  const [matching, links, found] = [statement.alias(), statement.alias(), statement.alias()];
+  const names = held.map((_column, part) => `k${part}`);
+  const steps = [
+    `${matching} as materialized (select ${key} from ${matches.from()}${whereClause(terms)})`,
+    `${links}(${names.join(', ')}) as materialized (select distinct ${held.join(', ')} from ${targets.from()} where ${tuple(targets.key())} in (table ${matching}))`,
+  ];
+  const isOwn = pairwiseEqual(
+    names.map((name) => `${found}.${name}`),
+    holder.columns(statement.mapping.joinOf(relation).own),
+  );
+  return `exists (select 1 from (with ${steps.join(', ')} table ${links}) ${found}${whereClause([...isOwn, ...ofItsSubtype(holder, relation)])})`;
 }
 
 export function operandSql(source: Source, operand: Operand): string {
@@ -97,7 +163,7 @@ export function operandSql(source: Source, operand: Operand): string {
     case 'key':
       return present(keyAt(source, operand.via)[operand.part]);
     case 'count':
-      return subquery(source, operand.via, 'count(*)');
+      return count(source, operand.via);
     case 'rank': {
       const subject = operandSql(source, operand.subject);
       const test = (value: unknown) =>
@@ -107,7 +173,15 @@ export function operandSql(source: Source, operand: Operand): string {
     case 'listed':
       return placeInList(source, operand.ids);
     case 'position':
-      return source.position ?? placeInCollection(source, operand.relation, present(operand.parentId));
+      return (
+        source.position ??
+        placeInCollection(
+          source,
+          operand.relation,
+          present(operand.parentId),
+          pivotRowsSql(source.statement, operand.relation, operand.pivot),
+        )
+      );
     default:
       return unreachable(operand);
   }
@@ -182,7 +256,7 @@ function conditionSql(source: Source, condition: Condition): string {
       });
     }
     case 'exists':
-      return `exists ${subquery(source, condition.via, '1')}`;
+      return (condition.isDeep ? existsOnce : exists)(source, condition.via);
     case 'type': {
       const isOfType = source.isKindOf(condition.model);
       return condition.where ? `(${isOfType} and ${conditionSql(source, condition.where)})` : isOfType;
@@ -190,7 +264,7 @@ function conditionSql(source: Source, condition: Condition): string {
     case 'ids':
       return `(${amongIds(source.statement, source.key(), source.model, condition.ids)})`;
     case 'memberOf':
-      return `(${memberOf(source, condition.relation, condition.ids)})`;
+      return `(${memberOf(source, condition.relation, condition.ids, pivotRowsSql(source.statement, condition.relation, condition.pivot))})`;
     default:
       return unreachable(condition);
   }

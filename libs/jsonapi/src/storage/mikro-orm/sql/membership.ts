@@ -1,16 +1,22 @@
 // Whether a row is in a collection or a list, and at which place.
 import { present } from '../../../../../protocol/src/index.js';
+import { hasSpellings } from '../../../graph/ids.js';
 import type { Relation } from '../../../graph/model.js';
 import { areSameColumns, columnsOf, type Pivot } from '../mapping.js';
 import { amongIds, idArrays } from './parameters.js';
 import { Source } from './source.js';
 import { pairwiseEqual, quote, type Statement, tuple, whereClause } from './statement.js';
 
-function aliased(statement: Statement, { table, own, target, position }: Pivot) {
+/** `rows` stands in for the table where not all of its rows count. */
+function aliased(
+  statement: Statement,
+  { table, own, target, position }: Pivot,
+  rows = statement.table(table),
+) {
   const alias = statement.alias();
   const column = (name: string) => `${alias}.${quote(name)}`;
   return {
-    from: `${statement.table(table)} ${alias}`,
+    from: `${rows} ${alias}`,
     own: own.map(column),
     target: target.map(column),
     position: position && column(position),
@@ -22,21 +28,56 @@ const holdsId = ({ mapping }: Statement, relation: Relation) =>
   areSameColumns(mapping.joinOf(relation).own, mapping.keyOf(relation.model));
 
 /** The columns that tie a target to a parent. For a many-to-many, this joins the pivot table to `targets`. */
-export function linkColumns(targets: Source, relation: Relation): string[] {
+export function linkColumns(targets: Source, relation: Relation, rows: string | undefined): string[] {
   const { target, pivot } = targets.statement.mapping.joinOf(relation);
   const columns = targets.columns(target);
   if (!pivot) return columns;
-  const links = aliased(targets.statement, pivot);
+  const links = aliased(targets.statement, pivot, rows);
   targets.joins.push(`join ${links.from} on ${pairwiseEqual(links.target, columns).join(' and ')}`);
   targets.position = links.position;
   return links.own;
 }
 
-/** Joins each target to its parents, and gives the columns of a parent's key. */
-export function parentKey(targets: Source, relation: Relation): string[] {
+/** The links of some parents, each once: a pair may have several rows in the pivot table. */
+function distinctLinks(
+  statement: Statement,
+  relation: Relation,
+  ids: readonly string[],
+  rows: string | undefined,
+): string {
+  const pivot = present(statement.mapping.joinOf(relation).pivot);
+  const { from, own, target, position } = aliased(statement, pivot, rows);
+  const pair = [...new Set([...own, ...target])].join(', ');
+  const first =
+    pivot.position && ![...own, ...target].includes(present(position))
+      ? `, (array_agg(${position} order by ${position}))[1] as ${quote(pivot.position)}`
+      : '';
+  return `(select ${pair}${first} from ${from} where ${leadsToParents(statement, own, relation, ids)} group by ${pair})`;
+}
+
+/** Joins each target to those of its parents that have one of `ids`. Gives the columns of a parent's key, and the terms. */
+export function joinParents(
+  targets: Source,
+  relation: Relation,
+  ids: readonly string[],
+  rows: string | undefined,
+): [key: string[], terms: string[]] {
   const { statement } = targets;
-  const held = linkColumns(targets, relation);
-  if (holdsId(statement, relation)) return held;
+  const isPivot = relation.heldBy === 'pivot';
+  const held = linkColumns(
+    targets,
+    relation,
+    isPivot ? distinctLinks(statement, relation, ids, rows) : undefined,
+  );
+  const key =
+    holdsId(statement, relation) && !hasSpellings(relation.model.key)
+      ? held
+      : parentKey(targets, relation, held);
+  return [key, isPivot ? [] : [amongIds(statement, key, relation.model, ids)]];
+}
+
+function parentKey(targets: Source, relation: Relation, held: readonly string[]): string[] {
+  const { statement } = targets;
   const parents = new Source(statement, relation.model);
   const key = parents.key();
   const on = pairwiseEqual(parents.columns(statement.mapping.joinOf(relation).own), held).join(' and ');
@@ -58,10 +99,10 @@ function leadsToParents(
   return `${tuple(held)} in (select ${columns.join(', ')} from ${parents.from()} where ${where})`;
 }
 
-function pivotRows(source: Source, relation: Relation, ids: readonly string[]) {
+function pivotRows(source: Source, relation: Relation, ids: readonly string[], rows: string | undefined) {
   const { statement } = source;
   const { target, pivot } = statement.mapping.joinOf(relation);
-  const links = aliased(statement, present(pivot));
+  const links = aliased(statement, present(pivot), rows);
   const terms = [
     leadsToParents(statement, links.own, relation, ids),
     ...pairwiseEqual(links.target, source.columns(target)),
@@ -69,7 +110,12 @@ function pivotRows(source: Source, relation: Relation, ids: readonly string[]) {
   return { position: links.position, rest: `from ${links.from}${whereClause(terms)}` };
 }
 
-export function memberOf(source: Source, relation: Relation, ids: readonly string[]): string {
+export function memberOf(
+  source: Source,
+  relation: Relation,
+  ids: readonly string[],
+  rows: string | undefined,
+): string {
   const { statement, meta, model } = source;
   if (!relation.joinable) {
     const prop = statement.mapping.propOf(model, present(relation.inverse?.foreignKey));
@@ -77,13 +123,18 @@ export function memberOf(source: Source, relation: Relation, ids: readonly strin
   }
   const { target, pivot } = statement.mapping.joinOf(relation);
   return pivot
-    ? `exists (select 1 ${pivotRows(source, relation, ids).rest})`
+    ? `exists (select 1 ${pivotRows(source, relation, ids, rows).rest})`
     : leadsToParents(statement, source.columns(target), relation, ids);
 }
 
-export function placeInCollection(source: Source, relation: Relation, parentId: string): string {
-  const { position, rest } = pivotRows(source, relation, [parentId]);
-  return `(select min(${present(position)}) ${rest})`;
+export function placeInCollection(
+  source: Source,
+  relation: Relation,
+  parentId: string,
+  rows: string | undefined,
+): string {
+  const { position, rest } = pivotRows(source, relation, [parentId], rows);
+  return `(select ${present(position)} ${rest} order by 1 limit 1)`;
 }
 
 export function placeInList(source: Source, ids: readonly string[]): string {

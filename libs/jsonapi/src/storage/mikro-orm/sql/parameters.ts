@@ -12,6 +12,7 @@ import { quote, type Statement, tuple } from './statement.js';
 /** A value that code holds, as the driver takes it. */
 export function toParameter(statement: Statement, type: ValueType, value: unknown): unknown {
   if (type.kind === 'custom') return toParameter(statement, type.column, type.toColumn(value));
+  if (type.kind === 'boolean' && type.storedAs) return Number(value);
   if (type.kind === 'json') return typeof value === 'string' ? value : JSON.stringify(value);
   if (type.kind === 'interval' || type.kind === 'date') return toJson(type, value);
   if (value instanceof Date)
@@ -23,12 +24,9 @@ export function toParameter(statement: Statement, type: ValueType, value: unknow
 function castFor(statement: Statement, { table, prop, name }: Column): string {
   const { nativeEnumName } = present(leavesOf(prop)[prop.fieldNames.indexOf(name)]);
   if (nativeEnumName)
-    return [
-      ...(nativeEnumName.includes('.') ? [] : [statement.schemaOf(table) ?? []].flat()),
-      ...nativeEnumName.split('.'),
-    ]
-      .map(quote)
-      .join('.');
+    return nativeEnumName.includes('.')
+      ? nativeEnumName.split('.').map(quote).join('.')
+      : statement.qualified(table, nativeEnumName);
   const type = (prop.columnTypes[prop.fieldNames.indexOf(name)] ?? 'text').replace(
     /\(.*?\)|\sgenerated\s.*/gis,
     '',

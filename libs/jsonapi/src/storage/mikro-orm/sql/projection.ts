@@ -1,5 +1,11 @@
 // The select list of a plan, and how to read a row back from it.
-import { type EntityMetadata, type EntityProperty, EventType, ReferenceKind } from '@mikro-orm/core';
+import {
+  type EntityMetadata,
+  type EntityProperty,
+  EventType,
+  ObjectHydrator,
+  ReferenceKind,
+} from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { isKindOf, type Property } from '../../../graph/model.js';
 import { type Operand, type ReadPlan, type Step, typeOf } from '../../../planning/read/read-plan.js';
@@ -7,7 +13,7 @@ import type { Identity, Row } from '../../repository.js';
 import { columnsOf, holdsLink, jsonHolderOf } from '../mapping.js';
 import { idDecoder, sortValueDecoder, valueDecoder } from '../read/decoders.js';
 import type { Hydrate } from '../read/instances.js';
-import { follow, keyAt, operandSql } from './conditions.js';
+import { follow, operandSql, storedKeyAt } from './conditions.js';
 import type { Source } from './source.js';
 import { asRead, ownerOf, storedValue } from './values.js';
 
@@ -15,7 +21,7 @@ export type Cells = readonly unknown[];
 type Read<T> = (cells: Cells) => T;
 type Values = (cells: Cells, identity: Identity, hydrate: Hydrate) => object;
 
-/** Whether `em.find` selects columns for this property. Lazy ones count: code gets every scalar. */
+/** Whether `em.find` selects columns for this property. Lazy ones count too. */
 function isSelected(meta: EntityMetadata, prop: EntityProperty): boolean {
   if (prop.formula) return true;
   if (prop.inherited || prop.persist === false || !prop.fieldNames || jsonHolderOf(meta, prop)) return false;
@@ -40,7 +46,7 @@ export class Projection {
   ) {
     this.identity = this.identityAt([]);
     const plain = select.properties && this.plainValues(select.properties, !!select.lazyInstances);
-    this.values = plain ?? this.instances();
+    this.values = plain ?? this.instances(select.lazyInstances ? [] : select.skipped);
     this.instance = plain && select.lazyInstances ? this.instances() : undefined;
     this.links = select.links.map((step) => [step, this.identityAt([step])]);
     this.sortKeys = order.map(({ operand }) => operandSql(source, operand));
@@ -79,7 +85,7 @@ export class Projection {
     const base = via.at(-1)?.relation.target ?? this.source.model;
     const readId = idDecoder(
       base,
-      keyAt(this.source, via).map((column) => this.add(column)),
+      storedKeyAt(this.source, via).map((column) => this.add(column)),
     );
     // A subtype is listed after its base, so the last that matches is the row's own.
     const cases = base.subtypes.map(
@@ -99,11 +105,14 @@ export class Projection {
     const { mapping, em } = source.statement;
     const props = properties.map((property) => mapping.propOf(source.model, property));
     const needsInstance = (prop: EntityProperty) =>
-      prop.kind !== ReferenceKind.SCALAR || !!(prop.embedded ?? prop.accessor ?? prop.getter ?? prop.setter);
+      prop.kind !== ReferenceKind.SCALAR ||
+      prop.hydrate === false ||
+      !!(prop.embedded ?? prop.accessor ?? prop.getter ?? prop.setter);
     const events = em.getEventManager();
-    const isObserved = [EventType.onLoad, EventType.onInit].some((type) =>
-      events.hasListeners(type, source.meta),
-    );
+    const isObserved =
+      source.meta.forceConstructor ||
+      em.config.get('hydrator') !== ObjectHydrator ||
+      [EventType.onLoad, EventType.onInit].some((type) => events.hasListeners(type, source.meta));
     if (props.some(needsInstance) || ((props.length > 0 || isLazy) && isObserved)) return undefined;
     const fields = props.map((prop) => ({
       name: prop.name,
@@ -117,11 +126,11 @@ export class Projection {
     };
   }
 
-  private instances(): Values {
+  private instances(skipped: readonly Property[] = []): Values {
     const { source } = this;
     const fieldsOf = (meta: EntityMetadata) =>
       meta.props
-        .filter((prop) => isSelected(meta, prop))
+        .filter((prop) => isSelected(meta, prop) && !skipped.some(({ name }) => name === prop.name))
         .flatMap((prop) =>
           columnsOf(meta, prop).map(
             (column) => [column.name, this.add(asRead(source, prop, source.column(column)))] as const,

@@ -2,9 +2,8 @@
 import { present } from '../../../../../protocol/src/index.js';
 import { allOf, type Condition, conjuncts, type ReadPlan } from '../../../planning/read/read-plan.js';
 import type { Parents } from '../../repository.js';
-import { operandSql, restrict } from './conditions.js';
-import { parentKey } from './membership.js';
-import { amongIds } from './parameters.js';
+import { operandSql, pivotRowsSql, restrict } from './conditions.js';
+import { joinParents } from './membership.js';
 import { Projection } from './projection.js';
 import { Source } from './source.js';
 import { type Sql, type Statement, whereClause } from './statement.js';
@@ -110,13 +109,10 @@ export interface MemberSelect extends Select {
 export function selectMembers(statement: Statement, plan: ReadPlan, parents: Parents): MemberSelect {
   const { relation, ids, most } = parents;
   const source = new Source(statement, plan.model, relation);
-  const parent = parentKey(source, relation);
+  const [parent, terms] = joinParents(source, relation, ids, pivotRowsSql(statement, relation, plan.pivot));
   const projection = new Projection(source, plan);
   const parentAt = parent.map((column) => projection.add(column));
-  const where = whereClause([
-    amongIds(statement, parent, relation.model, ids),
-    ...restrict(source, plan.where),
-  ]);
+  const where = whereClause([...terms, ...restrict(source, plan.where)]);
   const order = orderClause(plan, projection.sortKeys);
   const select = () => `select ${projection.list()} from ${source.from()}${where}`;
   if (plan.limit === undefined) {

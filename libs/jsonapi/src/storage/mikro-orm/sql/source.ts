@@ -3,8 +3,8 @@ import type { AbstractSqlDriver } from '@mikro-orm/postgresql';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { type Model, type Relation, rootOf } from '../../../graph/model.js';
 import type { Step } from '../../../planning/read/read-plan.js';
-import { type Column, columnsOf, primaryColumns } from '../mapping.js';
-import { pairwiseEqual, quote, type Statement, tuple } from './statement.js';
+import { type Column, columnsOf, isDiscriminated, primaryColumns } from '../mapping.js';
+import { pairwiseEqual, quote, type Statement, tuple, unescaped } from './statement.js';
 
 interface Followed {
   readonly step: Step;
@@ -73,7 +73,7 @@ export class Source {
     };
     const driver = statement.em.getDriver() as AbstractSqlDriver;
     const columns = meta.createColumnMappingObject(aliasFor, alias);
-    return `(${driver.evaluateFormula(present(prop.formula), columns, table)})`;
+    return `(${unescaped(driver.evaluateFormula(present(prop.formula), columns, table))})`;
   }
 
   /** Whether a row is of `model` or of one of its subtypes. */
@@ -81,8 +81,14 @@ export class Source {
     const { mapping } = this.statement;
     const meta = mapping.metaOf(model);
     if (!model.base) return 'true';
-    if (meta.root.inheritanceType === 'tpt')
-      return `${this.aliasOf(meta)}.${quote(present(primaryColumns(meta)[0]).name)} is not null`;
+    return meta.root.inheritanceType === 'tpt'
+      ? `${this.aliasOf(meta)}.${quote(present(primaryColumns(meta)[0]).name)} is not null`
+      : this.hasDiscriminatorOf(model);
+  }
+
+  private hasDiscriminatorOf(model: Model): string {
+    const { mapping } = this.statement;
+    const meta = mapping.metaOf(model);
     const classes: unknown[] = [model, ...model.subtypes].map((member) => member.class);
     const values = Object.entries(meta.root.discriminatorMap ?? {})
       .filter(([, owner]) => classes.includes(owner))
@@ -97,13 +103,15 @@ export class Source {
   scope(): string[] {
     const { restrictions } = this.statement;
     const own = (this.relation && restrictions.get(this.relation)) ?? restrictions.get(this.model) ?? [];
-    const terms = own.map(({ columns, subquery, orNull }) => {
+    const terms = own.map(({ columns, subquery, orNull, only }) => {
       const held = this.columns(columns);
-      const test = `${tuple(held)} in (${subquery})`;
+      const isAmong = `${tuple(held)} in (${subquery})`;
+      const test = only
+        ? `(${this.column(only.column)} <> all(${this.statement.bind(only.kinds)}) or ${isAmong})`
+        : isAmong;
       return orNull ? `(${held[0]} is null or ${test})` : test;
     });
-    const sharesTable = this.model.base !== undefined && this.meta.root.inheritanceType !== 'tpt';
-    return sharesTable ? [this.isKindOf(this.model), ...terms] : terms;
+    return isDiscriminated(this.meta) ? [this.hasDiscriminatorOf(this.model), ...terms] : terms;
   }
 
   from(): string {

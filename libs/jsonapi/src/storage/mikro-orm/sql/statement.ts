@@ -1,4 +1,5 @@
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import { schemaOf } from '../../../graph/mikro-orm/internals.js';
 import type { Model, Relation } from '../../../graph/model.js';
 import type { Column, Mapping } from '../mapping.js';
 
@@ -7,6 +8,8 @@ export interface Restriction {
   readonly columns: readonly Column[];
   readonly subquery: string;
   readonly orNull?: boolean;
+  /** For a polymorphic link: it holds only where this column names one of these kinds of target. */
+  readonly only?: Readonly<{ column: Column; kinds: readonly string[] }>;
 }
 
 /** The restrictions on a model, or on the targets of a relation that has its own. */
@@ -16,6 +19,9 @@ export interface Sql {
   readonly text: string;
   readonly values: readonly unknown[];
 }
+
+/** MikroORM's SQL has `\?` for a question mark that is no placeholder. */
+export const unescaped = (sql: string): string => sql.replaceAll('\\?', '?');
 
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
@@ -45,17 +51,25 @@ export class Statement {
     return `$${this.values.push(value)}`;
   }
 
+  /** A formula may use any alias that a person would think of. */
   alias(): string {
-    return `t${this.aliases++}`;
+    return `_t${this.aliases++}`;
   }
 
   schemaOf(meta: EntityMetadata): string | undefined {
-    return this.em.getDriver().getSchemaName(meta, { schema: this.em.schema });
+    return schemaOf(this.em, meta);
+  }
+
+  /** As in MikroORM, the default schema is left out, so that the connection's `search_path` decides. */
+  qualified(meta: EntityMetadata, name: string): string {
+    const schema = this.schemaOf(meta);
+    return schema && schema !== this.em.getPlatform().getDefaultSchemaName()
+      ? `${quote(schema)}.${quote(name)}`
+      : quote(name);
   }
 
   table(meta: EntityMetadata): string {
-    const schema = this.schemaOf(meta);
-    return (schema ? `${quote(schema)}.` : '') + quote(meta.tableName);
+    return this.qualified(meta, meta.tableName);
   }
 
   finish(text: string): Sql {

@@ -1,7 +1,7 @@
 // The SQL expression for a property of a row.
 import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { present } from '../../../../../protocol/src/index.js';
-import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
+import { hasUserType, isNumberFormula } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Property } from '../../../graph/model.js';
 import { columnsOf, jsonHolderOf } from '../mapping.js';
 import type { Source } from './source.js';
@@ -22,12 +22,13 @@ function jsonMember(
   const column = source.column(present(columnsOf(meta, holder)[0]));
   const path = present(prop.embeddedPath).slice(1);
   const text = `nullif(${column}::jsonb #> ${source.statement.bind(path)}, 'null') #>> '{}'`;
-  return prop.targetMeta ? `(${text})` : `(${text})::${prop.columnTypes[0] ?? 'text'}`;
+  return prop.targetMeta || prop.nativeEnumName ? `(${text})` : `(${text})::${prop.columnTypes[0] ?? 'text'}`;
 }
 
 /** The value as it is stored, which is what filters and sorts compare. */
 export function storedValue(source: Source, meta: EntityMetadata, prop: EntityProperty): string {
-  if (prop.formula) return source.formula(meta, prop);
+  // Through text, a `real` keeps its digits.
+  if (prop.formula) return source.formula(meta, prop) + (isNumberFormula(prop) ? '::text::float8' : '');
   const holder = jsonHolderOf(meta, prop);
   if (holder) return jsonMember(source, meta, holder, prop);
   if (!prop.targetMeta || prop.object) return source.column(present(columnsOf(meta, prop)[0]));

@@ -1,17 +1,19 @@
 // What a change set of the unit of work writes to each column, with nothing rounded or garbled on the way.
 import { isDeepStrictEqual } from 'node:util';
 import { type EntityProperty, isRaw, ReferenceKind } from '@mikro-orm/core';
-import type { AbstractSqlDriver } from '@mikro-orm/postgresql';
+
 import { isList, isRecord, present, readMember } from '../../../../../protocol/src/index.js';
-import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
+import { byColumns, type Change, snapshotOf } from '../../../graph/mikro-orm/internals.js';
 import { isInexact } from '../../../graph/mikro-orm/keys.js';
 import { pathOf } from '../../../graph/mikro-orm/read-models.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Property } from '../../../graph/model.js';
 import { compareValues } from '../../../graph/values/compare.js';
-import { hasMicroseconds } from '../../../graph/values/time.js';
-import { elementsOf } from '../../../graph/values/to-json.js';
-import type { Change } from '../internals.js';
+import { withDigits } from '../../../graph/values/json-digits.js';
+import { hasMicroseconds, preciseIso } from '../../../graph/values/time.js';
+import { elementsOf, toJson } from '../../../graph/values/to-json.js';
+import type { ArrayValueType } from '../../../graph/values/value-type.js';
+import { stringify } from '../../../support/stringify.js';
 import { areSameColumns, holdsLink, jsonHolderOf } from '../mapping.js';
 import type { Session } from '../session.js';
 import { keyParts, toParameter } from '../sql/parameters.js';
@@ -22,9 +24,6 @@ export interface Cell {
   readonly value: unknown;
   readonly sql: (statement: Statement) => string;
 }
-
-/** In MikroORM's array literal, such an item becomes null, loses its spaces, or has its escapes garbled. */
-const GARBLED_ITEM = /^null$|^\s|\s$|\p{Cc}/iu;
 
 /** As MikroORM takes a value: raw SQL as it is, and a custom type through its own SQL. */
 export function cellOf(prop: EntityProperty, value: unknown): Cell {
@@ -54,8 +53,39 @@ function scalar(model: Model, change: Change, prop: EntityProperty, value: unkno
   const held = property?.get(change.entity);
   // The payload has a copy, which ends at the millisecond.
   if (held instanceof Date && value instanceof Date && held.getTime() === value.getTime()) return held;
-  const items = property?.type.kind === 'array' && isList(held) ? elementsOf(property.type, held) : [];
-  return items.some((item) => typeof item === 'string' && GARBLED_ITEM.test(item)) ? items : value;
+  if (property?.type.kind === 'boolean' && property.type.storedAs) return Number(value);
+  if (property?.type.kind === 'json' && withDigits(held) !== held) return stringify(withDigits(held));
+  return property?.type.kind === 'array' && isList(held)
+    ? itemsFor(property.type, elementsOf(property.type, held))
+    : value;
+}
+
+/** MikroORM's own array literal garbles rows, JSON, bytes, instants and some text. The driver's does not. */
+function itemsFor(type: ArrayValueType, items: readonly unknown[]): unknown[] {
+  const { element } = type;
+  return items.map((item) => {
+    if (item === null || item === undefined) return null;
+    if (element.kind === 'json') return stringify(withDigits(item));
+    if (isList(item)) return itemsFor(element.kind === 'array' ? element : type, item);
+    if (element.kind === 'interval' || element.kind === 'date') return toJson(element, item);
+    return item instanceof Date ? preciseIso(item) : item;
+  });
+}
+
+/** The payload's copy of an embeddable, with the digits and microseconds that the embeddable itself has. */
+function refined(prop: EntityProperty, held: unknown, copy: unknown): unknown {
+  if (isList(held) && isList(copy)) return copy.map((item, index) => refined(prop, held[index], item));
+  if (!isRecord(held) || !isRecord(copy)) return copy;
+  const exact = { ...copy };
+  for (const member of prop.targetMeta?.props.filter(({ name }) => name in copy && name in held) ?? []) {
+    const { name } = member;
+    const value = withDigits(held[name]);
+    if (member.kind === ReferenceKind.EMBEDDED) exact[name] = refined(member, held[name], copy[name]);
+    else if (hasUserType(member)) continue;
+    else if (value instanceof Date && hasMicroseconds(value)) exact[name] = preciseIso(value);
+    else if (value !== held[name]) exact[name] = value;
+  }
+  return exact;
 }
 
 /** The key that a link holds. Where code rounds it, it is taken from the target's id. */
@@ -94,14 +124,13 @@ function valuesOf(
       present(prop.fieldNames[index]),
       part,
     ]);
-  const mapped = (session.em.getDriver() as AbstractSqlDriver).mapDataToFieldNames(
-    { [prop.name]: value },
-    false,
-    change.meta.properties,
-  );
+  const exact = prop.polymorphic
+    ? value
+    : refined(prop, propertyFor(model, change, prop)?.get(change.entity), value);
+  const mapped = byColumns(session.em, change.meta, prop.name, exact);
   return Object.entries<unknown>(mapped).map(([name, held]) => [
     name,
-    prop.polymorphic ? held : JSON.stringify(held),
+    prop.polymorphic ? held : stringify(held),
   ]);
 }
 
@@ -136,7 +165,7 @@ export function cellsOf(session: Session, model: Model, change: Change, isNew: b
 export function dropFalseChanges({ em }: Session, { meta, payload, originalEntity }: Change): void {
   const isFalse = (name: string) => {
     const prop = meta.properties[name];
-    const [before, after]: unknown[] = [readMember(originalEntity ?? {}, name), payload[name]];
+    const [before, after] = [readMember(originalEntity ?? {}, name), readMember(payload, name)];
     if (!prop?.customType || !hasUserType(prop) || typeof before !== 'string' || typeof after !== 'string')
       return false;
     const read = (stored: string): unknown => prop.customType?.convertToJSValue(stored, em.getPlatform());

@@ -8,11 +8,17 @@ import {
 } from '@mikro-orm/core';
 import { groupBy, present, readMember } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
+import {
+  assertRequired,
+  type Change,
+  markPersisted,
+  resolveKeys,
+  vacate,
+} from '../../../graph/mikro-orm/internals.js';
 import { hasInstant, isInexact, rememberId } from '../../../graph/mikro-orm/keys.js';
 import type { Model } from '../../../graph/model.js';
 import { allOf, type Condition, IDENTITIES, withIds } from '../../../planning/read/read-plan.js';
 import type { RowSet } from '../../../planning/write/write-plan.js';
-import { assertRequired, type Change, markPersisted, resolveKeys } from '../internals.js';
 import { areSameColumns, type Column, jsonHolderOf, primaryColumns } from '../mapping.js';
 import { idDecoder } from '../read/decoders.js';
 import { findRows } from '../read/reads.js';
@@ -86,8 +92,7 @@ class Returning {
     const { entity } = change;
     const id = this.idIn(cells);
     const isRewritten = id !== undefined && id !== model.key.read(entity);
-    if (isRewritten && model.key.read(entity) !== undefined)
-      session.em.getUnitOfWork().getIdentityMap().delete(entity);
+    if (isRewritten && model.key.read(entity) !== undefined) vacate(session.em, entity);
     const returned = this.columns.flatMap(({ name, prop }, index) =>
       cells && (index >= key.length || (isRewritten && prop.kind === ReferenceKind.SCALAR))
         ? [[name, cells[index]] as const]

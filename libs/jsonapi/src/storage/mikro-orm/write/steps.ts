@@ -1,7 +1,13 @@
 import { ChangeSetType, Collection, type EntityMetadata, Reference, wrap } from '@mikro-orm/core';
 import { getOrCreate, groupBy, isRecord, present, readMember } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
-import { snapshotOf } from '../../../graph/mikro-orm/internals.js';
+import {
+  type Change,
+  loadedOf,
+  snapshotOf,
+  takeOverStatements,
+  writeBasesFirst,
+} from '../../../graph/mikro-orm/internals.js';
 import { hasInstant, isInexact } from '../../../graph/mikro-orm/keys.js';
 import { forgetLinksTo, keepOnly } from '../../../graph/mikro-orm/links.js';
 import { cascadesRemoval } from '../../../graph/mikro-orm/members.js';
@@ -10,7 +16,6 @@ import { allOf, IDENTITIES, INSTANCES, withIds } from '../../../planning/read/re
 import type { DeleteStep, RowSet, WriteStep } from '../../../planning/write/write-plan.js';
 import { idPairs } from '../../repositories.js';
 import type { LinkPair } from '../../repository.js';
-import { type Change, takeOverStatements, writeBasesFirst } from '../internals.js';
 import { holdsLink } from '../mapping.js';
 import { isObserved } from '../read/instances.js';
 import { findRows } from '../read/reads.js';
@@ -123,13 +128,7 @@ export class StepRunner {
   /** Whether code would see these rows change, or holds one of them as an entity that would go stale. */
   private needsEntities({ model, ids }: RowSet): boolean {
     const { em, mapping } = this.session;
-    const loaded = [
-      ...em
-        .getUnitOfWork()
-        .getIdentityMap()
-        .getStore(mapping.metaOf(model).root as EntityMetadata<object>)
-        .values(),
-    ];
+    const loaded = [...loadedOf(em, mapping.metaOf(model)).values()];
     const named = new Set(loaded.length > 0 ? ids : []);
     return (
       isObserved(this.session, model) || loaded.some((entity) => named.has(model.key.read(entity) ?? ''))

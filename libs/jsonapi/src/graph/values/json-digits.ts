@@ -1,0 +1,73 @@
+// JSON may hold a number that a double would round. Code sees the double, as it does with `em.find`.
+// The digits are kept beside it, and go to the wire and back to the database for as long as it is left alone.
+import {
+  defineMember,
+  ExactNumber,
+  getOrCreate,
+  isList,
+  parseJsonText,
+  readMember,
+} from '../../../../protocol/src/index.js';
+
+/** By the object or array that holds the number, and its name there. */
+const digits = new WeakMap<object, Map<string, string>>();
+/** Most processes never meet such a number, and then no value needs looking through. */
+let isAnyKept = false;
+
+const MAY_ROUND = /[\d.]{16}|\d[eE][+-]?\d{3}/;
+const isHolder = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null;
+
+function keep(holder: object, name: string, exact: ExactNumber): object {
+  isAnyKept = true;
+  getOrCreate(digits, holder, () => new Map<string, string>()).set(name, exact.digits);
+  return holder;
+}
+
+function pairUp(held: unknown, exact: unknown): unknown {
+  // A number that stands alone has no holder, so it gets a box.
+  if (exact instanceof ExactNumber)
+    return typeof held === 'number' ? keep(Object(held) as object, '', exact) : held;
+  if (!isHolder(held) || !isHolder(exact)) return held;
+  for (const [name, member] of Object.entries(exact)) {
+    if (!(member instanceof ExactNumber)) pairUp(held[name], member);
+    else keep(held, name, member);
+  }
+  return held;
+}
+
+/** Gives `parsed` the digits of the text that it was read from. */
+export function keepDigits(parsed: unknown, text: string): unknown {
+  return MAY_ROUND.test(text)
+    ? pairUp(parsed, parseJsonText(text, { exact: (written) => new ExactNumber(written) }))
+    : parsed;
+}
+
+/** What code holds for JSON that has an `ExactNumber` in it. */
+export function withDoubles(json: unknown): unknown {
+  const rounded = (_name: string, value: unknown) =>
+    value instanceof ExactNumber ? Number(value.digits) : value;
+  return pairUp(JSON.parse(JSON.stringify(json, rounded)), json);
+}
+
+/** The digits of a member that has them. */
+export function digitsOf(holder: object, name: string): string | undefined {
+  const kept = digits.get(holder)?.get(name);
+  const held = holder instanceof Number ? holder.valueOf() : readMember(holder, name);
+  return kept !== undefined && Number(kept) === held ? kept : undefined;
+}
+
+/** The other way round. It gives the value itself if that has no such number. */
+export function withDigits(value: unknown): unknown {
+  if (!isAnyKept || !isHolder(value) || ArrayBuffer.isView(value)) return value;
+  const own = value instanceof Number ? digitsOf(value, '') : undefined;
+  if (own !== undefined) return new ExactNumber(own);
+  let copy: object | undefined;
+  for (const name in 'toJSON' in value && typeof value.toJSON === 'function' ? {} : value) {
+    const kept = digitsOf(value, name);
+    const member = kept === undefined ? withDigits(value[name]) : new ExactNumber(kept);
+    if (!Object.is(member, value[name]))
+      defineMember((copy ??= isList(value) ? [...value] : { ...value }), name, member);
+  }
+  return copy ?? value;
+}

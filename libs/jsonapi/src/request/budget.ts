@@ -1,0 +1,86 @@
+import { JsonApiError } from '../errors/json-api-error.js';
+import type { Limits } from '../support/limits.js';
+
+const ASK_FOR_LESS = 'Ask for smaller pages, fewer includes or fewer fields.';
+
+/** What things take on the heap while a request works on them, in bytes. Each is a little over what was measured. */
+export const WEIGHT = Object.freeze({
+  /** V8 keeps text in two bytes a character if one character needs that. */
+  character: 2,
+  row: 400,
+  cell: 40,
+  /** An entity of a read, and each of its properties. */
+  entity: 1000,
+  property: 100,
+  /** What an entity of a write takes on top of that: its snapshot, its change set and its operation. */
+  write: 3000,
+});
+
+/** What `JSON.parse` makes of a text, besides its strings. Punctuation inside those counts too, which errs high. */
+export function weightOfJson(text: string): number {
+  let weight = 0;
+  for (let at = 0; at < text.length; at++) {
+    const char = text[at];
+    if (char === '{' || char === '[') weight += 64;
+    else if (char === ',' || char === ':') weight += 20;
+  }
+  return weight;
+}
+
+/** The memory that one request may still take. It is reckoned, not measured, so the same request always fares the same. */
+export class Budget {
+  private spent = 0;
+  private answered = 0;
+  private loan: Budget | undefined;
+
+  /** A job has no limits. */
+  constructor(
+    private readonly limits: Pick<Limits, 'memoryBytes' | 'answerBytes' | 'bodyBytes'> = {
+      memoryBytes: Infinity,
+      answerBytes: Infinity,
+      bodyBytes: Infinity,
+    },
+    private readonly isRead = false,
+  ) {}
+
+  /** Call it before the memory is taken. A negative number gives some back. */
+  spend(bytes: number): void {
+    this.spent += bytes;
+    if (bytes <= 0 || this.spent + (this.loan?.spent ?? 0) <= this.limits.memoryBytes) return;
+    throw this.isRead
+      ? new JsonApiError('answer-too-large', {
+          detail: `This takes more memory than one request may have. ${ASK_FOR_LESS}`,
+        })
+      : new JsonApiError('request-too-large', {
+          detail:
+            'This takes more memory than one request may have. Nothing was written. Do it in smaller parts.',
+        });
+  }
+
+  /** For each piece of the answer, as it is made. */
+  answer(bytes: number): void {
+    this.assertAnswerable((this.answered += bytes));
+    this.spend(bytes * WEIGHT.character);
+  }
+
+  /** For what one statement has given so far. A row that a body could write can always be read, even as hexadecimal. */
+  assertReadable(bytes: number): void {
+    if (bytes > 2 * this.limits.bodyBytes) this.assertAnswerable(bytes / 2);
+  }
+
+  assertAnswerable(bytes: number): void {
+    const { answerBytes } = this.limits;
+    if (bytes > answerBytes)
+      throw new JsonApiError('answer-too-large', {
+        detail: `An answer may have at most ${answerBytes} bytes. ${ASK_FOR_LESS}`,
+      });
+  }
+
+  /** For a service that the host's code calls. What the call before it has read counts as let go of. */
+  lend(): Budget {
+    return (this.loan = new Budget(
+      { ...this.limits, memoryBytes: this.limits.memoryBytes - this.spent },
+      this.isRead,
+    ));
+  }
+}

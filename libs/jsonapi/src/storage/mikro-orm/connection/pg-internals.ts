@@ -1,0 +1,71 @@
+// Every member of `pg` that the library uses and that is private or undeclared. `internals.spec.ts` fails if one changes.
+import type { EventEmitter } from 'node:events';
+import type { Duplex } from 'node:stream';
+import type { ClientConfig, Pool, PoolClient } from 'pg';
+
+const LONGEST_CANCEL_MS = 1000;
+
+interface Wire extends EventEmitter {
+  readonly stream: Duplex;
+  connect(portOrPath: number | string, host?: string): void;
+  requestSsl(): void;
+  cancel(processID: number, secretKey: number): void;
+}
+
+interface Client {
+  readonly host: string;
+  readonly port: number;
+  readonly ssl: unknown;
+  readonly sslNegotiation?: string;
+  readonly processID: number;
+  readonly secretKey: number;
+  readonly connection: Wire;
+  readonly _activeQuery?: Readonly<{ text: string; values?: unknown }> | null;
+}
+
+const inside = (client: PoolClient) => client as unknown as Client;
+
+/** What a client is running. The public getter is deprecated, and warns. */
+export const activeQueryOf = (client: PoolClient): Client['_activeQuery'] => inside(client)._activeQuery;
+
+/** Only the socket tells how much has come before all has, and only closing it ends a wait for a dead server. */
+export const socketOf = (client: PoolClient): Duplex => inside(client).connection.stream;
+
+/**
+ * Sends the protocol's cancel request, which needs no free connection and which poolers pass on. It goes the way that
+ * the client came: with its TLS settings, and over a stream of the host's if it has one. `Client.cancel` does neither.
+ */
+export function sendCancel(client: PoolClient, { options }: Pool): Promise<void> {
+  const { host, port, ssl, sslNegotiation, processID, secretKey, connection } = inside(client);
+  const stream = typeof options.stream === 'function' ? options.stream : undefined;
+  const wire = new (connection.constructor as new (config: object) => Wire)({ ssl, sslNegotiation, stream });
+  return new Promise((resolve) => {
+    const end = () => {
+      clearTimeout(timer);
+      wire.stream.destroy();
+      resolve();
+    };
+    const timer = setTimeout(end, LONGEST_CANCEL_MS);
+    wire.on('error', end).on('end', end);
+    wire.on(ssl ? 'sslconnect' : 'connect', () => wire.cancel(processID, secretKey));
+    if (ssl && sslNegotiation !== 'direct') wire.on('connect', () => wire.requestSsl());
+    if (host.startsWith('/')) wire.connect(`${host}/.s.PGSQL.${port}`);
+    else wire.connect(port, host);
+  });
+}
+
+/**
+ * A server that accepts a connection and never answers would keep its place in the pool for ever.
+ * The pool's own `connectionTimeoutMillis` would also limit how long the host's queries may queue.
+ */
+export function limitHandshakes(pool: Pool, milliseconds: number): void {
+  const maker = pool as unknown as {
+    Client: new (config: ClientConfig) => { _connectionTimeoutMillis: number };
+  };
+  maker.Client = class extends maker.Client {
+    constructor(config: ClientConfig) {
+      super(config);
+      this._connectionTimeoutMillis ||= milliseconds;
+    }
+  };
+}
