@@ -24,7 +24,7 @@ import {
   Resource,
   ResourceDefinition,
 } from 'jsonapi-for-nest';
-import { writeBasesFirst } from '../../libs/jsonapi/src/storage/mikro-orm/internals.js';
+import { writeBasesFirst } from '../../libs/jsonapi/src/graph/mikro-orm/internals.js';
 import { useApp } from '../support/app.js';
 import { idsOf, pointersOf, ref, toMany, toOne } from '../support/client.js';
 import { answer, expectLinksToWork, expectOrder, found } from './differential.js';

@@ -34,16 +34,19 @@ function orderOf(path: string, direction: string): DeclaredOrder {
   return { path, descending, nullIsLeast: (descending ? /nulls.last/i : /nulls.first/i).test(direction) };
 }
 
-export function declaredOrder(orderBy: unknown, prefix = ''): DeclaredOrder[] {
-  return [orderBy ?? []]
-    .flat()
-    .flatMap((terms: unknown) =>
-      Object.entries(isRecord(terms) ? terms : {}).flatMap(([name, direction]) =>
-        typeof direction === 'object'
-          ? declaredOrder(direction, `${prefix}${name}.`)
-          : [orderOf(prefix + name, `${direction as string | number}`)],
-      ),
-    );
+/** `meta` is the entity that is ordered. A link sorts by the column that holds it. */
+export function declaredOrder(
+  meta: EntityMetadata | undefined,
+  orderBy: unknown,
+  prefix = '',
+): DeclaredOrder[] {
+  return [orderBy ?? []].flat().flatMap((terms: unknown) =>
+    Object.entries(isRecord(terms) ? terms : {}).flatMap(([name, direction]) => {
+      const { targetMeta, targetKey } = meta?.properties[name] ?? {};
+      if (typeof direction === 'object') return declaredOrder(targetMeta, direction, `${prefix}${name}.`);
+      return orderOf(prefix + name + (targetKey ? `.${targetKey}` : ''), `${direction as string | number}`);
+    }),
+  );
 }
 
 const hasDefault = (model: Model, prop: EntityProperty) =>
@@ -99,7 +102,7 @@ export function ormProperty(
     hasDefault: source !== 'stored' || (!prop.embedded && hasDefault(model, prop)),
     defaultValue: plainDefault(prop, type),
     source,
-    ranking: prop.customOrder,
+    ranking: type.kind === 'custom' ? prop.customOrder?.map(type.fromColumn) : prop.customOrder,
     isVersion: prop.version ?? false,
     hidden: prop.hidden ?? false,
     isLazy: prop.lazy,
@@ -143,6 +146,12 @@ function plainKeyOf(meta: EntityMetadata, prop: EntityProperty) {
   return own && referenced && { own, referenced };
 }
 
+/** MikroORM would write the target's primary key, part by part, whichever columns the link refers to. */
+function refersElsewhere(prop: EntityProperty): boolean {
+  const key = prop.targetMeta?.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames);
+  return holderOf(prop) === 'self' && !prop.targetKey && !isDeepStrictEqual(prop.referencedColumnNames, key);
+}
+
 /** Either end of a link whose target may be of several unrelated entities. */
 export const isPolymorphic = ({ polymorphic, targetMeta, mappedBy }: EntityProperty): boolean =>
   !!polymorphic || !!targetMeta?.properties[mappedBy]?.polymorphic;
@@ -158,7 +167,7 @@ export function ormRelation(
   pivotOf: (prop: EntityProperty) => PivotEntity | undefined,
 ): Relation {
   const plainKey = plainKeyOf(meta, prop);
-  const readOnly = !plainKey && (!!prop.formula || prop.persist === false);
+  const readOnly = !plainKey && (!!prop.formula || prop.persist === false || refersElsewhere(prop));
   const { name } = prop;
   const heldBy = holderOf(prop);
   const toMany = prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
@@ -203,9 +212,10 @@ export function ormRelation(
     required: heldBy === 'self' && !readOnly && !(plainKey?.own ?? prop).nullable,
     hasDefault: heldBy === 'self' && hasDefault(model, plainKey?.own ?? prop),
     exclusive: prop.kind === ReferenceKind.ONE_TO_ONE,
-    hidden: prop.hidden ?? false,
+    // MikroORM makes up an inverse end for a many-to-many that has none.
+    hidden: prop.hidden ?? name.endsWith('__inverse'),
     positioned: heldBy === 'pivot' && !!prop.fixedOrder,
-    order: declaredOrder(prop.orderBy),
+    order: declaredOrder(prop.targetMeta, prop.orderBy),
     admits: sharedColumnTest(meta, prop),
     heldIds(entity) {
       const held = readMember(entity, name);

@@ -80,7 +80,7 @@ export function readOrmModels(
       key: base?.key ?? ormKey(meta, em, create, idPropertyOf(meta.class as Class)),
       properties: new Map(),
       relations: new Map(),
-      order: declaredOrder(meta.orderBy),
+      order: declaredOrder(meta, meta.orderBy),
       constructedFrom: meta.constructorParams
         ?.map(String)
         .filter((param) => meta.properties[param]?.kind === ReferenceKind.SCALAR),
@@ -123,7 +123,9 @@ export function readOrmModels(
     // The root of a single table also lists its subtypes' properties, marked as `inherited`.
     for (const prop of meta.props.filter(({ inherited }) => !inherited)) {
       const path = pathOf(meta, prop);
-      const isInternal = prop.userDefined === false && !prop.embedded;
+      const isInternal = prop.embedded
+        ? meta.properties[path?.[0] ?? '']?.inherited
+        : prop.userDefined === false;
       if (!path || isInternal || model.properties.has(path.join('.')) || model.relations.has(prop.name))
         continue;
       if (prop.kind === ReferenceKind.SCALAR || prop.kind === ReferenceKind.EMBEDDED) {

@@ -1,10 +1,10 @@
 // What MikroORM can map but a resource cannot have. Each is refused at start-up, so none is served wrongly.
-import { type EntityMetadata, type EntityProperty, Raw } from '@mikro-orm/core';
+import { type EntityMetadata, type EntityProperty, Raw, ReferenceKind } from '@mikro-orm/core';
 import { isRecord } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
 import type { Declared } from '../build/declared.js';
 import { leavesOf } from './keys.js';
-import { isPolymorphic } from './members.js';
+import { declaredOrder, isPolymorphic } from './members.js';
 import type { OrmSource } from './read-models.js';
 
 const isRawOrder = (orderBy: unknown): boolean =>
@@ -13,6 +13,21 @@ const isRawOrder = (orderBy: unknown): boolean =>
     .some(
       (terms) => isRecord(terms) && (Raw.hasObjectFragments(terms) || Object.values(terms).some(isRawOrder)),
     );
+
+/** Whether a path leads through to-ones and embeddables to a column or a formula. */
+function isSortable(meta: EntityMetadata | undefined, [name = '', ...rest]: readonly string[]): boolean {
+  const prop = meta?.properties[name];
+  if (
+    !prop ||
+    prop.array ||
+    prop.polymorphic ||
+    [ReferenceKind.ONE_TO_MANY, ReferenceKind.MANY_TO_MANY].includes(prop.kind)
+  )
+    return false;
+  return rest.length > 0
+    ? isSortable(prop.targetMeta, rest)
+    : prop.persist !== false || !!prop.formula || !!prop.targetMeta;
+}
 
 const isConvertedInSql = (prop: EntityProperty) =>
   prop.hasConvertToDatabaseValueSQL || prop.hasConvertToJSValueSQL;
@@ -29,13 +44,25 @@ function checkEntity(meta: EntityMetadata, { relationships, options }: Declared,
     mistakes.add(`${meta.className}.${prop.name}`, 'is a key that is converted in SQL', remedy);
   }
   const ordered = [meta, ...meta.relations.filter(({ name }) => relationships.get(name) !== false)];
-  for (const one of ordered.filter(({ orderBy }) => isRawOrder(orderBy))) {
+  for (const one of ordered) {
     const place = one === meta ? meta.className : `${meta.className}.${one.name}`;
-    mistakes.add(
-      place,
-      'is ordered by raw SQL, which no cursor can follow',
-      'Move the SQL to a @Formula() and order by that',
-    );
+    const subject = one === meta ? meta : (one as EntityProperty).targetMeta;
+    const isExposed = one === meta || !!relationships.get(one.name);
+    const odd =
+      isExposed &&
+      declaredOrder(subject, one.orderBy).find(({ path }) => !isSortable(subject, path.split('.')));
+    if (isRawOrder(one.orderBy))
+      mistakes.add(
+        place,
+        'is ordered by raw SQL, which no cursor can follow',
+        'Move the SQL to a @Formula() and order by that',
+      );
+    else if (odd)
+      mistakes.add(
+        place,
+        `is ordered by '${odd.path}', which is no column of a row or of its to-ones`,
+        'Order by a @Formula()',
+      );
   }
   for (const { name } of meta.relations.filter(
     (prop) => isPolymorphic(prop) && relationships.get(prop.name),

@@ -126,6 +126,7 @@ function customValueType(
     column,
     wireType: isPrimitive && isKnown && !hasOwnJson ? (prop.runtimeType as JsonTypeName) : undefined,
     toColumn,
+    fromColumn: (stored) => custom.convertToJSValue(stored, platform),
     toJson: (value) => (hasOwnJson ? custom.toJSON(value, platform) : toJson({ kind: 'json' }, value)),
     fromJson(json) {
       try {
@@ -203,7 +204,11 @@ function arrayType({ type, customType }: EntityProperty, column: ValueType): Val
 
 /** Whether a type of the user's, not one of MikroORM's own, converts the property. */
 export function hasUserType({ customType }: EntityProperty): boolean {
-  return isRecord(customType) && !BUILT_IN.includes(customType.constructor);
+  return (
+    isRecord(customType) &&
+    !BUILT_IN.includes(customType.constructor) &&
+    customType.constructor.name !== 'FullTextType'
+  );
 }
 
 export function valueTypeOf(prop: EntityProperty, platform: Platform, naming: Naming): ValueType {

@@ -43,6 +43,9 @@ export function keepDigits(parsed: unknown, text: string): unknown {
     : parsed;
 }
 
+/** Gives a copy the digits of its original. */
+export const withDigitsOf = (original: unknown, copy: unknown): unknown => pairUp(copy, withDigits(original));
+
 /** What code holds for JSON that has an `ExactNumber` in it. */
 export function withDoubles(json: unknown): unknown {
   const rounded = (_name: string, value: unknown) =>
@@ -50,8 +53,7 @@ export function withDoubles(json: unknown): unknown {
   return pairUp(JSON.parse(JSON.stringify(json, rounded)), json);
 }
 
-/** The digits of a member that has them. */
-export function digitsOf(holder: object, name: string): string | undefined {
+function digitsOf(holder: object, name: string): string | undefined {
   const kept = digits.get(holder)?.get(name);
   const held = holder instanceof Number ? holder.valueOf() : readMember(holder, name);
   return kept !== undefined && Number(kept) === held ? kept : undefined;

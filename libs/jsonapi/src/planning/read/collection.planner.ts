@@ -168,7 +168,7 @@ export class CollectionPlanner {
     const chosen = isListed
       ? undefined
       : await this.definitions.apply(context, resource, 'onApplySort', given ?? natural.sort, ask);
-    const declared = natural.operand ? [] : natural.declared?.length ? natural.declared : model.order;
+    const declared = natural.operand ? [] : [...(natural.declared ?? []), ...model.order];
     const keys = chosen?.length
       ? chosen
       : declared.map(({ path, descending }) => sorts()[descending ? 'descending' : 'ascending'](path));

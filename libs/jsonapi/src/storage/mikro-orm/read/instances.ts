@@ -3,11 +3,13 @@ import {
   type EntityMetadata,
   type EntityProperty,
   EventType,
+  JsonType,
   type Platform,
+  ReferenceKind,
   Utils,
   wrap,
 } from '@mikro-orm/core';
-import { getOrCreate, groupBy, isList, present } from '../../../../../protocol/src/index.js';
+import { getOrCreate, groupBy, isList, isRecord, present } from '../../../../../protocol/src/index.js';
 import {
   changedProperties,
   dispatchOnLoad,
@@ -16,7 +18,9 @@ import {
   vacate,
 } from '../../../graph/mikro-orm/internals.js';
 import { hasInstant, isInexact, leavesOf, rememberId } from '../../../graph/mikro-orm/keys.js';
+import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Model } from '../../../graph/model.js';
+import { withDigits, withDigitsOf } from '../../../graph/values/json-digits.js';
 import { WEIGHT } from '../../../request/budget.js';
 import type { Identity } from '../../repository.js';
 import type { Session } from '../session.js';
@@ -85,6 +89,21 @@ function merge(
   return entity;
 }
 
+/** MikroORM may hydrate an entity from a copy of its JSON. `cells` are the columns of the row, or the members of an embeddable. */
+function restoreDigits({ props }: EntityMetadata, holder: unknown, cells: unknown): void {
+  if (!isRecord(holder) || !isRecord(cells)) return;
+  for (const prop of props.filter(({ embedded }) => !embedded)) {
+    const [held, cell] = [holder[prop.name], cells[prop.fieldNames?.[0] ?? '']];
+    if (prop.kind === ReferenceKind.EMBEDDED && prop.object)
+      for (const [index, item] of [held].flat().entries())
+        restoreDigits(present(prop.targetMeta), item, [cell].flat()[index]);
+    else if (prop.kind === ReferenceKind.SCALAR && !hasUserType(prop) && withDigits(cell) !== cell) {
+      if (!(cell instanceof Number)) withDigitsOf(cell, held);
+      else if (held === cell.valueOf() && prop.customType instanceof JsonType) holder[prop.name] = cell;
+    }
+  }
+}
+
 const WRITE_EVENTS = [
   EventType.beforeCreate,
   EventType.afterCreate,
@@ -127,6 +146,7 @@ export class Instances {
     dropUnwritable(meta, data);
     if (this.isManaged) roundLinks(meta, data, em.getPlatform());
     const entity = isInexact(model.key) ? this.exactly(em, { model, id }, meta, data) : merge(em, meta, data);
+    if (Object.values(raw).some((cell) => withDigits(cell) !== cell)) restoreDigits(meta, entity, raw);
     if (this.isManaged) this.session.known.set(entity, { model, id });
     this.made.push(entity);
     return entity;

@@ -1,5 +1,11 @@
 // MikroORM's own filters (soft delete, tenants) and the `where` of a relation, as `em.find` applies them.
-import { type EntityManager, type EntityMetadata, type EntityProperty, QueryFlag } from '@mikro-orm/core';
+import {
+  type EntityManager,
+  type EntityMetadata,
+  type EntityProperty,
+  QueryFlag,
+  ReferenceKind,
+} from '@mikro-orm/core';
 import type { SqlEntityManager } from '@mikro-orm/postgresql';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import {
@@ -31,8 +37,8 @@ function relationsIn({ where, pivot, order = [], select }: ReadPlan): Relation[]
 const isEmpty = (where: Where | undefined) => where === undefined || Reflect.ownKeys(where).length === 0;
 const hasAny = (filters: object) => Object.keys(filters).length > 0;
 
-const hasColumns = (prop: EntityProperty) =>
-  holdsLink(prop) && !prop.inherited && !prop.object && !prop.formula;
+const isToOne = (prop: EntityProperty) =>
+  (holdsLink(prop) || prop.kind === ReferenceKind.ONE_TO_ONE) && !prop.inherited && !prop.object;
 const targetsOf = ({ polymorphTargets, targetMeta }: EntityProperty) =>
   polymorphTargets ?? (targetMeta ? [targetMeta] : []);
 
@@ -70,16 +76,23 @@ class Filters {
       return restrictions;
 
     // A row whose required target is filtered out is left out with it.
-    for (const prop of meta.relations.filter(hasColumns))
+    for (const prop of meta.relations.filter(isToOne))
       for (const target of targetsOf(prop)) {
         const targetWhere = await this.whereOf(target, prop.filters === undefined ? undefined : prop);
-        if (isEmpty(targetWhere) || (prop.nullable && !isStrict(targetWhere))) continue;
-        const subquery = await this.subquery(
-          target,
-          targetWhere,
-          prop.targetKey ? [prop.targetKey] : target.primaryKeys,
-        );
-        const columns = columnsOf(meta, prop);
+        const inverse = holdsLink(prop) || prop.formula ? undefined : target.properties[prop.mappedBy];
+        if (
+          isEmpty(targetWhere) ||
+          inverse?.polymorphic ||
+          ((inverse ?? prop.nullable) && !isStrict(targetWhere))
+        )
+          continue;
+        const referenced = prop.targetKey ? [prop.targetKey] : target.primaryKeys;
+        const subquery = await this.subquery(target, targetWhere, inverse ? [inverse.name] : referenced);
+        const columns = !inverse
+          ? columnsOf(meta, prop)
+          : inverse.targetKey
+            ? columnsOf(meta, present(meta.properties[inverse.targetKey]))
+            : primaryColumns(meta);
         const kinds = Object.entries(prop.discriminatorMap ?? {}).flatMap(([kind, owner]) =>
           owner === target.class ? kind : [],
         );
@@ -121,7 +134,7 @@ async function isUnfiltered(em: EntityManager, metas: readonly EntityMetadata[])
   const reached = new Set(metas);
   for (const { relations } of metas)
     for (const prop of relations)
-      if (holdsLink(prop)) for (const target of targetsOf(prop)) reached.add(target);
+      if (isToOne(prop)) for (const target of targetsOf(prop)) reached.add(target);
   // A filter may be declared, set in the ORM's options, or added to this very manager.
   if (hasAny(em.config.get('filters')) || [...reached].some(({ filters }) => hasAny(filters))) return false;
   try {

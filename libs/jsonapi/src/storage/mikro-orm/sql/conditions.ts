@@ -2,6 +2,7 @@
 import { type Comparison, present, type TextTest, unreachable } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import { hasSpellings } from '../../../graph/ids.js';
+import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import { isKindOf, type Relation } from '../../../graph/model.js';
 import { type Condition, type Operand, type Step, typeOf } from '../../../planning/read/read-plan.js';
 import { areSameColumns, isDiscriminated } from '../mapping.js';
@@ -9,7 +10,7 @@ import { linkColumns, memberOf, placeInCollection, placeInList } from './members
 import { amongIds, toParameter } from './parameters.js';
 import { Source } from './source.js';
 import { pairwiseEqual, type Statement, tuple, whereClause } from './statement.js';
-import { ownerOf, storedValue } from './values.js';
+import { asRead, ownerOf, storedValue } from './values.js';
 
 const OPERATORS: Record<Comparison, string> = {
   equals: '=',
@@ -93,6 +94,7 @@ export function keyAt(start: Source, via: readonly Step[]): string[] {
     // A link that is null may still share a column, such as the tenant, with its own row.
     (own.length === 1 || relation.required) &&
     !last.where &&
+    mapping.relationProp(relation)?.createForeignKeyConstraint !== false &&
     !isDiscriminated(mapping.metaOf(relation.target)) &&
     !(restrictions.get(relation) ?? restrictions.get(relation.target))?.length &&
     areSameColumns(target, mapping.keyOf(relation.target));
@@ -147,14 +149,16 @@ function existsOnce(start: Source, via: readonly Step[]): string {
   return `exists (select 1 from (with ${steps.join(', ')} table ${links}) ${found}${whereClause([...isOwn, ...ofItsSubtype(holder, relation)])})`;
 }
 
-export function operandSql(source: Source, operand: Operand): string {
+/** With `isRaw`, a custom type's value is left as it is stored. Otherwise it is as `em.find` compares it. */
+export function operandSql(source: Source, operand: Operand, isRaw = false): string {
   const { mapping } = source.statement;
   switch (operand.kind) {
     case 'property': {
       const holder = follow(source, operand.via);
       const model = ownerOf(holder, operand.property);
       const prop = mapping.propOf(model, operand.property);
-      const value = storedValue(holder, mapping.metaOf(model), prop);
+      const stored = storedValue(holder, mapping.metaOf(model), prop);
+      const value = hasUserType(prop) && !isRaw ? asRead(holder, prop, stored) : stored;
       // A formula can have a value where the join found no row.
       return prop.formula && holder !== source
         ? `case when ${holder.key()[0]} is not null then ${value} end`
@@ -196,7 +200,11 @@ function valueSql(source: Source, operand: Operand, value: unknown): string {
   const placeholder = statement.bind(toParameter(statement, type, value)) + castOf(operand);
   if (operand.kind !== 'property' || type.kind !== 'custom') return placeholder;
   const { property, via } = operand;
-  const { customType } = statement.mapping.propOf(ownerOf(follow(source, via), property), property);
+  const { customType, hasConvertToJSValueSQL } = statement.mapping.propOf(
+    ownerOf(follow(source, via), property),
+    property,
+  );
+  if (hasConvertToJSValueSQL) return placeholder;
   return customType?.convertToDatabaseValueSQL?.(placeholder, statement.em.getPlatform()) ?? placeholder;
 }
 
@@ -249,7 +257,7 @@ function conditionSql(source: Source, condition: Condition): string {
     case 'function': {
       const { name, use, operand, values } = condition;
       const placeholders = values.map((value) => source.statement.bind(value));
-      if (use.sql) return `(${use.sql(operandSql(source, operand), ...placeholders)})`;
+      if (use.sql) return `(${use.sql(operandSql(source, operand, true), ...placeholders)})`;
       throw new JsonApiError('invalid-query', {
         detail: `${name}() cannot be used on this type.`,
         source: { parameter: 'filter' },

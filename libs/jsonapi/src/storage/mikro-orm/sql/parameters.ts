@@ -9,30 +9,41 @@ import type { ValueType } from '../../../graph/values/value-type.js';
 import type { Column } from '../mapping.js';
 import { quote, type Statement, tuple } from './statement.js';
 
+/** A column without a zone ignores the offset, so an instant is written in the zone that MikroORM reads it in. */
+function inZone(date: Date, zone = 'local'): string {
+  const iso = preciseIso(date);
+  if (zone === 'Z') return iso;
+  const minutes =
+    zone === 'local' ? -date.getTimezoneOffset() : -Date.parse(`1970-01-01T00:00:00${zone}`) / 60_000;
+  const offset = new Date(Math.abs(minutes) * 60_000).toISOString().slice(11, 19);
+  const clock = new Date(date.getTime() + minutes * 60_000).toISOString().slice(0, -1);
+  return `${clock}${/\.\d{3}(\d*)/.exec(iso)?.[1]}${minutes < 0 ? '-' : '+'}${offset}`;
+}
+
 /** A value that code holds, as the driver takes it. */
 export function toParameter(statement: Statement, type: ValueType, value: unknown): unknown {
   if (type.kind === 'custom') return toParameter(statement, type.column, type.toColumn(value));
   if (type.kind === 'boolean' && type.storedAs) return Number(value);
   if (type.kind === 'json') return typeof value === 'string' ? value : JSON.stringify(value);
   if (type.kind === 'interval' || type.kind === 'date') return toJson(type, value);
-  if (value instanceof Date)
-    return statement.em.getPlatform().getTimezone() === 'Z' ? preciseIso(value) : value;
+  if (value instanceof Date) return inZone(value, statement.em.getPlatform().getTimezone());
   return typeof value === 'bigint' ? String(value) : value;
 }
 
-/** The type of a column without its limits, since a cast to `varchar(3)` would cut a value. */
+/** A column's type to cast to. A cast to `varchar(3)` would cut a value. */
+export function withoutLimits(columnType = 'text'): string {
+  const type = columnType.replace(/\(.*?\)|\sgenerated\s.*/gis, '');
+  if (/serial$/i.test(type)) return 'bigint';
+  return /^char(acter)?$/i.test(type.trim()) ? 'bpchar' : type;
+}
+
 function castFor(statement: Statement, { table, prop, name }: Column): string {
   const { nativeEnumName } = present(leavesOf(prop)[prop.fieldNames.indexOf(name)]);
   if (nativeEnumName)
     return nativeEnumName.includes('.')
       ? nativeEnumName.split('.').map(quote).join('.')
       : statement.qualified(table, nativeEnumName);
-  const type = (prop.columnTypes[prop.fieldNames.indexOf(name)] ?? 'text').replace(
-    /\(.*?\)|\sgenerated\s.*/gis,
-    '',
-  );
-  if (/serial$/i.test(type)) return 'bigint';
-  return /^char(acter)?$/i.test(type.trim()) ? 'bpchar' : type;
+  return withoutLimits(prop.columnTypes[prop.fieldNames.indexOf(name)]);
 }
 
 /** For each part of the key, that part of every id. */

@@ -7,6 +7,7 @@ import {
   ReferenceKind,
 } from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
+import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import { isKindOf, type Property } from '../../../graph/model.js';
 import { type Operand, type ReadPlan, type Step, typeOf } from '../../../planning/read/read-plan.js';
 import type { Identity, Row } from '../../repository.js';
@@ -156,7 +157,7 @@ export class Projection {
       operand.kind === 'property'
         ? mapping.propOf(ownerOf(follow(this.source, operand.via), operand.property), operand.property)
         : undefined;
-    const place = this.add(prop ? asRead(this.source, prop, sql) : sql);
+    const place = this.add(prop && !hasUserType(prop) ? asRead(this.source, prop, sql) : sql);
     const decode = sortValueDecoder(typeOf(operand), prop, em.getPlatform());
     return (cells) => decode(cells[place]);
   }

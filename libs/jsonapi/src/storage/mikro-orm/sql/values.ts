@@ -1,9 +1,11 @@
 // The SQL expression for a property of a row.
-import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
+import { type EntityMetadata, type EntityProperty, JsonType, ReferenceKind } from '@mikro-orm/core';
 import { present } from '../../../../../protocol/src/index.js';
+import { pathOf } from '../../../graph/mikro-orm/read-models.js';
 import { hasUserType, isNumberFormula } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Property } from '../../../graph/model.js';
 import { columnsOf, jsonHolderOf } from '../mapping.js';
+import { withoutLimits } from './parameters.js';
 import type { Source } from './source.js';
 
 /** The model that first has `property`. It is a subtype of the source's inside `isType`. */
@@ -20,9 +22,11 @@ function jsonMember(
   prop: EntityProperty,
 ): string {
   const column = source.column(present(columnsOf(meta, holder)[0]));
-  const path = present(prop.embeddedPath).slice(1);
+  const path = present(prop.embeddedPath).slice(present(pathOf(meta, holder)).length);
   const text = `nullif(${column}::jsonb #> ${source.statement.bind(path)}, 'null') #>> '{}'`;
-  return prop.targetMeta || prop.nativeEnumName ? `(${text})` : `(${text})::${prop.columnTypes[0] ?? 'text'}`;
+  return prop.targetMeta || prop.nativeEnumName
+    ? `(${text})`
+    : `(${text})::${withoutLimits(prop.columnTypes[0])}`;
 }
 
 /** The value as it is stored, which is what filters and sorts compare. */
@@ -43,6 +47,14 @@ const NEEDS_TEXT = /^((numeric|decimal)(\(.*\))?(\[\])+|point(\[\])*|circle)$/i;
 /** `stored` as a custom type wants it read, or in a form that the driver leaves as it is. */
 export function asRead(source: Source, prop: EntityProperty, stored: string): string {
   const [columnType = ''] = prop.kind === ReferenceKind.SCALAR && !hasUserType(prop) ? prop.columnTypes : [];
+  // MikroORM does not know a domain for JSON, and would parse a string in it a second time.
+  if (
+    prop.customType instanceof JsonType &&
+    columnType !== '' &&
+    !prop.embedded &&
+    !/^(jsonb?|text|varchar|character)\b/i.test(columnType)
+  )
+    return `case when left(${stored}::text, 1) = '"' then to_jsonb(${stored}::text) else ${stored}::jsonb end`;
   if (NEEDS_TEXT.test(columnType)) return `${stored}::text${columnType.endsWith('[]') ? '[]' : ''}`;
   return prop.hasConvertToJSValueSQL
     ? (prop.customType?.convertToJSValueSQL?.(stored, source.statement.em.getPlatform()) ?? stored)

@@ -155,6 +155,7 @@ export function cellsOf(session: Session, model: Model, change: Change, isNew: b
       isNew && !jsonHolderOf(meta, prop) && isOfAbsent(change, prop) ? null : payload[prop.name];
     if (isNew && !prop.nullable) value ??= undefined;
     if ((isNew ? value === undefined : !(prop.name in payload)) || !hasColumn(prop)) continue;
+    if (!isNew && prop.name === meta.root.discriminatorColumn && prop.userDefined === false) continue;
     for (const [column, held] of valuesOf(session, model, change, prop, value ?? null))
       if ((cells.get(column)?.value ?? null) === null) cells.set(column, cellOf(prop, held ?? null));
   }
