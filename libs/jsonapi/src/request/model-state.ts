@@ -15,7 +15,7 @@ export interface Failure {
 
 /** The validation failures of one write. If it holds any, the answer is 422 with one error for each. */
 export class ModelState {
-  private readonly failures: Failure[] = [];
+  private failures: Failure[] = [];
 
   get isValid(): boolean {
     return this.failures.length === 0;
@@ -41,6 +41,11 @@ export class ModelState {
   /** @internal */
   report(failure: Failure): void {
     if (this.failures.length < MOST_FAILURES) this.failures.push(failure);
+  }
+
+  /** @internal */
+  withdraw(field: string): void {
+    this.failures = this.failures.filter((failure) => failure.field !== field);
   }
 
   /** @internal */

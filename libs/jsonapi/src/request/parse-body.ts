@@ -37,8 +37,6 @@ export interface SentAttribute {
   readonly json: unknown;
   /** Absent if the JSON does not fit, or the attribute is not writable. */
   readonly value?: unknown;
-  /** Why it does not fit. It is no failure yet, since a client may send back whatever it has read. */
-  readonly misfit?: string;
 }
 
 /** What a body says. It becomes `Changes` once the rules have admitted it. */
@@ -48,7 +46,7 @@ export interface ParsedBody {
   readonly id: string | undefined;
   readonly attributes: ReadonlyMap<Attribute, SentAttribute>;
   readonly relationships: ReadonlyMap<Relationship, readonly Reference[]>;
-  /** Holds the unknown fields and a wrong id, so that they are reported with the later failures. */
+  /** Holds the unknown fields and wrong values, so that they are reported with the later failures. */
   readonly modelState: ModelState;
 }
 
@@ -157,13 +155,23 @@ function readExistingId(resource: ResourceType, sentId: string, inUrl: string | 
   });
 }
 
-function readAttribute(attribute: Attribute, json: unknown, isNew: boolean): SentAttribute {
+function readAttribute(
+  attribute: Attribute,
+  json: unknown,
+  isNew: boolean,
+  modelState: ModelState,
+): SentAttribute {
   if (!attribute.can[isNew ? 'create' : 'change']) return { json };
   try {
     return { json, value: decodeValue(attribute, json) };
   } catch (error) {
     if (!(error instanceof ValueError)) throw error;
-    return { json, misfit: `The value of '${attribute.name}' ${error.message}.` };
+    modelState.report({
+      field: attribute.key,
+      code: 'invalid-value',
+      message: `The value of '${attribute.name}' ${error.message}.`,
+    });
+    return { json };
   }
 }
 
@@ -212,7 +220,7 @@ export function parseResource(
     const field = resource.fields.get(name);
     // Some clients put a relationship that they did not load, or the resource's links, among the attributes.
     const isEchoed = isObject(json) && (field ? isUnloaded(json) : name === 'links' || name === 'meta');
-    if (field?.kind === 'attribute') attributes.set(field, readAttribute(field, json, isNew));
+    if (field?.kind === 'attribute') attributes.set(field, readAttribute(field, json, isNew, modelState));
     else if (!isEchoed && (field ?? isReported(name)))
       reportUnknown(resource, 'attributes', name, modelState);
   }

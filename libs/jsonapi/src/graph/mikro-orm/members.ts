@@ -9,7 +9,7 @@ import {
   ReferenceKind,
   ScalarReference,
 } from '@mikro-orm/core';
-import { defineMember, isRecord, readMember, writeMember } from '../../../../protocol/src/index.js';
+import { defineMember, isRecord, present, readMember, writeMember } from '../../../../protocol/src/index.js';
 import { idOfTarget } from '../ids.js';
 import {
   type DeclaredOrder,
@@ -27,7 +27,7 @@ import { markStored, ofProperty, snapshotOf } from './internals.js';
 import { isInexact, leafValues } from './keys.js';
 import { holdLink, previewLink, toOneValue } from './links.js';
 import { sharedColumnTest } from './shared-columns.js';
-import { typeNamesOf } from './value-types.js';
+import { hasUserType, typeNamesOf } from './value-types.js';
 
 function orderOf(path: string, direction: string): DeclaredOrder {
   const descending = /^(desc|-1)/i.test(direction);
@@ -102,7 +102,11 @@ export function ormProperty(
     hasDefault: source !== 'stored' || (!prop.embedded && hasDefault(model, prop)),
     defaultValue: plainDefault(prop, type),
     source,
-    ranking: type.kind === 'custom' ? prop.customOrder?.map(type.fromColumn) : prop.customOrder,
+    ranking: prop.customOrder?.map((stored): unknown =>
+      hasUserType(prop)
+        ? prop.customType?.convertToJSValue(stored, present(prop.customType.platform))
+        : stored,
+    ),
     isVersion: prop.version ?? false,
     hidden: prop.hidden ?? false,
     isLazy: prop.lazy,

@@ -47,7 +47,7 @@ function checkEntity(meta: EntityMetadata, { relationships, options }: Declared,
   for (const one of ordered) {
     const place = one === meta ? meta.className : `${meta.className}.${one.name}`;
     const subject = one === meta ? meta : (one as EntityProperty).targetMeta;
-    const isExposed = one === meta || !!relationships.get(one.name);
+    const isExposed = one === meta || !!relationships.get(String(one.name));
     const odd =
       isExposed &&
       declaredOrder(subject, one.orderBy).find(({ path }) => !isSortable(subject, path.split('.')));

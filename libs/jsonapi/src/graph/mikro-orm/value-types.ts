@@ -126,7 +126,7 @@ function customValueType(
     column,
     wireType: isPrimitive && isKnown && !hasOwnJson ? (prop.runtimeType as JsonTypeName) : undefined,
     toColumn,
-    fromColumn: (stored) => custom.convertToJSValue(stored, platform),
+
     toJson: (value) => (hasOwnJson ? custom.toJSON(value, platform) : toJson({ kind: 'json' }, value)),
     fromJson(json) {
       try {

@@ -55,7 +55,6 @@ export interface CustomValueType {
   readonly fromJson: (json: unknown) => unknown;
   readonly toJson: (value: unknown) => unknown;
   readonly toColumn: (value: unknown) => unknown;
-  readonly fromColumn: (stored: unknown) => unknown;
 }
 
 /** One property of an embeddable. */

@@ -93,7 +93,7 @@ export class Capabilities {
     const isMasked = this.definitions.has(resource, 'onSerialize');
     if (
       !isMasked &&
-      [...attributes].every(([one, { misfit }]) => isWritable(one) && !hasConverter(one) && !misfit)
+      [...attributes].every(([one, sent]) => isWritable(one) && !hasConverter(one) && 'value' in sent)
     )
       return attributes;
     const shown = stored && (await this.asShown(context, resource, stored, [...attributes.keys()]));
@@ -104,6 +104,9 @@ export class Capabilities {
       const isEchoed = () => can.view && !!current && shows(current, attribute, sent.json);
       if (!isWritable(attribute)) {
         if (!(isNew && sent.json === null) && !isEchoed()) refused.push(readOnly(attribute));
+      } else if (!('value' in sent)) {
+        // A client may send back whatever it has read, even what no body could write.
+        if (stored && isEchoed()) context.modelState.withdraw(attribute.key);
       } else if (
         stored &&
         can.view &&
@@ -111,10 +114,7 @@ export class Capabilities {
         showsExactly(stored.values, attribute, sent.json)
       ) {
         // A converter may round, or encrypt anew each time.
-        kept.set(attribute, { json: sent.json, value: property.get(stored.values) });
-      } else if (sent.misfit !== undefined) {
-        if (!stored || !isEchoed())
-          context.modelState.report({ field: attribute.key, code: 'invalid-value', message: sent.misfit });
+        kept.set(attribute, { ...sent, value: property.get(stored.values) });
         // A value that `onSerialize` masks must not be overwritten by its mask.
       } else if (!(isMasked && stored && isEchoed() && !shows(stored.values, attribute, sent.json)))
         kept.set(attribute, sent);
