@@ -51,8 +51,14 @@ export {
   type ToManyChange,
   type ToOneChange,
 } from '../libs/jsonapi/src/definitions/resource-definition.js';
+export type {
+  FieldPermissions,
+  Permission,
+  Permissions,
+} from '../libs/jsonapi/src/definitions/permissions.js';
+export type { Diff } from '../libs/jsonapi/src/request/diff.js';
 export { createContext } from '../libs/jsonapi/src/request/context.js';
-export type { JsonApiContext } from '../libs/jsonapi/src/request/json-api-context.js';
+export type { DefinitionContext, JsonApiContext } from '../libs/jsonapi/src/request/json-api-context.js';
 export { Changes, changesOf } from '../libs/jsonapi/src/request/changes.js';
 export { ModelState } from '../libs/jsonapi/src/request/model-state.js';
 export { type ErrorInit, JsonApiError } from '../libs/jsonapi/src/errors/json-api-error.js';

@@ -29,6 +29,8 @@ export interface JsonApiOptions extends GraphOptions {
   readonly operations?: string | false;
   /** Turns `Idempotency-Key` on. It needs the table from `idempotencyTableSql()`. */
   readonly idempotency?: IdempotencyOptions;
+  /** Refuses whatever no definition allows: a type with no view rule has no rows. Use it in production. */
+  readonly requirePermissions?: boolean;
   readonly filterFunctions?: FilterFunctions;
   readonly ignoreUnknownParameters?: boolean;
   readonly ignoreUnknownFields?: boolean;

@@ -35,9 +35,11 @@ import { GetterLoader } from './planning/lookup/getter.loader.js';
 import { Lookup } from './planning/lookup/lookup.js';
 import { CollectionPlanner } from './planning/read/collection.planner.js';
 import { IncludePlanner } from './planning/read/include.planner.js';
+import { PermissionsPlanner } from './planning/read/permissions.planner.js';
 import { SelectionPlanner } from './planning/read/selection.planner.js';
 import { Rules } from './planning/rules/rules.js';
 import { Admission } from './planning/write/admission.js';
+import { Authorizer } from './planning/write/authorizer.js';
 import { Capabilities } from './planning/write/capabilities.js';
 import { DeletePlanner } from './planning/write/delete.planner.js';
 import { LinkTargets } from './planning/write/link-targets.js';
@@ -94,7 +96,9 @@ const STAGES = {
     CollectionPlanner,
     IncludePlanner,
     SelectionPlanner,
+    PermissionsPlanner,
     Lookup,
+    Authorizer,
     GetterLoader,
     Capabilities,
     LinkTargets,

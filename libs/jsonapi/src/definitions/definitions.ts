@@ -12,13 +12,14 @@ import type { Context } from '../request/context.js';
 import { Tracer } from '../support/tracer.js';
 import { Discovery, type Provided } from './discovery.js';
 import { type ParameterHandler, ResourceDefinition } from './resource-definition.js';
+import { warnOfNearHooks } from './warnings.js';
 
 /** A definition of any type, as the planners see it. */
 export type AnyDefinition = ResourceDefinition<Record<string, unknown>>;
 export type HookName = keyof AnyDefinition;
 
 export interface DefinitionOptions {
-  /** Lets a write succeed though this definition's `onApplyFilter` hides its result from the caller. */
+  /** Lets a write succeed though this definition's `view` or `onApplyFilter` hides its result from the caller. */
   readonly allowHiddenResult?: boolean;
 }
 
@@ -35,6 +36,7 @@ interface Index {
 type Call<V> = (definition: AnyDefinition, value: V) => MaybePromise<V>;
 
 export const RENDER_HOOKS: readonly HookName[] = [
+  'onPrepareSerialize',
   'onSerialize',
   'getMeta',
   'getLinks',
@@ -158,6 +160,16 @@ export class Definitions {
     );
   }
 
+  prepareSerialize(
+    context: Context,
+    resource: ResourceType,
+    entities: readonly object[],
+  ): MaybePromise<unknown> {
+    return this.apply<unknown>(context, resource, 'onPrepareSerialize', undefined, (definition) =>
+      definition.onPrepareSerialize([...entities] as never, context),
+    );
+  }
+
   async through<V>(
     context: Context,
     entries: readonly DefinitionEntry[],
@@ -185,6 +197,7 @@ export class Definitions {
     for (const hook of HOOKS) if (overrides(entry, hook)) this.overridden.add(hook);
     if (!this.graph.resources.some((resource) => holdsFor(ref, resource)))
       this.mistakes.add(place, `defines ${classOf(ref).name}, which is not a resource`, MAKE_IT_A_RESOURCE);
+    warnOfNearHooks(provider, HOOKS);
     for (const name of this.parameterNames(entry))
       if (QUERY_KINDS.some((kind) => kind === splitName(name)?.family))
         this.mistakes.add(

@@ -1,14 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { type ContextId, ContextIdFactory, ModulesContainer } from '@nestjs/core';
-import { type Class, getOrCreate, type MaybePromise } from '../../../protocol/src/index.js';
+import { type Class, getOrCreate, isSubclass, type MaybePromise } from '../../../protocol/src/index.js';
 import { MAKE_IT_A_RESOURCE, Mistakes } from '../errors/configuration-error.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceRef } from '../graph/resource-options.js';
-import { classOf } from '../graph/resource-ref.js';
+import { classOf, isView } from '../graph/resource-ref.js';
 import type { Context } from '../request/context.js';
 import { moduleRefOf, type NestModule, providersIn } from '../support/nest-internals.js';
 import { type Role, rolesOf } from './provider.decorators.js';
 import { ResourceDefinition } from './resource-definition.js';
+import { warnOfUnlisted } from './warnings.js';
 
 /** A provider of the host's. It may be request-scoped, so it is asked for with a context. */
 export interface Provided<T> {
@@ -100,6 +101,10 @@ export class Discovery {
       if (owner && !found.has(owner))
         found.set(owner, provided(module, token, owner, instance as object | undefined));
     }
+    const isServed = (ref: ResourceRef) =>
+      !!this.graph.find(ref) ||
+      this.graph.resources.some(({ model }) => !isView(ref) && isSubclass(model.class, classOf(ref)));
+    warnOfUnlisted([...found.keys()], isServed);
     return found;
   }
 }

@@ -1,6 +1,6 @@
 // Decorators that mark a provider's role, and those that inject a resource's services. They only record.
 import { Inject, Injectable } from '@nestjs/common';
-import { type Class, getOrCreate } from '../../../protocol/src/index.js';
+import { type Class, getOrCreate, type MaybePromise } from '../../../protocol/src/index.js';
 import type { Endpoints } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf, identityOf } from '../graph/resource-ref.js';
@@ -9,7 +9,6 @@ import type { ILinkBuilder } from '../response/links.js';
 import type { IResourceRepository } from '../storage/repository.js';
 import { isInjectable } from '../support/nest-internals.js';
 import type { DefinitionOptions } from './definitions.js';
-import type { ResourceDefinition } from './resource-definition.js';
 
 export type Role =
   | Readonly<{ kind: 'definition'; ref: ResourceRef } & DefinitionOptions>
@@ -18,7 +17,10 @@ export type Role =
   | Readonly<{ kind: 'meta' }>
   | Readonly<{ kind: 'links' }>;
 
-const roles = new WeakMap<object, Role[]>();
+const roles = new Map<object, Role[]>();
+
+/** Every class that has been given a role so far. */
+export const markedClasses = (): Class[] => [...roles.keys()] as Class[];
 
 /** A class with no role of its own has those of the class that it extends. */
 export function rolesOf(owner: object | null): readonly Role[] {
@@ -40,7 +42,7 @@ function marks(role: Role) {
 export function Definition<T extends object>(
   resource: ResourceRef<T>,
   options: DefinitionOptions = {},
-): (target: Class<Partial<Pick<ResourceDefinition<NoInfer<T>>, 'onWriting'>>>) => void {
+): (target: Class<{ onWriting?(entity: NoInfer<T>, context: never): MaybePromise<void> }>) => void {
   return marks({ kind: 'definition', ref: resource, ...options });
 }
 

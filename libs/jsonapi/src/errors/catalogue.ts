@@ -10,6 +10,7 @@ export const CATALOGUE = {
   'invalid-document': [400, 'Not a JSON:API request document'],
   'invalid-local-id': [400, 'Unknown or repeated local id'],
   'endpoint-disabled': [403, 'Endpoint switched off'],
+  'permission-denied': [403, 'Not permitted'],
   'field-forbidden': [403, 'Field not available'],
   'read-only-field': [403, 'Read-only field'],
   'client-id-forbidden': [403, 'Client-generated id not allowed'],

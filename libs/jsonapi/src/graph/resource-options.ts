@@ -107,6 +107,8 @@ export interface RelationshipOptions {
 }
 
 export interface HasOneOptions extends RelationshipOptions {
+  /** Off: a client sets it in a POST, and cannot change it afterwards, from either end. */
+  readonly change?: boolean;
   /** The plain property that holds the target's id. */
   readonly foreignKey?: string;
   /** For a class with no ORM. On unless said. */

@@ -70,7 +70,9 @@ export interface Relationship {
   readonly relation: Relation;
   readonly target: ResourceType;
   readonly toMany: boolean;
-  readonly can: Readonly<Record<'view' | 'include' | 'filter' | 'set' | 'add' | 'remove', boolean>>;
+  readonly can: Readonly<
+    Record<'view' | 'include' | 'filter' | 'create' | 'set' | 'add' | 'remove', boolean>
+  >;
   readonly links: Readonly<Record<'self' | 'related', boolean>>;
   readonly alwaysLinked: boolean;
   /** Whether the members are deleted with their parent, under their own rules and hooks. */

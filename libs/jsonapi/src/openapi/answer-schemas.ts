@@ -63,7 +63,7 @@ function shownRelationship(
     ...shared,
     ...annotations(description.factsOf(resource, relationship).notes),
     required: alwaysLinked ? ['data'] : undefined,
-    readOnly: can.set || can.add || can.remove ? undefined : true,
+    readOnly: can.create || can.add || can.remove ? undefined : true,
   };
 }
 

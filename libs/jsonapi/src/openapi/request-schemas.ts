@@ -117,7 +117,7 @@ export function sentResource(
   return description.schema(resource, `${isAtomic ? 'Atomic' : ''}${writing}`, () => {
     const isNew = writing === 'Create';
     const writable = resource.attributes.filter(({ can }) => (isNew ? can.create : can.change));
-    const settable = resource.relationships.filter(({ can }) => can.set);
+    const settable = resource.relationships.filter(({ can }) => (isNew ? can.create : can.set));
     const attributes = sentFields(description, resource, ['Attributes', writing], writable);
     const relationships = sentFields(description, resource, ['Relationships', writing], settable, isAtomic);
     const required = {

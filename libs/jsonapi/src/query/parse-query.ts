@@ -22,6 +22,8 @@ import { parseSort } from './sort-parser.js';
 
 export const QUERY_KINDS: readonly QueryKind[] = ['filter', 'sort', 'page', 'include', 'fields'];
 
+const PERMISSIONS = 'withPermissions';
+
 /** What an endpoint lets a client ask. */
 export interface QueryTarget extends PageSizes {
   /** The type of the primary data. */
@@ -139,6 +141,7 @@ export function parseQuery(given: readonly Parameter[], target: QueryTarget, set
   const includeRoot = target.linkage ? openCollection(target.linkage.parent) : primary;
   const query: OpenQuery = { target, primary, includeRoot, short: [], pages: new Map(), fields: new Map() };
   const parameters = new Map<string, string[]>();
+  let withPermissions = false;
 
   // Scoped parameters refer to the include tree, so that is read first.
   const includes = given.filter(([name]) => name === 'include');
@@ -151,6 +154,9 @@ export function parseQuery(given: readonly Parameter[], target: QueryTarget, set
       getOrCreate(parameters, name, () => []).push(value);
     } else if (kind && target.kinds.includes(kind)) READERS[kind](query, keys, value, place);
     else if (target.isHandlers?.(name)) continue;
+    else if (name === PERMISSIONS && /^(true|false)$/.test(value)) withPermissions = value === 'true';
+    else if (name === PERMISSIONS && !settings.ignoreUnknownParameters)
+      refuse(place, `${quoted(name)} is true or false.`);
     else if (kind) refuse(place, `This endpoint takes no '${kind}' parameter.`);
     else if (!settings.ignoreUnknownParameters || isMistyped(name)) throw unknownParameter(name, target);
   }
@@ -166,5 +172,6 @@ export function parseQuery(given: readonly Parameter[], target: QueryTarget, set
     include,
     fields: query.fields,
     parameters,
+    ...(withPermissions && { withPermissions }),
   });
 }

@@ -6,12 +6,14 @@ import { classOf } from '../graph/resource-ref.js';
 import { type Relationship, resourceFor, type ResourceType } from '../graph/resource-type.js';
 import type { Selection } from '../planning/read/read-plan.js';
 import type { Verdicts } from '../planning/rules/rules.js';
+import type { Demand } from '../planning/write/authorizer.js';
 import type { Parameter } from '../query/query-string.js';
 import type { RowPage } from '../services/reading/pager.js';
 import type { Row } from '../storage/repository.js';
 import { Budget } from './budget.js';
 import { Cancellation } from './cancellation.js';
 import type { Changes } from './changes.js';
+import { type Diff, diffOf, type Progressed } from './diff.js';
 import type { JsonApiContext, Origin } from './json-api-context.js';
 import type { Negotiated } from './media-types.js';
 import { ModelState } from './model-state.js';
@@ -80,6 +82,11 @@ export class Context implements JsonApiContext {
   verdicts: Verdicts | undefined;
   /** The row that a write has locked. */
   stored: Row | undefined;
+  previous: object | undefined;
+  /** What `diff` goes by. */
+  progress: Progressed | undefined;
+  /** The rules that the result of the write must meet. They are settled before it changes anything. */
+  demands: Demand[] | undefined;
   /** The entities that a write may link to with no further check. */
   linkable: Set<unknown> | undefined;
   /** Whether the write follows from a link that another row's write changes. */
@@ -140,6 +147,10 @@ export class Context implements JsonApiContext {
 
   get signal(): AbortSignal {
     return this.cancellation.signal;
+  }
+
+  get diff(): Diff {
+    return this.resource && this.changes ? diffOf(this) : {};
   }
 
   get isWrite(): boolean {

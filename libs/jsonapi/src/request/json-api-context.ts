@@ -4,6 +4,7 @@ import type { OperationName } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import type { Changes } from './changes.js';
+import type { Diff } from './diff.js';
 import type { ModelState } from './model-state.js';
 
 /** What the client asked for. */
@@ -34,6 +35,10 @@ export interface JsonApiContext<User = unknown> {
   readonly mediaType: Readonly<Record<'extensions' | 'profiles', readonly string[]>>;
   /** In a write: what it sets. */
   readonly changes: Changes | undefined;
+  /** In an update or a delete: a copy of the row's own values from before the write. */
+  readonly previous?: object;
+  /** In a write: the fields that really change, by property. The to-manys are there from the hooks for links on. */
+  readonly diff?: Diff;
   /** In a write: the client's body. In an atomic request it is the operation in hand. */
   readonly document: JsonApiDocument | undefined;
   /** In a write: the top-level `meta` of the client's body, also that of an atomic request. */
@@ -45,3 +50,10 @@ export interface JsonApiContext<User = unknown> {
   /** Runs `work` so that the services it calls with this context commit together. A request that writes has one already. */
   transaction<R>(work: () => Promise<R>): Promise<R>;
 }
+
+/** The context of a hook of `ResourceDefinition<T, User>`. */
+export type DefinitionContext<T, User = unknown> = JsonApiContext<User> & {
+  readonly changes: Changes<T> | undefined;
+  readonly previous: Readonly<T> | undefined;
+  readonly diff: Diff<T>;
+};

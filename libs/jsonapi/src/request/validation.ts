@@ -29,8 +29,6 @@ export function hasRulesFor(resource: ResourceType, field: string, decorated: De
   );
 }
 
-const canSend = (field: Field) => (field.kind === 'attribute' ? field.can.create : field.can.set);
-
 function isMissing(field: Field, { entity, sent, links, isWhole }: Candidate): boolean {
   if (field.kind === 'attribute') {
     const { property } = field;
@@ -104,7 +102,7 @@ function plainValue(field: Field, { entity, links, isWhole }: Candidate): unknow
 function plainValues(candidate: Candidate): [string, unknown][] {
   const fields = [...candidate.resource.fieldsByProperty.values()];
   const held = fields.filter(
-    (field) => field.kind === 'relationship' || field.property.source !== 'computed' || canSend(field),
+    (field) => field.kind === 'relationship' || field.property.source !== 'computed' || field.can.create,
   );
   return held.map((field) => [field.key, plainValue(field, candidate)]);
 }
@@ -144,7 +142,7 @@ export async function validate(
   const { resource, sent, isWhole, hidden } = candidate;
   const due = new Map<string, Field>();
   for (const [key, field] of resource.fieldsByProperty) {
-    if (!(sent.has(key) || (isWhole && canSend(field) && !hidden.has(key))) || state.has(key)) continue;
+    if (!(sent.has(key) || (isWhole && field.can.create && !hidden.has(key))) || state.has(key)) continue;
     if (isMissing(field, candidate))
       state.report({
         field: key,

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { includes, isList, isRecord, offsetOf, type Query } from '../../../protocol/src/index.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { type IncludePlan, IncludePlanner } from '../planning/read/include.planner.js';
-import { IDENTITIES, type Selection } from '../planning/read/read-plan.js';
+import { asInstances, IDENTITIES, type Selection } from '../planning/read/read-plan.js';
 import { SelectionPlanner } from '../planning/read/selection.planner.js';
 import { Rules } from '../planning/rules/rules.js';
 import type { Context } from '../request/context.js';
@@ -92,7 +92,7 @@ export class Presenter {
     if (found?.result === result)
       return isPage(found.rows) ? { ...found.rows, total: (result as Page<object>).total } : found.rows;
     // In a read, what code has set on an entity is shown, and that takes an instance to set it on.
-    const select = context.openTransaction ? planned : { links: planned.links, skipped: planned.skipped };
+    const select = context.openTransaction ? planned : asInstances(planned);
     if (result instanceof ResourceQuery) {
       const { filter, sort } = result as ResourceQuery;
       const where = filter && (await this.rules.resolve(context, resource, filter));
@@ -151,6 +151,6 @@ export class Presenter {
     const nodes = [...new Set(rows.map((row) => compound.add(plan.resource, row)))];
     if (plan.includes.length > 0) await this.includer.include(context, compound, nodes, plan.includes);
     await this.includer.complete(context, compound);
-    return { compound, nodes, render: await this.renderer.for(context, compound.fieldsets, plan.urls) };
+    return { compound, nodes, render: await this.renderer.for(context, compound, plan.urls) };
   }
 }

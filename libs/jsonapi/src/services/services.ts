@@ -110,12 +110,14 @@ export class Services {
     const call = () => invoke(service, operation, [...parameters, context]);
     if (!provider || !covers(Endpoints.Command, operation)) return call();
     return context.transaction(() =>
-      this.repositories.explaining(context, async () => {
-        const result = await call();
-        context.assertValid();
-        await context.openTransaction?.flush();
-        return result;
-      }),
+      this.repositories.explaining(context, () =>
+        this.writer.judged(context, parameters, async () => {
+          const result = await call();
+          context.assertValid();
+          await context.openTransaction?.flush();
+          return result;
+        }),
+      ),
     );
   }
 

@@ -2,18 +2,22 @@ import { Injectable } from '@nestjs/common';
 import { getOrCreate, present } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import { canonicalId } from '../graph/ids.js';
-import { isKindOf, type Relation } from '../graph/model.js';
+import { isKindOf, type Model, type Relation } from '../graph/model.js';
 import {
   allOf,
+  asInstances,
   type Condition,
   conjuncts,
   IDENTITIES,
   INSTANCES,
+  isNothing,
   pathsIn,
+  pathsOf,
   type ReadPlan,
   type Step,
-  stepsOf,
   stepsWithin,
+  testPaths,
+  type Tests,
   withIds,
 } from '../planning/read/read-plan.js';
 import type { Context } from '../request/context.js';
@@ -27,7 +31,7 @@ const NO_ROWS: Found = Object.freeze({ rows: [] });
 
 const staysInStore = (paths: readonly (readonly Step[])[]) =>
   stepsWithin(paths).every(({ relation }) => relation.joinable);
-const orderPaths = ({ order = [] }: ReadPlan) => order.map(({ operand }) => stepsOf(operand));
+const orderPaths = ({ order = [] }: ReadPlan) => order.flatMap(({ operand }) => pathsOf(operand));
 const isLocal = (plan: ReadPlan) => staysInStore([...pathsIn(plan.where), ...orderPaths(plan)]);
 const having = (relation: Relation, rows: readonly Row[]) =>
   rows.filter((row) => isKindOf(row.model, relation.model));
@@ -108,6 +112,22 @@ export class Reader {
     return members;
   }
 
+  /** Tells rows that were read without these tests, or from a store that cannot run them, which of them they fail. */
+  async test(context: Context, model: Model, all: readonly Row[], tests: Tests | undefined): Promise<void> {
+    const rows = tests ? all.filter(({ failed }) => !failed) : [];
+    if (!tests || rows.length === 0) return;
+    const among = rows.some(({ isLoose }) => isLoose) ? rows : undefined;
+    const failed = rows.map(() => new Set<string>());
+    for (const [name, test] of tests) {
+      const plan = { model, select: IDENTITIES, where: allOf(withIds(rows.map(({ id }) => id)), test) };
+      const passed = new Set(
+        isNothing(test) ? [] : (await this.find(context, plan, among)).rows.map(({ id }) => id),
+      );
+      for (const [index, { id }] of rows.entries()) if (!passed.has(id)) failed[index]?.add(name);
+    }
+    for (const [index, row] of rows.entries()) row.failed = failed[index];
+  }
+
   private bounded(found: Found): Found {
     if (found.rows.length > this.most) throw tooManyResources(this.most);
     return found;
@@ -119,8 +139,10 @@ export class Reader {
     const foreign = links.filter(
       (step) => !step.relation.joinable || (step.where && !staysInStore([[step]])),
     );
-    if (foreign.length === 0) return [plan, foreign];
-    return [{ ...plan, select: { links: links.filter((step) => !foreign.includes(step)) } }, foreign];
+    const tests = staysInStore(testPaths(plan.select)) ? plan.select.tests : undefined;
+    if (foreign.length === 0)
+      return [tests === plan.select.tests ? plan : { ...plan, select: { ...plan.select, tests } }, foreign];
+    return [{ ...plan, select: { links: links.filter((step) => !foreign.includes(step)), tests } }, foreign];
   }
 
   /** What the store can do of a plan, and what is left to do in memory. */
@@ -136,7 +158,7 @@ export class Reader {
         use,
         unfiltered,
         pivot,
-        select: { links: plan.select.links },
+        select: asInstances(plan.select),
         where: allOf(...terms.filter(isOwn)),
         ...(sortsItself && sorting),
       },
@@ -155,7 +177,7 @@ export class Reader {
 
   private async among(context: Context, rows: readonly Row[], plan: ReadPlan): Promise<Found> {
     const related = new Map<Step, Map<string, Found>>();
-    for (const path of [...pathsIn(plan.where), ...orderPaths(plan)]) {
+    for (const path of [...pathsIn(plan.where), ...orderPaths(plan), ...testPaths(plan.select)]) {
       let level = rows;
       for (const step of path) {
         const { relation, where, pivot } = step;
@@ -195,7 +217,7 @@ export class Reader {
   ): Promise<Map<string, Found>> {
     const whole = {
       ...plan,
-      select: { links: plan.select.links },
+      select: asInstances(plan.select),
       offset: undefined,
       limit: undefined,
       total: undefined,

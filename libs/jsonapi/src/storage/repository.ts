@@ -18,6 +18,8 @@ export interface Row<T = object> extends Identity {
   readonly links: Record<string, Identity | null>;
   /** One for each of the plan's orderings, where it asks for them. */
   readonly sortValues?: readonly unknown[];
+  /** The names of the plan's `tests` that it fails. A repository may leave it out, and is then asked for each test. */
+  failed?: ReadonlySet<string>;
   /** Made from an object that code gave, so its to-ones are read from it and not from storage. */
   readonly isLoose?: boolean;
 }

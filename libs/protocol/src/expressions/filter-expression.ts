@@ -35,6 +35,7 @@ export type FilterNode =
   | (Provenance &
       (
         | Readonly<{ kind: 'has'; path: string; filter?: FilterNode }>
+        | Readonly<{ kind: 'visible'; path: string }>
         | Readonly<{ kind: 'isType'; path?: string; type: string | object; filter?: FilterNode }>
         | Readonly<{ kind: 'function'; name: string; path: string; values: readonly string[] }>
         | Readonly<{ kind: 'and' | 'or'; terms: readonly FilterNode[] }>

@@ -6,7 +6,15 @@ import type {
   FilterNode,
   TextTest,
 } from './filter-expression.js';
-import type { FieldPath, TargetOf, TextPath, ToManyPath, TypeAt, ValueAt } from './paths.js';
+import type {
+  FieldPath,
+  RelationshipPath,
+  TargetOf,
+  TextPath,
+  ToManyPath,
+  TypeAt,
+  ValueAt,
+} from './paths.js';
 
 /** Anything that tells the compiler a type: a class, an `EntitySchema` or the result of `defineResource`. */
 export type Subject<T> =
@@ -36,6 +44,8 @@ export interface FilterBuilder<T>
     path: Path,
     filter?: Nested<TargetOf<TypeAt<T, Path>>>,
   ): FilterExpression<T>;
+  /** For a rule: the caller may see the target of this relationship, or one of its members. */
+  visible(path: RelationshipPath<T>): FilterExpression<T>;
   /** The resource, or the target of the to-one `path`, is of this subtype. */
   isType<S>(
     type: Subject<S> | string,
@@ -104,6 +114,7 @@ const builder: FilterBuilder<unknown> = {
   any: (path, values) =>
     node({ kind: 'any', path, values: Object.freeze(values.map((value) => defined(value, path))) }),
   has: (path, filter) => node({ kind: 'has', path, ...nested(filter as Nested<unknown>) }),
+  visible: (path) => node({ kind: 'visible', path }),
   isType: (type, { path, filter } = {}) =>
     node({ kind: 'isType', type, ...(path && { path }), ...nested(filter as Nested<unknown>) }),
   call: (name, path, ...values) =>

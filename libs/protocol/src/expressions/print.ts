@@ -83,6 +83,8 @@ function printFilter(node: FilterNode, words: Vocabulary): string {
         words.path(node.path),
         node.filter && printFilter(node.filter, words.below(node.path)),
       );
+    case 'visible':
+      throw new TypeError('visible() is for the rules of a server. A client sees nothing else anyway.');
     case 'isType': {
       const [name, own] = words.type(node.type);
       return call(
@@ -159,6 +161,7 @@ export class QueryPrinter {
       );
     }
     for (const [name, values] of query.parameters ?? []) this.repeat(name, values);
+    if (query.withPermissions) this.list('withPermissions', ['true']);
   }
 
   /** Several subtypes may each have a relationship of one name. The wire names them all at once. */

@@ -38,6 +38,8 @@ export interface Query<T = unknown> extends CollectionQuery<T> {
   readonly include?: IncludeExpression;
   /** Property names by resource type. */
   readonly fields?: ReadonlyMap<string, ReadonlySet<string>>;
+  /** Whether each resource is to say what the caller may do with it. */
+  readonly withPermissions?: boolean;
   /** The values of custom parameters, by name. */
   readonly parameters?: ReadonlyMap<string, readonly string[]>;
 }

@@ -101,6 +101,8 @@ function relationship(
   }
   if (own.dependent && !relation.toMany)
     mistakes.add(place, 'is a to-one, so it has no dependent members', "Leave the option 'dependent' out");
+  if (own.change !== undefined && relation.toMany)
+    mistakes.add(place, "is a to-many, which has no option 'change'", "Use 'set', 'add' and 'remove'");
   if (own.dependent && relation.target.readOnly)
     mistakes.add(place, 'has members that cannot be deleted', "Leave the option 'dependent' out");
   const name = own.name ?? naming.field(relation.name);
@@ -123,7 +125,8 @@ function relationship(
       view,
       include: view && (own.include ?? true),
       filter: view && (own.filter ?? true),
-      set: !relation.readOnly && (own.set ?? true),
+      create: !relation.readOnly && (own.set ?? true),
+      set: !relation.readOnly && (own.set ?? true) && (own.change ?? true),
       add: relation.toMany && !relation.readOnly && (own.add ?? true),
       remove: relation.toMany && !relation.readOnly && (own.remove ?? true),
     },

@@ -3,6 +3,7 @@ import { type AtomicOperation, isObject } from '../../../../protocol/src/index.j
 import { Definitions, RENDER_HOOKS, WRITE_HOOKS } from '../../definitions/definitions.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import type { ResourceType } from '../../graph/resource-type.js';
+import { Rules } from '../../planning/rules/rules.js';
 import { Services } from '../../services/services.js';
 import { Repositories } from '../../storage/repositories.js';
 
@@ -17,6 +18,7 @@ export class Batches {
   constructor(
     private readonly graph: ResourceGraph,
     private readonly definitions: Definitions,
+    private readonly rules: Rules,
     private readonly services: Services,
     private readonly repositories: Repositories,
   ) {}
@@ -44,10 +46,11 @@ export class Batches {
 
   private isPlain(resource: ResourceType): boolean {
     const { model, attributes, relationships, rules, subtypes } = resource;
-    const hooks = ['onApplyFilter', 'onDeserialize', ...WRITE_HOOKS, ...RENDER_HOOKS] as const;
+    const hooks = ['onDeserialize', ...WRITE_HOOKS, ...RENDER_HOOKS] as const;
     return (
       model.orm !== undefined &&
       subtypes.length + rules.length === 0 &&
+      !this.rules.hidesRows(resource) &&
       !this.repositories.isReplaced(model) &&
       !this.services.replacementFor(resource, 'create') &&
       !hooks.some((hook) => this.definitions.has(resource, hook)) &&
@@ -67,8 +70,7 @@ export class Batches {
       if (field?.kind !== 'relationship') return false;
       const { heldBy, toMany, exclusive, target } = field.relation;
       // The host's code could hide a target because of what an earlier operation has added.
-      const isRuled =
-        this.repositories.isReplaced(target) || this.definitions.inFamily(field.target, 'onApplyFilter');
+      const isRuled = this.repositories.isReplaced(target) || this.rules.hidesRows(field.target);
       return !isRuled && heldBy === 'self' && !toMany && !exclusive && target.key !== resource.model.key;
     });
   }

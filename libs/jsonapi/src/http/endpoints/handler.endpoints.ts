@@ -4,9 +4,13 @@ import type { QueryKind } from '../../graph/resource-options.js';
 import type { Relationship, ResourceType } from '../../graph/resource-type.js';
 import { Lookup } from '../../planning/lookup/lookup.js';
 import { IDENTITIES } from '../../planning/read/read-plan.js';
+import { Rules } from '../../planning/rules/rules.js';
 import { Context } from '../../request/context.js';
 import { type Answering, HandlerAnswers } from '../../response/answers/handler.answers.js';
+import { Reply } from '../../response/answers/results.js';
+import { Accepted } from '../../services/accepted.js';
 import { Finder } from '../../services/reading/finder.js';
+import { Writer } from '../../services/writing/writer.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { HttpRequest } from '../adapters/http.js';
 import type { Finish } from '../json-api.interceptor.js';
@@ -42,6 +46,8 @@ export interface Handler extends Answering {
 export class HandlerEndpoints {
   constructor(
     private readonly definitions: Definitions,
+    private readonly rules: Rules,
+    private readonly writer: Writer,
     private readonly lookup: Lookup,
     private readonly finder: Finder,
     private readonly repositories: Repositories,
@@ -61,6 +67,9 @@ export class HandlerEndpoints {
     return async (result) => {
       context.assertValid();
       await context.openTransaction?.flush();
+      const data: unknown = result instanceof Reply ? result.data : result;
+      if (body && !(data instanceof Accepted))
+        await this.writer.checkResult(context, data instanceof body.resource.model.class ? data : body.id);
       return result instanceof StreamableFile ? result : this.answers.answer(context, handler, result);
     };
   }
@@ -72,12 +81,12 @@ export class HandlerEndpoints {
     sentId: string | undefined,
   ): Promise<void> {
     const context = resource === given.resource ? given : new Context({ resource }, given);
-    if (relationship && this.definitions.inFamily(resource, 'onApplySparseFieldSet'))
-      await this.finder.assertReadable(context, idInUrl(resource, sentId), relationship);
-    else if (
-      this.definitions.inFamily(resource, 'onApplyFilter') &&
-      this.repositories.hasStorage(resource.model)
+    if (
+      relationship &&
+      (this.definitions.inFamily(resource, 'onApplySparseFieldSet') || this.rules.governs(resource))
     )
+      await this.finder.assertReadable(context, idInUrl(resource, sentId), relationship);
+    else if (this.rules.hidesRows(resource) && this.repositories.hasStorage(resource.model))
       await this.lookup.require(context, idInUrl(resource, sentId), IDENTITIES);
   }
 }

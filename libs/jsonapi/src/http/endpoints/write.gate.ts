@@ -8,6 +8,7 @@ import type { Preloaded } from '../../planning/write/link-targets.js';
 import { Validator } from '../../planning/write/validator.js';
 import { WritePlanner } from '../../planning/write/write.planner.js';
 import { Context } from '../../request/context.js';
+import { previousOf } from '../../request/diff.js';
 import type { ParsedBody } from '../../request/parse-body.js';
 import { Adopter } from '../../services/reading/adopter.js';
 import { Services } from '../../services/services.js';
@@ -75,6 +76,7 @@ export class WriteGate {
         select: INSTANCES,
         use: 'update',
       });
+    context.previous ??= context.stored && previousOf(context.stored);
   }
 
   /** The built-in services check what they write. The host's own code gets changes that have been checked here. */

@@ -3,9 +3,18 @@ import { JsonApiError } from '../../errors/json-api-error.js';
 import { canonicalId } from '../../graph/ids.js';
 import type { Relationship, ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
+import { previousOf } from '../../request/diff.js';
 import { Reader } from '../../storage/reader.js';
 import type { Row } from '../../storage/repository.js';
-import { allOf, IDENTITIES, INSTANCES, type ReadPlan, type Selection, withIds } from '../read/read-plan.js';
+import {
+  allOf,
+  IDENTITIES,
+  INSTANCES,
+  type ReadPlan,
+  type Selection,
+  type Tests,
+  withIds,
+} from '../read/read-plan.js';
 import { Rules } from '../rules/rules.js';
 
 type Link = Pick<Relationship, 'relation' | 'target'>;
@@ -53,12 +62,24 @@ export class Lookup {
     for (const relationship of context.subject.relationships)
       if (!relationship.toMany && fields.includes(relationship.key))
         links.push(await this.rules.step(context, relationship));
-    return (context.stored = await this.require(
+    const use = context.operation === 'delete' ? 'delete' : 'update';
+    const stored = await this.require(
       context,
       id,
-      { links },
-      context.operation === 'delete' ? 'delete' : 'update',
-    ));
+      { links, tests: await this.testsFor(context, context.subject, use) },
+      use,
+    );
+    context.previous = previousOf(stored);
+    return (context.stored = stored);
+  }
+
+  /** The rules that judge a stored row for a write. They are run as the row is locked. */
+  testsFor(context: Context, resource: ResourceType, use: 'update' | 'delete'): Promise<Tests | undefined> {
+    return this.rules.tests(
+      context,
+      resource,
+      (name) => name === use || (use === 'update' && /^(view|change) /.test(name)),
+    );
   }
 
   /** The targets that a to-one has been read to lead to. */
@@ -79,16 +100,14 @@ export class Lookup {
     select: Selection,
     among?: readonly Row[],
   ): Promise<readonly Row[]> {
-    const where = allOf(
-      among && withIds(among.map(({ id }) => id)),
-      await this.rules.visibility(context, target),
-    );
+    const step = await this.rules.step(context, { relation, target });
+    const where = allOf(among && withIds(among.map(({ id }) => id)), step.where);
     const operand = relation.positioned ? ({ kind: 'position', relation } as const) : undefined;
     const plan = {
       model: relation.target,
       select,
       where,
-      pivot: await this.rules.pivot(context, relation),
+      pivot: step.pivot,
       order: operand && [{ operand, descending: false }],
     };
     return (await this.reader.findMembers(context, relation, [row], plan)).get(row.id)?.rows ?? [];
@@ -109,10 +128,7 @@ export class Lookup {
 
   /** For the host's code, which is trusted: the targets that the caller cannot see, as entities of the transaction. */
   async hiddenTargets(context: Context, row: Row, { relation, target }: Link): Promise<object[]> {
-    const [visibility, pivot] = [
-      await this.rules.visibility(context, target),
-      await this.rules.pivot(context, relation),
-    ];
+    const { where: visibility, pivot } = await this.rules.step(context, { relation, target });
     if (!visibility && !pivot) return [];
     const idsWith = async (terms: Pick<ReadPlan, 'where' | 'pivot'>) => {
       const found = await this.reader.findMembers(context, relation, [row], {

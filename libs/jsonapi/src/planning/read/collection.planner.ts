@@ -10,11 +10,12 @@ import {
   sorts,
 } from '../../../../protocol/src/index.js';
 import { type AnyDefinition, Definitions } from '../../definitions/definitions.js';
+import { fieldRule } from '../../definitions/permissions.js';
 import type { DeclaredOrder, Relation } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Tracer } from '../../support/tracer.js';
-import { operandsAt, walk } from '../rules/resolve-filter.js';
+import { masked, operandsAt, walk } from '../rules/resolve-filter.js';
 import { Rules } from '../rules/rules.js';
 import { type Cursors, planCursors } from './cursor.js';
 import { allOf, type Condition, keyOperands, type Operand, type Ordering, stepsOf } from './read-plan.js';
@@ -60,7 +61,8 @@ function ranked(operand: Operand, nullIsLeast = false): Operand[] {
     subject,
     values,
   });
-  const ranking = operand.kind === 'property' && operand.property.ranking;
+  const plain = operand.kind === 'masked' ? operand.subject : operand;
+  const ranking = plain.kind === 'property' && plain.property.ranking;
   const value = ranking ? rank(operand, ranking) : operand;
   return nullIsLeast ? [rank(value, [null]), value] : [value];
 }
@@ -104,13 +106,20 @@ export class CollectionPlanner {
     query: Query = {},
   ): Promise<CollectionPlan> {
     const plan = await this.plan(context, target, query, naturalOrderOf(relation));
-    return { ...plan, pivot: await this.rules.pivot(context, relation) };
+    const { pivot } = await this.rules.step(context, { relation, target });
+    return {
+      ...plan,
+      pivot,
+      where: allOf(plan.where, await this.rules.linkedBack(context, relation, target)),
+    };
   }
 
   /** A cursor holds only values that the client is shown as they are stored. */
   cursors(context: Context, resource: ResourceType, order: readonly PlannedOrdering[]): Promise<Cursors> {
-    const isMasked = async (owner: ResourceType, key: string) =>
-      this.definitions.inFamily(owner, 'onSerialize') || this.rules.hides(context, owner, key);
+    const isMasked = async (owner: ResourceType, key: string, isClients: boolean) =>
+      this.definitions.inFamily(owner, 'onSerialize') ||
+      (await this.rules.hides(context, owner, key)) ||
+      (!isClients && !!(await this.rules.allowed(context, owner, fieldRule('view', key))));
     return planCursors(isMasked, resource, order);
   }
 
@@ -177,7 +186,7 @@ export class CollectionPlanner {
     for (const [index, key] of keys.entries()) {
       const end = await walk({ model, resource }, key.by.path, key.fromClient, this.rules.guard(context));
       const nullIsLeast = !chosen?.length && declared[index]?.nullIsLeast;
-      for (const operand of operandsAt(end, key.by).flatMap((one) => ranked(one, nullIsLeast)))
+      for (const operand of operandsAt(end, key.by).flatMap((one) => ranked(masked(end, one), nullIsLeast)))
         order.push({ operand, descending: key.descending, key, resource: end.resource });
     }
     if (keys.length === 0 && natural.operand) order.push({ operand: natural.operand, descending: false });

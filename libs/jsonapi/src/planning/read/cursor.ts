@@ -39,7 +39,8 @@ export function invalidCursor(parameter: string, detail: string): JsonApiError {
   return new JsonApiError('invalid-cursor', { detail, source: { parameter } });
 }
 
-type IsMasked = (resource: ResourceType, key: string) => Promise<boolean>;
+/** A client's own sort has null where a row hides the field. A hook's has the stored value. */
+type IsMasked = (resource: ResourceType, key: string, isClients: boolean) => Promise<boolean>;
 
 /** Nothing for a value that the client is not shown as it is stored. */
 async function codecFor(
@@ -51,6 +52,8 @@ async function codecFor(
     encode: (value) => keyText(type, value),
     decode: (text) => fromJson(type, textToJson(type, text)),
   };
+  if (operand.kind === 'masked')
+    return codecFor(isMasked, { operand: operand.subject, key, resource, descending: false });
   if (operand.kind === 'rank')
     return (
       (await codecFor(isMasked, { operand: operand.subject, key, resource, descending: false })) && plain
@@ -62,7 +65,7 @@ async function codecFor(
   const attribute = resource.fieldsByProperty.get(operand.property.name);
   if (attribute?.kind !== 'attribute' || !attribute.can.view || type.kind === 'custom' || !isOrdered(type))
     return undefined;
-  if (await isMasked(resource, attribute.key)) return undefined;
+  if (await isMasked(resource, attribute.key, key.fromClient !== undefined)) return undefined;
   if (!attribute.converter) return plain;
   return {
     encode: (value) => asText(encodeValue(attribute, value)),
@@ -165,7 +168,9 @@ export function rangesAfter(order: readonly Ordering[], values: readonly unknown
     const mayBeNull =
       operand.kind === 'property'
         ? operand.property.nullable || operand.via.length > 0
-        : operand.kind === 'rank' || (operand.kind === 'key' && operand.via.length > 0);
+        : operand.kind === 'rank' ||
+          operand.kind === 'masked' ||
+          (operand.kind === 'key' && operand.via.length > 0);
     const beyond: Condition[] = [];
     if (value !== null) beyond.push(bound(descending ? 'lessThan' : 'greaterThan'));
     if (value === null && descending) beyond.push({ kind: 'not', operand: isNull });

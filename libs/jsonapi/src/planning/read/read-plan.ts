@@ -26,6 +26,8 @@ export type Operand =
   | Readonly<{ kind: 'count'; via: readonly Step[] }>
   /** The place of a value in a list, which may hold null. Null if it is not there. */
   | Readonly<{ kind: 'rank'; via: readonly Step[]; subject: Operand; values: readonly unknown[] }>
+  /** The subject in the rows that match `when`. In the others it is null, and a count 0. */
+  | Readonly<{ kind: 'masked'; via: readonly Step[]; subject: Operand; when: Condition }>
   /** The place of the row's id in a list. */
   | Readonly<{ kind: 'listed'; ids: readonly string[] }>
   /** The place of the row in an ordered collection. */
@@ -59,6 +61,8 @@ export interface Ordering {
   readonly descending: boolean;
 }
 
+export type Tests = ReadonlyMap<string, Condition>;
+
 export interface Selection {
   /** Absent: instances of the class, with every scalar loaded. */
   readonly properties?: readonly Property[];
@@ -66,6 +70,8 @@ export interface Selection {
   readonly lazyInstances?: boolean;
   /** Without `properties`: lazy ones that nothing will read. */
   readonly skipped?: readonly Property[];
+  /** Conditions by name. Each row tells which of them it fails. */
+  readonly tests?: Tests;
   /** The to-ones whose targets' identities are wanted. */
   readonly links: readonly Step[];
 }
@@ -110,6 +116,12 @@ export function allOf(...conditions: (Condition | undefined)[]): Condition | und
   return terms.length > 1 ? { kind: 'and', terms } : terms[0];
 }
 
+export const isNothing = (condition: Condition | undefined): boolean =>
+  conjuncts(condition).some((term) => term.kind === 'or' && term.terms.length === 0);
+
+/** The same selection, of whole instances. */
+export const asInstances = ({ links, skipped, tests }: Selection): Selection => ({ links, skipped, tests });
+
 export const withIds = (ids: readonly string[]): Condition => ({ kind: 'ids', ids });
 
 /** The row has a link to one of the targets with these ids. */
@@ -124,12 +136,21 @@ export function keyOperands(model: Model, via: readonly Step[] = []): Operand[] 
 
 export function typeOf(operand: Operand): ValueType {
   if (operand.kind === 'property') return operand.property.type;
+  if (operand.kind === 'masked') return typeOf(operand.subject);
   return operand.kind === 'key' ? present(operand.model.key.parts[operand.part]) : NUMBER;
 }
 
 export function stepsOf(operand: Operand | ValueOperand): readonly Step[] {
   return 'via' in operand ? operand.via : [];
 }
+
+export function pathsOf(operand: Operand | ValueOperand): (readonly Step[])[] {
+  if (operand.kind === 'masked') return [...pathsOf(operand.subject), ...pathsIn(operand.when)];
+  return operand.kind === 'rank' ? pathsOf(operand.subject) : [stepsOf(operand)];
+}
+
+export const testPaths = ({ tests }: Selection): (readonly Step[])[] =>
+  tests ? [...tests.values()].flatMap(pathsIn) : [];
 
 /** The chains of steps that start at the row itself. What lies inside a step's `where` is not among them. */
 export function pathsIn(condition: Condition | undefined): (readonly Step[])[] {
@@ -142,12 +163,12 @@ export function pathsIn(condition: Condition | undefined): (readonly Step[])[] {
     case 'type':
       return pathsIn(condition.where);
     case 'compare':
-      return [stepsOf(condition.left), stepsOf(condition.right)];
+      return [...pathsOf(condition.left), ...pathsOf(condition.right)];
     case 'null':
     case 'text':
     case 'in':
     case 'function':
-      return [stepsOf(condition.operand)];
+      return pathsOf(condition.operand);
     case 'exists':
       return [condition.via];
     case 'ids':

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { getOrCreate, type MaybePromise, type Query, readMember } from '../../../../protocol/src/index.js';
 import { Definitions, RENDER_HOOKS } from '../../definitions/definitions.js';
+import { fieldRule, type RuleName } from '../../definitions/permissions.js';
 import type { Property, Relation } from '../../graph/model.js';
 import {
   type Attribute,
@@ -11,12 +12,16 @@ import {
 } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Rules } from '../rules/rules.js';
-import type { Selection, Step } from './read-plan.js';
+import type { Selection, Step, Tests } from './read-plan.js';
 
 export interface Fieldset {
   readonly attributes: readonly Attribute[];
   readonly relationships: readonly Relationship[];
+  /** The properties that some rows hide. */
+  readonly ruled: readonly string[];
 }
+
+const isViewOfField = (name: RuleName) => name.startsWith('view ');
 
 /** A subtype with no `fields` of its own takes those of its nearest base. */
 function askedFor(resource: ResourceType | undefined, query: Query): ReadonlySet<string> | undefined {
@@ -26,7 +31,8 @@ function askedFor(resource: ResourceType | undefined, query: Query): ReadonlySet
 /** Which fields of a resource an answer shows, and what must be read for that. */
 @Injectable()
 export class SelectionPlanner {
-  private readonly wholeFieldsets = new Map<ResourceType, Fieldset>();
+  /** By the properties that are ruled. */
+  private readonly wholeFieldsets = new Map<ResourceType, Map<string, Fieldset>>();
   /** Those that no hook has a say in, for requests with no `fields`. */
   private readonly fixedSelections = new Map<ResourceType, Selection>();
 
@@ -40,11 +46,30 @@ export class SelectionPlanner {
     const hidden = await this.rules.hiddenFields(context, resource);
     const asked = askedFor(resource, query);
     const isShown = ({ key, can }: Field) => can.view && !hidden.has(key) && (asked?.has(key) ?? true);
+    const tests = await this.rules.tests(context, resource, isViewOfField);
+    const ruled = tests
+      ? [...resource.fieldsByProperty.keys()].filter((key) => tests.has(fieldRule('view', key)))
+      : [];
     const plan = () => ({
+      ruled,
       attributes: resource.attributes.filter(isShown),
       relationships: resource.relationships.filter(isShown),
     });
-    return asked || hidden.size > 0 ? plan() : getOrCreate(this.wholeFieldsets, resource, plan);
+    if (asked || hidden.size > 0) return plan();
+    return getOrCreate(
+      getOrCreate(this.wholeFieldsets, resource, () => new Map()),
+      ruled.join(),
+      plan,
+    );
+  }
+
+  /** The rules that each row of an answer is judged by. */
+  tests(context: Context, resource: ResourceType, { withPermissions }: Query): Promise<Tests | undefined> {
+    return this.rules.tests(
+      context,
+      resource,
+      (name) => isViewOfField(name) || (!!withPermissions && /^(update$|delete$|change )/.test(name)),
+    );
   }
 
   /** What to read for rows of a resource and its subtypes. */
@@ -60,7 +85,10 @@ export class SelectionPlanner {
     // An include follows a to-one even where `fields` leaves it out.
     const mayInclude = !!query.include?.length || definitions.anywhere('onApplyIncludes');
     const links = new Map<Relation, Step>();
-    let isFixed = !query.fields?.size && !definitions.inFamily(resource, 'onApplySparseFieldSet');
+    let isFixed =
+      !query.fields?.size &&
+      !definitions.inFamily(resource, 'onApplySparseFieldSet') &&
+      !this.rules.governs(resource);
     const attributes: Attribute[] = [];
     for (const member of familyOf(resource)) {
       const fieldset = await this.fieldset(context, member, query);
@@ -69,7 +97,7 @@ export class SelectionPlanner {
         .relationships) {
         if (relationship.toMany || links.has(relationship.relation)) continue;
         links.set(relationship.relation, await this.rules.step(context, relationship));
-        isFixed &&= !definitions.inFamily(relationship.target, 'onApplyFilter');
+        isFixed &&= !this.rules.hidesRows(relationship.target);
       }
     }
     const needsInstances =
@@ -78,7 +106,12 @@ export class SelectionPlanner {
       attributes.some(({ property }) => property.source === 'computed');
     const properties = needsInstances ? undefined : attributes.map(({ property }) => property);
     const skipped = needsInstances ? this.unread(resource, attributes) : undefined;
-    const selection = { properties, skipped, links: [...links.values()] };
+    const selection = {
+      properties,
+      skipped,
+      links: [...links.values()],
+      tests: await this.tests(context, resource, query),
+    };
     if (isFixed) this.fixedSelections.set(resource, selection);
     return selection;
   }

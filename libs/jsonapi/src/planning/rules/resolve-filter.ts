@@ -26,6 +26,7 @@ import {
   type Operand,
   pathsIn,
   type Step,
+  stepsOf,
   typeOf,
   withIds,
 } from '../read/read-plan.js';
@@ -35,8 +36,10 @@ export interface Guard {
   readonly filterFunctions: FilterFunctions;
   /** Which rows of a resource exist for this request. */
   visibility(resource: ResourceType): MaybePromise<Condition | undefined>;
-  /** Which links of a many-to-many do. */
-  pivot(relation: Relation): MaybePromise<Condition | undefined>;
+  /** The step along a relation, to the targets that the caller may see at its end. */
+  step(relation: Relation, target: ResourceType | undefined): Promise<Step>;
+  /** Which rows of a resource show a field. */
+  showing(resource: ResourceType, key: string): MaybePromise<Condition | undefined>;
   /** Throws a 403 if the field is hidden for this request. */
   requireField(resource: ResourceType, key: string, parameter: string): Promise<void>;
 }
@@ -51,6 +54,8 @@ export interface Position {
 interface End extends Position {
   readonly via: readonly Step[];
   readonly operand?: Operand;
+  /** Which of the rows that the path starts at show its first field. */
+  readonly when?: Condition;
 }
 
 export async function walk(
@@ -62,12 +67,19 @@ export async function walk(
   const names = path.split('.');
   const via: Step[] = [];
   let { model, resource } = start;
+  let when: Condition | undefined;
   for (const [index, name] of names.entries()) {
     if (via.at(-1)?.relation.toMany)
       throw new Error(`The path '${path}' crosses a to-many. Use has() or count().`);
     const isLast = index === names.length - 1;
     if (name === ID && isLast) break;
-    if (fromClient !== undefined && resource) await guard.requireField(resource, name, fromClient);
+    if (fromClient !== undefined && resource) {
+      await guard.requireField(resource, name, fromClient);
+      // A row that hides the field is as good as not there.
+      const [shows, last] = [await guard.showing(resource, name), via.at(-1)];
+      if (!last) when = shows;
+      else if (shows) via[via.length - 1] = { ...last, where: allOf(last.where, shows) };
+    }
     const relation = model.relations.get(name);
     if (!relation) {
       const { properties, parts } = model.key;
@@ -80,7 +92,7 @@ export async function walk(
       )
         break;
       const property = model.properties.get(names.slice(index).join('.'));
-      if (property) return { model, resource, via, operand: { kind: 'property', via, property } };
+      if (property) return { model, resource, via, when, operand: { kind: 'property', via, property } };
       throw new Error(
         `${model.name} has no property '${name}' for the path '${path}'.${suggest(name, [...model.properties.keys(), ...model.relations.keys()])}`,
       );
@@ -88,16 +100,24 @@ export async function walk(
     resource =
       (resource && relationshipAt(resource, name)?.target) ?? guard.graph.find(relation.target.class);
     model = relation.target;
-    via.push({
-      relation,
-      where: fromClient !== undefined && resource ? await guard.visibility(resource) : undefined,
-      pivot: fromClient !== undefined && relation.toMany ? await guard.pivot(relation) : undefined,
-    });
+    via.push(fromClient === undefined ? { relation } : await guard.step(relation, resource));
   }
-  return { model, resource, via };
+  return { model, resource, via, when };
 }
 
 const endsInMany = ({ via }: End) => via.at(-1)?.relation.toMany ?? false;
+
+/** An operand at the end of a path, as the caller may know it. */
+export const masked = ({ when }: End, subject: Operand): Operand =>
+  when ? { kind: 'masked', via: stepsOf(subject), subject, when } : subject;
+
+/** The same for a test, in a form that an index can serve. */
+function whereShown({ when }: End, test: Condition, holdsForNull = false): Condition {
+  if (!when) return test;
+  return holdsForNull
+    ? { kind: 'or', terms: [{ kind: 'not', operand: when }, test] }
+    : { kind: 'and', terms: [when, test] };
+}
 
 /** The operands for a path: one, or one for each part of a composite key. */
 export function operandsAt(end: End, { kind, path }: FieldOperand | CountOperand): Operand[] {
@@ -139,10 +159,9 @@ function oneOf(end: End, subject: FieldOperand, values: readonly unknown[]): Con
   else if (otherParts.length > 0 || end.via.length === 0)
     match = reaching(end.via, withIds(idsIn(end, given)));
   else match = { kind: 'in', operand, values: idsIn(end, given).map((id) => keyValue(typeOf(operand), id)) };
-  if (given.length === values.length) return match;
-  return given.length === 0
-    ? { kind: 'null', operand }
-    : { kind: 'or', terms: [match, { kind: 'null', operand }] };
+  if (given.length === values.length) return whereShown(end, match);
+  const isNull = { kind: 'null', operand } as const;
+  return whereShown(end, given.length === 0 ? isNull : { kind: 'or', terms: [match, isNull] }, true);
 }
 
 async function compare(
@@ -156,20 +175,21 @@ async function compare(
     return oneOf(end, left, [right.value]);
   const operand = present(operandsAt(end, left)[0]);
   if (right.kind !== 'value') {
+    const other = await endOf(right.path);
     return {
       kind: 'compare',
       operator,
-      left: operand,
-      right: present(operandsAt(await endOf(right.path), right)[0]),
+      left: masked(end, operand),
+      right: masked(other, present(operandsAt(other, right)[0])),
     };
   }
   const [value] =
     operand.kind === 'key'
       ? idsIn(end, [right.value]).map((id) => keyValue(typeOf(operand), id))
       : [right.value];
-  return value === null || value === undefined
-    ? NOTHING
-    : { kind: 'compare', operator, left: operand, right: { kind: 'value', value } };
+  if (value === null || value === undefined) return NOTHING;
+  const test = { kind: 'compare', operator, left: operand, right: { kind: 'value', value } } as const;
+  return operand.kind === 'count' ? { ...test, left: masked(end, operand) } : whereShown(end, test);
 }
 
 function subtypeOf({ model }: Position, type: string | object, { graph }: Guard): Position {
@@ -182,8 +202,8 @@ function subtypeOf({ model }: Position, type: string | object, { graph }: Guard)
 
 export async function resolveFilter(node: FilterNode, start: Position, guard: Guard): Promise<Condition> {
   const endOf = (path: string) => walk(start, path, node.fromClient, guard);
-  const operandOf = async (path: string) =>
-    present(operandsAt(await endOf(path), { kind: 'field', path })[0]);
+  const fieldAt = (end: End, path: string) => present(operandsAt(end, { kind: 'field', path })[0]);
+
   switch (node.kind) {
     case 'and':
     case 'or': {
@@ -203,8 +223,15 @@ export async function resolveFilter(node: FilterNode, start: Position, guard: Gu
     case 'startsWith':
     case 'endsWith':
     case 'equalsIgnoreCase':
-    case 'containsIgnoreCase':
-      return { kind: 'text', test: node.kind, operand: await operandOf(node.path), text: node.text };
+    case 'containsIgnoreCase': {
+      const end = await endOf(node.path);
+      return whereShown(end, {
+        kind: 'text',
+        test: node.kind,
+        operand: fieldAt(end, node.path),
+        text: node.text,
+      });
+    }
     case 'any':
       return oneOf(await endOf(node.path), { kind: 'field', path: node.path }, node.values);
     case 'has': {
@@ -216,24 +243,30 @@ export async function resolveFilter(node: FilterNode, start: Position, guard: Gu
       const goesOn = pathsIn(where)
         .flat()
         .some(({ relation }) => relation.toMany);
-      return reaching(end.via, where, node.fromClient !== undefined && isShared && goesOn);
+      return whereShown(end, reaching(end.via, where, node.fromClient !== undefined && isShared && goesOn));
+    }
+    case 'visible': {
+      const end = await endOf(node.path);
+      if (end.operand || end.via.length === 0 || !end.resource)
+        throw new Error(
+          `visible() takes a relationship that leads to a resource, which '${node.path}' is not.`,
+        );
+      return whereShown(end, reaching(end.via, await guard.visibility(end.resource)));
     }
     case 'isType': {
       const end = node.path === undefined ? { ...start, via: [] } : await endOf(node.path);
       const subtype = subtypeOf(end, node.type, guard);
-      return reaching(end.via, {
-        kind: 'type',
-        model: subtype.model,
-        where: node.filter && (await resolveFilter(node.filter, subtype, guard)),
-      });
+      const where = node.filter && (await resolveFilter(node.filter, subtype, guard));
+      return whereShown(end, reaching(end.via, { kind: 'type', model: subtype.model, where }));
     }
     case 'function': {
       const use = present(guard.filterFunctions[node.name], `The filter function '${node.name}'`);
+      const end = await endOf(node.path);
       return {
         kind: 'function',
         name: node.name,
         use,
-        operand: await operandOf(node.path),
+        operand: masked(end, fieldAt(end, node.path)),
         values: node.values,
       };
     }

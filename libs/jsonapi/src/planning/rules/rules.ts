@@ -2,30 +2,39 @@ import { Injectable } from '@nestjs/common';
 import {
   type ErrorSource,
   type FilterNode,
+  filters,
   getOrCreate,
   type MaybePromise,
 } from '../../../../protocol/src/index.js';
 import { type AnyDefinition, type DefinitionEntry, Definitions } from '../../definitions/definitions.js';
+import { fieldRule, readPermissions, type RuleName } from '../../definitions/permissions.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import type { Relation } from '../../graph/model.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
-import { familyOf, type Relationship, type ResourceType } from '../../graph/resource-type.js';
+import { familyOf, type ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Settings } from '../../settings.js';
-import { allOf, type Condition, type Step } from '../read/read-plan.js';
+import { allOf, type Condition, type Step, type Tests } from '../read/read-plan.js';
 import { type Guard, resolveFilter } from './resolve-filter.js';
 
 /** What the definitions have said for one operation. Each hook is asked once. */
 export interface Verdicts {
   readonly filters: Map<DefinitionEntry, Promise<FilterNode | undefined>>;
-  readonly rows: Map<ResourceType, Promise<Condition | undefined>>;
+  readonly permissions: Map<DefinitionEntry, Promise<ReadonlyMap<RuleName, FilterNode>>>;
+  readonly rules: Map<ResourceType, Map<RuleName, Promise<Condition | undefined>>>;
   readonly fields: Map<ResourceType, Promise<ReadonlySet<string>>>;
 }
 
+type Link = Readonly<{ relation: Relation; target: ResourceType | undefined }>;
+
 const NO_FIELDS: ReadonlySet<string> = new Set();
+/** What `requirePermissions` wants a definition to allow. */
+const REQUIRED: readonly RuleName[] = ['view', 'create', 'update', 'delete'];
 
 const verdictsOf = (context: Context): Verdicts =>
-  (context.verdicts ??= { filters: new Map(), rows: new Map(), fields: new Map() });
+  (context.verdicts ??= { filters: new Map(), permissions: new Map(), rules: new Map(), fields: new Map() });
+
+const isEverything = (node: FilterNode) => node.kind === 'and' && node.terms.length === 0;
 
 export function fieldForbidden(
   resource: ResourceType,
@@ -48,35 +57,70 @@ export class Rules {
     private readonly settings: Settings,
   ) {}
 
+  /** Whether `onAuthorize` or `requirePermissions` has a say on a resource. */
+  governs(resource: ResourceType): boolean {
+    return this.definitions.inFamily(resource, 'onAuthorize') || this.requires(resource);
+  }
+
+  /** Whether some rows of a resource may be hidden. */
+  hidesRows(resource: ResourceType): boolean {
+    return this.definitions.inFamily(resource, 'onApplyFilter') || this.governs(resource);
+  }
+
   /** Which rows exist. Nothing if all do. */
   visibility(context: Context, resource: ResourceType): MaybePromise<Condition | undefined> {
-    if (!this.definitions.inFamily(resource, 'onApplyFilter')) return undefined;
-    return getOrCreate(verdictsOf(context).rows, resource, () =>
-      this.rowsAllowedBy(context, resource, () => true),
+    return this.allowed(context, resource, 'view');
+  }
+
+  /** The rows that meet a rule. Nothing if all do. */
+  allowed(context: Context, resource: ResourceType, name: RuleName): MaybePromise<Condition | undefined> {
+    if (!(name === 'view' ? this.hidesRows(resource) : this.governs(resource))) return undefined;
+    const known = getOrCreate(verdictsOf(context).rules, resource, () => new Map());
+    return getOrCreate(known, name, () =>
+      this.rowsAllowedBy(context, resource, name, name === 'view' ? [resource] : []),
     );
   }
 
-  /** Which rows of a many-to-many's own entity exist, and so which links. Nothing if all do. */
-  pivot(context: Context, relation: Relation): MaybePromise<Condition | undefined> {
-    const resource = getOrCreate(
-      this.pivots,
-      relation,
-      () => (relation.pivot && this.graph.find(relation.pivot.model.class)) ?? null,
-    );
-    return resource ? this.visibility(context, resource) : undefined;
+  /** Those of the resource's rules that are wanted and that some row may fail, for storage to run on each. */
+  async tests(
+    context: Context,
+    resource: ResourceType,
+    isWanted: (name: RuleName) => boolean,
+  ): Promise<Tests | undefined> {
+    if (!this.governs(resource)) return undefined;
+    const names = new Set(REQUIRED);
+    for (const member of familyOf(resource))
+      for (const entry of this.definitions.entries(member, 'onAuthorize'))
+        for (const name of (await this.permissions(context, member, entry)).keys()) names.add(name);
+    const tests = new Map<string, Condition>();
+    for (const name of names) {
+      const rule = isWanted(name) && (await this.allowed(context, resource, name));
+      if (rule) tests.set(name, rule);
+    }
+    return tests.size > 0 ? tests : undefined;
   }
 
   /** What the result of a write must match. */
   reach(context: Context, resource: ResourceType): Promise<Condition | undefined> {
-    return this.rowsAllowedBy(context, resource, ({ allowHiddenResult }) => !allowHiddenResult);
+    return this.rowsAllowedBy(context, resource, 'view', [resource], true);
   }
 
-  /** The step along a relationship, to the targets that exist. */
-  async step(
+  /** The step along a relationship, to the targets that exist and that show the link. */
+  async step(context: Context, { relation, target }: Link): Promise<Step> {
+    const where =
+      target &&
+      allOf(await this.visibility(context, target), await this.linkedBack(context, relation, target));
+    const pivot = relation.heldBy === 'pivot' ? this.pivotOf(relation) : undefined;
+    return { relation, where, pivot: pivot ? await this.visibility(context, pivot) : undefined };
+  }
+
+  /** The targets that show their own end of a link. From the others, this end is hidden too. */
+  linkedBack(
     context: Context,
-    { relation, target }: Pick<Relationship, 'relation' | 'target'>,
-  ): Promise<Step> {
-    return { relation, where: await this.visibility(context, target) };
+    { inverse }: Relation,
+    target: ResourceType,
+  ): MaybePromise<Condition | undefined> {
+    return inverse && this.allowed(context, target, fieldRule('view', inverse.name));
   }
 
   /** What each definition says when it is asked with no filter. */
@@ -113,13 +157,14 @@ export class Rules {
     return false;
   }
 
-  /** The rules that hold inside a client's filter or sort. */
-  guard(context: Context): Guard {
+  /** The rules that hold inside a client's filter or sort. `trail` has the types whose view rules are being worked out. */
+  guard(context: Context, trail: readonly ResourceType[] = []): Guard {
     return {
       graph: this.graph,
       filterFunctions: this.settings.options.filterFunctions ?? {},
-      visibility: (resource) => this.visibility(context, resource),
-      pivot: (relation) => this.pivot(context, relation),
+      visibility: (resource) => this.following(context, resource, trail),
+      step: (relation, target) => this.step(context, { relation, target }),
+      showing: (resource, key) => this.allowed(context, resource, fieldRule('view', key)),
       requireField: async (resource, key, parameter) => {
         if (
           this.definitions.inFamily(resource, 'onApplySparseFieldSet') &&
@@ -134,28 +179,102 @@ export class Rules {
     return resolveFilter(filter, { model: resource.model, resource }, this.guard(context));
   }
 
-  /** Each definition is asked by itself, so that none can undo another's rule. */
+  private requires(resource: ResourceType): boolean {
+    return !!this.settings.options.requirePermissions && this.graph.find(resource.ref) === resource;
+  }
+
+  private pivotOf(relation: Relation): ResourceType | null {
+    return getOrCreate(
+      this.pivots,
+      relation,
+      () => (relation.pivot && this.graph.find(relation.pivot.model.class)) ?? null,
+    );
+  }
+
+  /** A view rule that another leads to is worked out anew, since to wait for one in hand could be to wait for ever. */
+  private following(
+    context: Context,
+    resource: ResourceType,
+    trail: readonly ResourceType[],
+  ): MaybePromise<Condition | undefined> {
+    if (trail.length === 0) return this.visibility(context, resource);
+    if (!trail.includes(resource)) return this.rowsAllowedBy(context, resource, 'view', [...trail, resource]);
+    const circle = [...trail.slice(trail.indexOf(resource)), resource].map(({ type }) => type).join(' -> ');
+    throw new JsonApiError('internal-error', {
+      detail: `The view rules follow each other in a circle: ${circle}.`,
+    });
+  }
+
+  private permissions(
+    context: Context,
+    { model }: ResourceType,
+    entry: DefinitionEntry,
+  ): Promise<ReadonlyMap<RuleName, FilterNode>> {
+    return getOrCreate(verdictsOf(context).permissions, entry, async () => {
+      const given = await this.definitions.through<unknown>(
+        context,
+        [entry],
+        'onAuthorize',
+        undefined,
+        (definition) => definition.onAuthorize(context),
+      );
+      return readPermissions(given, model, `${entry.provider.class.name}.onAuthorize`);
+    });
+  }
+
+  /** What the definitions that a member of a family adds say to one rule. Each is asked by itself, so that none can undo another's. */
+  private async opinions(
+    context: Context,
+    member: ResourceType,
+    name: RuleName,
+    counts: (entry: DefinitionEntry) => boolean,
+  ): Promise<FilterNode[]> {
+    const nodes: FilterNode[] = [];
+    for (const entry of name === 'view'
+      ? this.definitions.entries(member, 'onApplyFilter').filter(counts)
+      : [])
+      nodes.push(filters().and(...(await this.ownFilters(context, [entry]))));
+    for (const entry of this.definitions.entries(member, 'onAuthorize').filter(counts)) {
+      const node = (await this.permissions(context, member, entry)).get(name);
+      if (node) nodes.push(node);
+    }
+    return nodes;
+  }
+
   private async rowsAllowedBy(
     context: Context,
     resource: ResourceType,
-    counts: (entry: DefinitionEntry) => boolean,
+    name: RuleName,
+    trail: readonly ResourceType[],
+    isResult = false,
   ): Promise<Condition | undefined> {
-    const entriesOf = (member: ResourceType | undefined) =>
-      member ? this.definitions.entries(member, 'onApplyFilter') : [];
-    const terms: Condition[] = [];
+    const [terms, ruled]: [Condition[], ResourceType[]] = [[], []];
     for (const member of familyOf(resource)) {
-      const inherited = member === resource ? [] : entriesOf(member.base);
-      const own = entriesOf(member).filter((entry) => counts(entry) && !inherited.includes(entry));
-      for (const node of await this.ownFilters(context, own)) {
-        const where = await this.resolve(context, member, node);
-        const isOther: Condition = { kind: 'not', operand: { kind: 'type', model: member.model } };
+      const { model, base } = member;
+      const inherited =
+        member === resource || !base
+          ? []
+          : [
+              ...this.definitions.entries(base, 'onApplyFilter'),
+              ...this.definitions.entries(base, 'onAuthorize'),
+            ];
+      const nodes = await this.opinions(
+        context,
+        member,
+        name,
+        (entry) => !inherited.includes(entry) && !(isResult && entry.allowHiddenResult),
+      );
+      if (nodes.length > 0) ruled.push(member);
+      for (const node of nodes.filter((one) => !isEverything(one))) {
+        const where = await resolveFilter(node, { model, resource: member }, this.guard(context, trail));
+        const isOther: Condition = { kind: 'not', operand: { kind: 'type', model } };
         terms.push(
-          member === resource
-            ? where
-            : { kind: 'or', terms: [isOther, { kind: 'type', model: member.model, where }] },
+          member === resource ? where : { kind: 'or', terms: [isOther, { kind: 'type', model, where }] },
         );
       }
     }
+    if (!isResult && this.requires(resource) && REQUIRED.includes(name) && !ruled.includes(resource))
+      terms.push({ kind: 'or', terms: ruled.map(({ model }) => ({ kind: 'type', model })) });
     return allOf(...terms);
   }
 }

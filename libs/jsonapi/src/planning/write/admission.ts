@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { pointerTo } from '../../../../protocol/src/index.js';
+import { pointerTo, present } from '../../../../protocol/src/index.js';
 import { Definitions } from '../../definitions/definitions.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { isKindOf } from '../../graph/model.js';
@@ -9,6 +9,7 @@ import type { Context } from '../../request/context.js';
 import type { ParsedBody } from '../../request/parse-body.js';
 import { notFound } from '../lookup/lookup.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
+import { Authorizer } from './authorizer.js';
 import { Capabilities, readOnly } from './capabilities.js';
 import { LinkTargets, type Preloaded } from './link-targets.js';
 import type { LinkMode } from './write-plan.js';
@@ -49,6 +50,7 @@ export class Admission {
     private readonly rules: Rules,
     private readonly capabilities: Capabilities,
     private readonly targets: LinkTargets,
+    private readonly authorizer: Authorizer,
   ) {}
 
   /** For a resource object. The row to change, if any, is locked already. */
@@ -84,13 +86,20 @@ export class Admission {
 
   private async withoutHidden(context: Context, body: ParsedBody, pointer?: string): Promise<ParsedBody> {
     const hidden = await this.rules.hiddenFields(context, body.resource);
-    const field = [...body.attributes.keys(), ...body.relationships.keys()].find(({ key }) =>
-      hidden.has(key),
+    const fields = [...body.attributes.keys(), ...body.relationships.keys()];
+    const pointerOf = (key: string) => {
+      const { kind, name } = present(fields.find((field) => field.key === key));
+      return pointer ?? pointerTo('data', `${kind}s`, name);
+    };
+    const field = fields.find(({ key }) => hidden.has(key));
+    if (field) throw fieldForbidden(body.resource, field.key, { pointer: pointerOf(field.key) });
+    await this.authorizer.checkShown(
+      context,
+      body.resource,
+      fields.map(({ key }) => key),
+      pointerOf,
     );
-    if (!field) return body;
-    throw fieldForbidden(body.resource, field.key, {
-      pointer: pointer ?? pointerTo('data', `${field.kind}s`, field.name),
-    });
+    return body;
   }
 
   private async changesIn(

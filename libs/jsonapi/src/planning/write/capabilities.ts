@@ -62,7 +62,7 @@ export class Capabilities {
     const attributes = await this.writableAttributes(context, body, isNew, refused);
     const relationships = new Map(body.relationships);
     for (const [relationship, references] of body.relationships) {
-      if (relationship.can.set) continue;
+      if (relationship.can[isNew ? 'create' : 'set']) continue;
       relationships.delete(relationship);
       const linked =
         stored && !relationship.can.view
@@ -139,6 +139,7 @@ export class Capabilities {
         : await this.lookup.byIds(context, resource, [stored.id], { select: INSTANCES });
     if (!copy) return stored.values;
     await this.getters.load(context, resource, [copy], required);
+    await this.definitions.prepareSerialize(context, resource, [copy.values]);
     for (const definition of definitions)
       atOnce(definition, 'onSerialize', definition.onSerialize(copy.values as never, context));
     return copy.values;

@@ -6,6 +6,7 @@ import type { Relation } from '../../graph/model.js';
 import { relationshipAt, resourceFor, type ResourceType } from '../../graph/resource-type.js';
 import { Changes } from '../../request/changes.js';
 import { Context } from '../../request/context.js';
+import { previousOf } from '../../request/diff.js';
 import type { Row } from '../../storage/repository.js';
 import { modeOf } from './admission.js';
 import type { LinkMode } from './write-plan.js';
@@ -37,7 +38,8 @@ function assertOffered(
   const detail = `This would change a resource of type '${resource.type}', which cannot be changed that way.`;
   if (!ways.some((way) => covers(resource.endpoints, way)))
     throw new JsonApiError('endpoint-disabled', { detail, source });
-  if (fields.some(({ can }) => !can[mode])) throw new JsonApiError('read-only-field', { detail, source });
+  if (fields.some(({ can }) => !can[operation === 'create' ? operation : mode]))
+    throw new JsonApiError('read-only-field', { detail, source });
 }
 
 /** The context of a caused write. Its failures point at the link in the client's body. */
@@ -54,6 +56,7 @@ export function causedBy(first: Context, caused: Caused): Context {
       : { resource, fields: new Set(isSent ? Object.keys(values) : []), pointer };
   context.changes = new Changes(resource.ref, stored?.id, new Map(Object.entries(values)), sent);
   context.stored = stored;
+  context.previous = stored && previousOf(stored);
   context.linkable = new Set(Object.values(values).flat());
   context.isCaused = true;
   return context;

@@ -7,9 +7,11 @@ import { ResourceGraph } from '../../graph/resource-graph.js';
 import { relationshipAt, resourceFor, type ResourceType, rootResource } from '../../graph/resource-type.js';
 import { heldWithout } from '../../request/changes.js';
 import { Context } from '../../request/context.js';
+import { previousOf } from '../../request/diff.js';
 import { heldIds, Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
+import { Lookup } from '../lookup/lookup.js';
 import {
   allOf,
   type Condition,
@@ -20,6 +22,7 @@ import {
   withIds,
 } from '../read/read-plan.js';
 import { Rules } from '../rules/rules.js';
+import { Authorizer } from './authorizer.js';
 import {
   type DeleteStep,
   nested,
@@ -76,6 +79,8 @@ export class DeletePlanner {
     private readonly rules: Rules,
     private readonly reader: Reader,
     private readonly repositories: Repositories,
+    private readonly lookup: Lookup,
+    private readonly authorizer: Authorizer,
   ) {
     this.blocking = blockingLinks(graph.resources);
     const isUnguarded = ({ heldBy, joinable, model }: Relation, resource: ResourceType) =>
@@ -180,9 +185,17 @@ export class DeletePlanner {
     select: Selection,
   ) {
     const where = allOf(withIds(members.map(({ id }) => id)), await this.rules.visibility(context, resource));
-    const { rows } = await this.reader.find(context, { model: resource.model, select, where, use: 'delete' });
-    if (rows.length === members.length) return rows;
-    throw stillReferenced('This resource has members that you cannot delete.');
+    const tests = await this.lookup.testsFor(context, resource, 'delete');
+    const { rows } = await this.reader.find(context, {
+      model: resource.model,
+      select: { ...select, tests },
+      where,
+      use: 'delete',
+    });
+    if (rows.length < members.length)
+      throw stillReferenced('This resource has members that you cannot delete.');
+    await this.authorizer.checkRows(context, resource, rows, ['delete']);
+    return rows;
   }
 
   /** Whether dependents need operations of their own, and cannot go in their parent's statement. */
@@ -204,6 +217,7 @@ export class DeletePlanner {
   private deleting(parent: Context, base: ResourceType, stored: Row): Context {
     const context = new Context({ operation: 'delete', resource: resourceFor(base, stored.model) }, parent);
     context.stored = stored;
+    context.previous = previousOf(stored);
     return context;
   }
 

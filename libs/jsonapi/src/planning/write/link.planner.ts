@@ -12,6 +12,7 @@ import type { Context } from '../../request/context.js';
 import type { Row } from '../../storage/repository.js';
 import { Lookup } from '../lookup/lookup.js';
 import { modeOf } from './admission.js';
+import { Authorizer } from './authorizer.js';
 import { LinkTargets } from './link-targets.js';
 import type { LinkChange, LinkRequest } from './write-plan.js';
 
@@ -38,6 +39,7 @@ export class LinkPlanner {
     private readonly definitions: Definitions,
     private readonly lookup: Lookup,
     private readonly targets: LinkTargets,
+    private readonly authorizer: Authorizer,
   ) {}
 
   /** What the changes ask of each relationship, with its targets loaded. A missing or hidden one is a 404. */
@@ -83,6 +85,7 @@ export class LinkPlanner {
   async plan(context: Context, entity: object, request: LinkRequest): Promise<LinkChange | undefined> {
     const change = await this.difference(context, request);
     if (!change) return undefined;
+    await this.authorizer.checkLink(context, change);
     const targets = await this.askHooks(context, entity, change);
     if (isDeepStrictEqual(idsOf(targets), idsOf(change.targets))) return change;
     context.isOverruled = true;

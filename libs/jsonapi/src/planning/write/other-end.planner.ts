@@ -11,17 +11,18 @@ import { hasRulesFor } from '../../request/validation.js';
 import { Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
+import { Lookup } from '../lookup/lookup.js';
 import {
   allOf,
   type Condition,
   IDENTITIES,
   INSTANCES,
   linksTo,
-  type ReadPlan,
   type Selection,
   withIds,
 } from '../read/read-plan.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
+import { Authorizer, rulesOfEnd } from './authorizer.js';
 import { type Caused, causedBy, operationFor } from './caused.js';
 import { targetMissing } from './link-targets.js';
 import { type LinkChange, type LinkStep, nested, type NestedStep, type PlannedRow } from './write-plan.js';
@@ -36,6 +37,8 @@ export class OtherEndPlanner {
     private readonly reader: Reader,
     private readonly repositories: Repositories,
     private readonly decorated: DecoratedRules,
+    private readonly lookup: Lookup,
+    private readonly authorizer: Authorizer,
   ) {}
 
   /** Only one row may hold the target of a one-to-one, so the one that does must let go. */
@@ -85,6 +88,14 @@ export class OtherEndPlanner {
     const values = { [relation.name]: relation.toMany ? [entity] : null };
     const caused = { cause, resource, operation: operationFor(relation, 'remove'), values };
     if (!isSet) return nested(await this.writesOf(context, relation, rows, caused), rule);
+    await this.authorizer.checkRows(context, resource, rows, rulesOfEnd(relation), cause.name);
+    if (rows.length > 0)
+      await this.authorizer.demand(context, {
+        resource,
+        name: 'afterUpdate',
+        ids: rows.map(({ id }) => id),
+        cause: cause.name,
+      });
     await this.writesOf(
       context,
       relation,
@@ -130,6 +141,7 @@ export class OtherEndPlanner {
     const rows = (await this.lock(context, resource, withIds(removed), INSTANCES, false, 'delete')).filter(
       ({ values }) => !wanted.has(values),
     );
+    await this.authorizer.checkRows(context, resource, rows, ['delete'], relation.name);
     return nested(
       rows.map((stored) => causedBy(context, { cause: relation, resource, operation: 'delete', stored })),
     );
@@ -154,20 +166,28 @@ export class OtherEndPlanner {
     where: Condition | undefined,
     select: Selection,
     isTrusted = false,
-    use: ReadPlan['use'] = 'update',
+    use: 'update' | 'delete' = 'update',
   ) {
     const rule = isTrusted ? undefined : await this.rules.visibility(context, resource);
+    const tests = await this.lookup.testsFor(context, resource, use);
     return (
-      await this.reader.find(context, { model: resource.model, select, where: allOf(where, rule), use })
+      await this.reader.find(context, {
+        model: resource.model,
+        select: { ...select, tests },
+        where: allOf(where, rule),
+        use,
+      })
     ).rows;
   }
 
   private async writesOf(
     context: Context,
-    { name }: Relation,
+    relation: Relation,
     rows: readonly Row[],
     caused: Caused,
   ): Promise<Context[]> {
+    const { name } = relation;
+    await this.authorizer.checkRows(context, caused.resource, rows, rulesOfEnd(relation), caused.cause.name);
     for (const resource of new Set(rows.map(({ model }) => resourceFor(caused.resource, model))))
       if ((await this.rules.hiddenFields(context, resource)).has(name))
         throw fieldForbidden(resource, name, at(context.changes?.pointerTo(caused.cause.name)).source);

@@ -5,8 +5,10 @@ import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
+import { Lookup } from '../lookup/lookup.js';
 import { allOf, linksTo, type ReadPlan } from '../read/read-plan.js';
 import { Rules } from '../rules/rules.js';
+import { Authorizer } from './authorizer.js';
 import { causedBy } from './caused.js';
 import { type LinkChange, type LinkStep, nested, type NestedStep, type PlannedRow } from './write-plan.js';
 
@@ -20,6 +22,8 @@ export class PivotPlanner {
     private readonly rules: Rules,
     private readonly reader: Reader,
     private readonly repositories: Repositories,
+    private readonly lookup: Lookup,
+    private readonly authorizer: Authorizer,
   ) {}
 
   /** The rows of a pivot entity are deleted under its own rules and hooks, so a hidden one stays. */
@@ -58,7 +62,7 @@ export class PivotPlanner {
     const { own, target, position, model } = pivot;
     // A hidden row is as good as none, unless the pair is its key.
     const isPair = model.key.properties.every((name) => name === own.name || name === target.name);
-    const where = isPair ? undefined : await this.rules.pivot(context, relation);
+    const where = isPair ? undefined : await this.rules.visibility(context, this.graph.of(model));
     const there = await this.rowsOf(
       context,
       pivot,
@@ -98,10 +102,14 @@ export class PivotPlanner {
   ) {
     const resource = this.graph.of(pivot.model);
     const rows = await this.rowsOf(context, pivot, ids, {
-      select: { links: [{ relation: pivot.target }] },
+      select: {
+        links: [{ relation: pivot.target }],
+        tests: await this.lookup.testsFor(context, resource, operation),
+      },
       use: operation,
       where: await this.rules.visibility(context, resource),
     });
+    await this.authorizer.checkRows(context, resource, rows, [operation], cause.name);
     return rows.map((stored) => causedBy(context, { cause, resource, operation, stored }));
   }
 

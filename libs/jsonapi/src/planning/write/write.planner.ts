@@ -4,6 +4,7 @@ import { Definitions } from '../../definitions/definitions.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import type { Context } from '../../request/context.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
+import { Authorizer } from './authorizer.js';
 import { LinkPlanner } from './link.planner.js';
 import { OtherEndPlanner } from './other-end.planner.js';
 import { PivotPlanner } from './pivot.planner.js';
@@ -20,6 +21,7 @@ export class WritePlanner {
     private readonly otherEnds: OtherEndPlanner,
     private readonly pivots: PivotPlanner,
     private readonly validator: Validator,
+    private readonly authorizer: Authorizer,
   ) {}
 
   /** Loads all that the changes name. No hook that writes has run yet, so a 403 or a 404 from here changes nothing. */
@@ -29,6 +31,7 @@ export class WritePlanner {
     const hidden = await this.rules.hiddenFields(context, resource);
     const field = changes.fields.find((name) => hidden.has(name) && !changes.sent?.trusted?.has(name));
     if (field !== undefined) throw fieldForbidden(resource, field, at(changes.pointerTo(field)).source);
+    await this.authorizer.checkRow(context);
     const links = await this.links.requests(context);
     const values = new Map([...changes.values].filter(([name]) => !resource.model.relations.has(name)));
     return {
@@ -42,8 +45,9 @@ export class WritePlanner {
   /** Asks the hooks that come before the changes, and so learns which links change. */
   async prepare({ links: requests, ...row }: PlannedRow<LinkRequest>): Promise<PlannedRow> {
     const { context, entity } = row;
-    await this.definitions.notify(context, 'onPrepareWrite', entity);
     const links: LinkChange[] = [];
+    context.progress = { links };
+    await this.definitions.notify(context, 'onPrepareWrite', entity);
     for (const request of requests) {
       const change = await this.links.plan(context, entity, request);
       // Even an empty list replaces the members that a new entity starts with.
@@ -78,13 +82,16 @@ export class WritePlanner {
     return { before, steps: [...first, own], after: last };
   }
 
-  /** For the host's code, which stores the changes by itself: refuses what the rows at the other ends do not allow. */
+  /** For the host's code, which stores the changes by itself: refuses what the rules or the rows at the other ends do not allow. */
   async judge(context: Context): Promise<void> {
+    await this.authorizer.checkRow(context);
     const links: LinkChange[] = [];
-    for (const request of await this.links.requests(context)) {
+    context.progress = { links };
+    for (const request of context.changes ? await this.links.requests(context) : []) {
       const change = await this.links.difference(context, request);
       if (change) links.push(change);
     }
+    for (const change of links) await this.authorizer.checkLink(context, change);
     if (links.length > 0)
       await this.plan({ context, entity: context.stored?.values ?? {}, values: new Map(), links });
   }

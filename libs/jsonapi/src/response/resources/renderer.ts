@@ -5,9 +5,10 @@ import { atOnce, Definitions, RENDER_HOOKS } from '../../definitions/definitions
 import { Discovery, type Provided } from '../../definitions/discovery.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { encodeId } from '../../graph/wire.js';
+import { PermissionsPlanner } from '../../planning/read/permissions.planner.js';
 import type { Fieldset } from '../../planning/read/selection.planner.js';
 import type { Context } from '../../request/context.js';
-import type { Node } from '../../services/reading/compound.js';
+import type { Compound, Node } from '../../services/reading/compound.js';
 import { Settings } from '../../settings.js';
 import { Slot } from '../../support/slot.js';
 import { type ILinkBuilder, Urls } from '../links.js';
@@ -20,11 +21,12 @@ type Render = (node: Node) => string;
 const compiled = new Slot<Fieldset, { readonly base: string; readonly fill: (shown: Shown) => string }>();
 
 function fillFor(resource: ResourceType, fieldset: Fieldset, settings: TemplateSettings) {
-  const { base, arePlain } = settings.urls;
+  const { base } = settings.urls;
+  const isShared = settings.urls.arePlain && !settings.permissionsOf;
   const known = compiled.get(fieldset);
-  if (arePlain && known?.base === base) return known.fill;
+  if (isShared && known?.base === base) return known.fill;
   const fill = compile(resourceTemplate(resource, fieldset, settings));
-  if (arePlain) compiled.set(fieldset, { base, fill });
+  if (isShared) compiled.set(fieldset, { base, fill });
   return fill;
 }
 
@@ -38,6 +40,7 @@ export class Renderer {
     private readonly definitions: Definitions,
     private readonly discovery: Discovery,
     private readonly settings: Settings,
+    private readonly permissions: PermissionsPlanner,
   ) {}
 
   async urlsFor(context: Context): Promise<Urls> {
@@ -52,8 +55,8 @@ export class Renderer {
     );
   }
 
-  /** The function that renders each node of an answer with these fieldsets. */
-  async for(context: Context, fieldsets: ReadonlyMap<ResourceType, Fieldset>, urls: Urls): Promise<Render> {
+  /** The function that renders each node of an answer. */
+  async for(context: Context, { fieldsets, byType, query }: Compound, urls: Urls): Promise<Render> {
     const { omitNullAttributes = false } = this.settings.options;
     const renderers = new Map<ResourceType, Render>();
     for (const [resource, fieldset] of fieldsets) {
@@ -61,7 +64,16 @@ export class Renderer {
       for (const hook of RENDER_HOOKS)
         if (this.definitions.has(resource, hook))
           hooks[hook] = await this.definitions.instances(context, resource, hook);
-      const fill = fillFor(resource, fieldset, { urls, hooks, omitNullAttributes });
+      if (hooks.onPrepareSerialize)
+        await this.definitions.prepareSerialize(
+          context,
+          resource,
+          [...present(byType.get(resource)).values()].map(({ row }) => row.values),
+        );
+      const permissionsOf = query.withPermissions
+        ? await this.permissions.plan(context, resource)
+        : undefined;
+      const fill = fillFor(resource, fieldset, { urls, hooks, omitNullAttributes, permissionsOf });
       const { onSerialize = [] } = hooks;
       renderers.set(resource, (node) => {
         const entity = node.row.values as Record<string, unknown>;

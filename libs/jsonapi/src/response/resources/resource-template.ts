@@ -3,18 +3,21 @@ import { type Links, present } from '../../../../protocol/src/index.js';
 import { type AnyDefinition, atOnce, type HookName } from '../../definitions/definitions.js';
 import {
   type Attribute,
+  type Field,
   type Relationship,
   resourceFor,
   type ResourceType,
 } from '../../graph/resource-type.js';
 import { encodeId, encodeValue } from '../../graph/wire.js';
+import type { RowPermissions } from '../../planning/read/permissions.planner.js';
 import type { Fieldset } from '../../planning/read/selection.planner.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
-import type { Node } from '../../services/reading/compound.js';
+import { type Node, shows } from '../../services/reading/compound.js';
+import type { Row } from '../../storage/repository.js';
 import { encode, hasMembers, listOf } from '../json.js';
 import type { Urls } from '../links.js';
 import { identifierRenderer } from './identifiers.js';
-import { always, object, sometimes, type Template } from './template.js';
+import { always, object, onlyIf, sometimes, type Template } from './template.js';
 
 /** The definitions that override each of the hooks that render. */
 export type Hooks = Partial<Record<HookName, readonly AnyDefinition[]>>;
@@ -35,6 +38,7 @@ export interface TemplateSettings {
   /** Only which hooks there are counts: a template may serve other requests, with other instances. */
   readonly hooks: Hooks;
   readonly omitNullAttributes: boolean;
+  readonly permissionsOf?: (row: Row) => RowPermissions;
 }
 
 /** No id holds a NUL, so this one shows where the id goes in a link. */
@@ -121,7 +125,7 @@ export function resourceTemplate(
   fieldset: Fieldset,
   settings: TemplateSettings,
 ): Template<Shown> {
-  const { urls, hooks } = settings;
+  const { urls, hooks, permissionsOf } = settings;
   const ownLinks = (id: string): Links => ({
     self: resource.links.resource ? urls.resource(resource, id) : undefined,
   });
@@ -129,19 +133,24 @@ export function resourceTemplate(
     ...ownLinks(shown.id),
     ...merged(shown, 'getLinks', (one) => one.getLinks(shown.entity, shown.context)),
   });
-  const meta = (shown: Shown) => merged(shown, 'getMeta', (one) => one.getMeta(shown.entity, shown.context));
-  const { attributes, relationships } = fieldset;
+  const meta = (shown: Shown) => {
+    const given = merged(shown, 'getMeta', (one) => one.getMeta(shown.entity, shown.context));
+    return permissionsOf ? { ...given, permissions: permissionsOf(shown.node.row) } : given;
+  };
+  const { attributes, relationships, ruled } = fieldset;
+  const field = ({ name, key }: Field, value: Template<Shown> | undefined) =>
+    [name, value && ruled.includes(key) ? onlyIf(({ node }) => shows(node.row, key), value) : value] as const;
   return present(
     object<Shown>([
       ['type', always(encode(resource.type))],
       ['id', always(({ id }) => encode(id))],
-      ['attributes', object(attributes.map((one) => [one.name, attributeValue(one, settings)]))],
+      ['attributes', object(attributes.map((one) => field(one, attributeValue(one, settings))))],
       [
         'relationships',
-        object(relationships.map((one) => [one.name, relationshipObject(resource, one, settings)])),
+        object(relationships.map((one) => field(one, relationshipObject(resource, one, settings)))),
       ],
       ['links', hooks.getLinks ? ifAny(allLinks) : links(urls, ownLinks)],
-      ['meta', hooks.getMeta && ifAny(meta)],
+      ['meta', (hooks.getMeta ?? permissionsOf) && ifAny(meta)],
     ]),
   );
 }

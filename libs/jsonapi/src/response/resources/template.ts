@@ -34,6 +34,11 @@ export function compile<T>({ pieces }: Template<T>): (value: T) => string {
   };
 }
 
+export function onlyIf<T>(test: (value: T) => boolean, template: Template<T>): Template<T> {
+  const fill = compile(template);
+  return sometimes((value) => (test(value) ? fill(value) : ''));
+}
+
 /** `,"name":value`, or no text where the value has none. */
 function optionalMember<T>(name: string, template: Template<T>): (value: T) => string {
   const [start, fill] = [`,${encode(name)}:`, compile(template)];

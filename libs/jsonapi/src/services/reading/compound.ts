@@ -1,4 +1,5 @@
 import { getOrCreate, type Query } from '../../../../protocol/src/index.js';
+import { fieldRule } from '../../definitions/permissions.js';
 import { type Relationship, resourceFor, type ResourceType } from '../../graph/resource-type.js';
 import type { Fieldset } from '../../planning/read/selection.planner.js';
 import { tooManyResources } from '../../storage/reader.js';
@@ -18,6 +19,9 @@ export interface Node {
   /** The members that an include with no filter, sort or page found, for the next such include. */
   unscoped?: Map<Relationship['key'], readonly Node[]>;
 }
+
+export const shows = ({ failed }: Row, key: string): boolean =>
+  !failed?.size || !failed.has(fieldRule('view', key));
 
 /** A resource that two paths reach carries the linkage of both. */
 export function linkMembers(node: Node, { key }: Relationship, found: Members): void {

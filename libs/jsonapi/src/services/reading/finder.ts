@@ -1,9 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { Query } from '../../../../protocol/src/index.js';
+import { fieldRule } from '../../definitions/permissions.js';
 import { type Relationship, resourceFor } from '../../graph/resource-type.js';
 import { Lookup } from '../../planning/lookup/lookup.js';
 import { naturalOrderOf } from '../../planning/read/collection.planner.js';
 import {
+  allOf,
   type Condition,
   IDENTITIES,
   INSTANCES,
@@ -12,7 +14,7 @@ import {
 } from '../../planning/read/read-plan.js';
 import { fieldForbidden, Rules } from '../../planning/rules/rules.js';
 import type { Context } from '../../request/context.js';
-import { heldIds } from '../../storage/reader.js';
+import { heldIds, Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
 import type { Page, Related } from '../contracts.js';
@@ -28,6 +30,7 @@ export class Finder {
     private readonly rules: Rules,
     private readonly lookup: Lookup,
     private readonly pager: Pager,
+    private readonly reader: Reader,
     private readonly repositories: Repositories,
   ) {}
 
@@ -37,7 +40,7 @@ export class Finder {
     // A repository of the host's may change the values of a row, which an instance made later would miss.
     const select =
       wanted.lazyInstances && this.repositories.isReplaced(collection.resource.model)
-        ? { links: wanted.links }
+        ? { links: wanted.links, tests: wanted.tests }
         : wanted;
     const rows = await this.pager.read(context, collection, query, select);
     let items: readonly object[] | undefined;
@@ -73,11 +76,12 @@ export class Finder {
         relationship,
         relation.heldBy === 'self' ? INSTANCES : IDENTITIES,
       );
-      const pivot = await this.rules.pivot(context, relation);
-      const where: Condition =
+      const { pivot } = await this.rules.step(context, relationship);
+      const members: Condition =
         relation.heldBy === 'self'
           ? withIds(heldIds(relation, parent))
           : { kind: 'memberOf', relation, ids: [parent.id], pivot };
+      const where = allOf(members, await this.rules.linkedBack(context, relation, resource));
       // The ETag of a relationship must change with any member, not only those of the first page.
       const digest = context.operation === 'getRelationship' && !!context.select;
       return this.page(
@@ -108,14 +112,20 @@ export class Finder {
   async assertReadable(context: Context, id: string, relationship: Relationship): Promise<void> {
     const { subject } = context;
     if (this.repositories.hasStorage(subject.model)) await this.parent(context, id, relationship, IDENTITIES);
-    else if (await this.rules.hides(context, subject, relationship.key))
+    // With no row to judge, a rule that some row could fail refuses.
+    else if (
+      (await this.rules.hides(context, subject, relationship.key)) ||
+      (await this.rules.allowed(context, subject, fieldRule('view', relationship.key)))
+    )
       throw fieldForbidden(subject, relationship.key, undefined);
   }
 
   private async parent(context: Context, id: string, { key }: Relationship, select: Selection): Promise<Row> {
-    const parent = await this.lookup.require(context, id, select);
+    const tests = await this.rules.tests(context, context.subject, (name) => name === fieldRule('view', key));
+    const parent = await this.lookup.require(context, id, tests ? { ...select, tests } : select);
+    await this.reader.test(context, context.subject.model, [parent], tests);
     const resource = resourceFor(context.subject, parent.model);
-    if ((await this.rules.hiddenFields(context, resource)).has(key))
+    if (parent.failed?.size || (await this.rules.hiddenFields(context, resource)).has(key))
       throw fieldForbidden(resource, key, undefined);
     return parent;
   }

@@ -11,7 +11,7 @@ import { SelectionPlanner } from '../../planning/read/selection.planner.js';
 import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
 import type { Found } from '../../storage/repository.js';
-import { type Compound, linkMembers, type Node } from './compound.js';
+import { type Compound, linkMembers, type Node, shows } from './compound.js';
 
 const NO_MEMBERS: Found = Object.freeze({ rows: [] });
 
@@ -33,8 +33,11 @@ export class Includer {
     from: readonly Node[],
     plans: readonly IncludePlan[],
   ): Promise<void> {
+    if (plans.length > 0) await this.test(context, compound);
     for (const plan of plans) {
-      const parents = from.filter(({ row }) => isKindOf(row.model, plan.owner.model));
+      const parents = from.filter(
+        ({ row }) => isKindOf(row.model, plan.owner.model) && shows(row, plan.relationship.key),
+      );
       const select = await this.selections.selection(context, plan.relationship.target, compound.query);
       const reached = await (plan.collection
         ? this.includeMany(context, compound, parents, plan, select)
@@ -44,6 +47,7 @@ export class Includer {
   }
 
   async complete(context: Context, compound: Compound): Promise<void> {
+    await this.test(context, compound);
     for (const [resource, byId] of compound.byType) {
       const fieldset = await this.selections.fieldset(context, resource, compound.query);
       compound.fieldsets.set(resource, fieldset);
@@ -57,12 +61,28 @@ export class Includer {
         );
       for (const relationship of fieldset.relationships.filter(({ alwaysLinked }) => alwaysLinked)) {
         const { relation, target, key } = relationship;
-        const parents = [...byId.values()].filter(({ members }) => !members?.has(key));
+        const parents = [...byId.values()].filter(
+          ({ row, members }) => !members?.has(key) && shows(row, key),
+        );
         const collection = await this.collections.members(context, relation, target);
         const found = await this.findMembers(context, parents, relationship, collection, IDENTITIES);
         for (const parent of parents)
           linkMembers(parent, relationship, found.get(parent.row.id) ?? NO_MEMBERS);
       }
+    }
+  }
+
+  /** Most rows are judged by the statement that reads them. This sees to the others. */
+  private async test(context: Context, { byType, query }: Compound): Promise<void> {
+    for (const [resource, byId] of byType) {
+      const tests = await this.selections.tests(context, resource, query);
+      if (tests)
+        await this.reader.test(
+          context,
+          resource.model,
+          [...byId.values()].map(({ row }) => row),
+          tests,
+        );
     }
   }
 

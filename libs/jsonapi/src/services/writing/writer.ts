@@ -7,7 +7,9 @@ import type { Preview, Relation } from '../../graph/model.js';
 import { relationshipNamed, type ResourceType } from '../../graph/resource-type.js';
 import { Lookup } from '../../planning/lookup/lookup.js';
 import { allOf, INSTANCES, withIds } from '../../planning/read/read-plan.js';
+import { Rules } from '../../planning/rules/rules.js';
 import { modeOf } from '../../planning/write/admission.js';
+import { Authorizer } from '../../planning/write/authorizer.js';
 import type { Reached } from '../../planning/write/delete.planner.js';
 import { Validator } from '../../planning/write/validator.js';
 import {
@@ -24,6 +26,7 @@ import { Changes } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
+import { Accepted } from '../accepted.js';
 import type { LinkTarget } from '../contracts.js';
 import { applyChanges, asLeft } from './apply.js';
 import { Deleter } from './deleter.js';
@@ -43,6 +46,18 @@ interface Planned {
   readonly previews: ReadonlyMap<Relation, Preview>;
 }
 
+function linkChanges(context: Context, id: string, name: string, targets: unknown): Changes {
+  const { subject, changes } = context;
+  if (!relationshipNamed(subject, name).toMany && modeOf(context) !== 'set')
+    throw new TypeError(`${subject.model.name}.${name} is no to-many.`);
+  return new Changes(
+    subject.ref,
+    id,
+    new Map([[name, targets]]),
+    changes?.sent?.fields.has(name) ? changes.sent : undefined,
+  );
+}
+
 /** The order of a write, from its first hook to its last: it has a plan made, and has storage run the steps. */
 @Injectable()
 export class Writer {
@@ -52,6 +67,8 @@ export class Writer {
     private readonly hooks: WriteHooks,
     private readonly deleter: Deleter,
     private readonly validator: Validator,
+    private readonly rules: Rules,
+    private readonly authorizer: Authorizer,
     private readonly lookup: Lookup,
     private readonly reader: Reader,
     private readonly repositories: Repositories,
@@ -66,19 +83,37 @@ export class Writer {
 
   /** The same for one relationship, which is set, added to or removed from as the operation says. */
   async changeLinks(context: Context, id: string, name: string, targets: unknown): Promise<void> {
-    const { subject, changes } = context;
-    if (!relationshipNamed(subject, name).toMany && modeOf(context) !== 'set')
-      throw new TypeError(`${subject.model.name}.${name} is no to-many.`);
-    await this.update(
-      context,
-      id,
-      new Changes(
-        subject.ref,
-        id,
-        new Map([[name, targets]]),
-        changes?.sent?.fields.has(name) ? changes.sent : undefined,
-      ),
-    );
+    await this.update(context, id, linkChanges(context, id, name, targets));
+  }
+
+  /** Holds a service of the host's to the rules. It may store the changes by itself, and never call a built-in one. */
+  async judged(
+    context: Context,
+    parameters: readonly unknown[],
+    service: () => Promise<unknown>,
+  ): Promise<unknown> {
+    const { subject, operation } = context;
+    if (!this.authorizer.bearsOn(context.subtype)) return service();
+    const id = operation === 'create' ? context.changes?.id : String(parameters[0]);
+    // What a client sends has been judged at the gate.
+    if (!context.demands) {
+      if (parameters.length === 3)
+        context.changes = linkChanges(context, present(id), String(parameters[1]), parameters[2]);
+      if (operation !== 'create' && this.repositories.hasStorage(subject.model))
+        await this.lookup.lock(context, present(id), context.changes?.fields);
+      await this.planner.judge(context);
+    }
+    const result = await service();
+    if (!(result instanceof Accepted)) await this.checkResult(context, result ?? id);
+    return result;
+  }
+
+  /** For what the host's code has stored. */
+  async checkResult(context: Context, result: unknown): Promise<void> {
+    const { stored, subject } = context;
+    const entity = stored && this.repositories.hasStorage(subject.model) ? stored.id : result;
+    if (context.demands?.length)
+      await this.allOrNothing(context, () => this.authorizer.checkResults([{ context, entity }]));
   }
 
   /** Stores the changes of operations on one hierarchy together, and gives their entities. */
@@ -90,6 +125,7 @@ export class Writer {
 
   async delete(context: Context, id: string): Promise<void> {
     await this.lookup.lock(context, id);
+    await this.authorizer.checkRow(context);
     await this.allOrNothing(context, ({ reached }) => this.deleter.delete([context], reached));
   }
 
@@ -106,6 +142,7 @@ export class Writer {
       const plan = await this.planner.plan(row);
       for (const step of plan.before) await this.run(step, progress);
       const previews = applyChanges(row, await this.hiddenMembers(row));
+      row.context.progress = row;
       await this.validator.checkRow(row);
       await this.hooks.beforeStoring(row.context, row.entity);
       planned.push(await this.replanned({ row, plan, previews }));
@@ -116,6 +153,7 @@ export class Writer {
     for (const one of planned) after.push(...(await this.replanned(one)).plan.after);
     for (const step of merged(after)) await this.run(step, progress);
     for (const { previews } of planned) for (const preview of previews.values()) preview.end();
+    await this.authorizer.checkResults(rows);
     for (const { context, entity } of rows) {
       const { model } = context.subtype;
       if (!context.isCaused && progress.reached.doomed.has({ model, id: model.key.read(entity) ?? '' }))
@@ -132,6 +170,7 @@ export class Writer {
     const { row, previews } = planned;
     const links = row.links.map((link) => asLeft(link, previews.get(link.relation)));
     if (links.every((link, index) => link === row.links[index])) return planned;
+    row.context.progress = { ...row, links };
     return { row: { ...row, links }, plan: await this.planner.plan({ ...row, links }), previews };
   }
 
@@ -160,7 +199,7 @@ export class Writer {
         } as const;
         const [fresh] = (await this.reader.find(context, plan)).rows;
         if (!fresh) continue;
-        context.stored = rule ? { ...fresh, links: stored.links } : fresh;
+        context.stored = { ...fresh, links: rule ? stored.links : fresh.links, failed: stored.failed };
       }
       contexts.push(context);
     }
@@ -190,7 +229,7 @@ export class Writer {
     resource: ResourceType,
     rows: readonly LinkTarget[],
   ): void {
-    if (!this.definitions.inFamily(resource, 'onApplyFilter')) return;
+    if (!this.rules.hidesRows(resource)) return;
     const { ids } = getOrCreate(results, resource, () => ({ context, ids: new Set<string>() }));
     for (const row of rows) ids.add(present(idOfTarget(resource.model.key, row)));
   }

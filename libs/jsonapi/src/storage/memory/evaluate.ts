@@ -67,6 +67,9 @@ function valueOf(operand: Operand, row: Row, related: Related): unknown {
       const place = operand.values.indexOf(value);
       return place < 0 ? null : place;
     }
+    case 'masked':
+      if (matches(operand.when, row, related)) return valueOf(operand.subject, row, related);
+      return operand.subject.kind === 'count' ? 0 : null;
     case 'listed':
       return placeIn(operand.ids, row.id) ?? null;
     case 'position':
@@ -154,9 +157,17 @@ export function evaluate(plan: ReadPlan, given: readonly Row[], related = noStep
       .map((row) => ({ ...row, sortValues: order.map(({ operand }) => valueOf(operand, row, related)) }))
       .sort(byOrder(order));
   }
+  const { tests } = plan.select;
+  const tested = (row: Row): Row =>
+    tests
+      ? {
+          ...row,
+          failed: new Set([...tests].flatMap(([name, test]) => (matches(test, row, related) ? [] : name))),
+        }
+      : row;
   const digest = plan.digest ? JSON.stringify(rows.map(({ id }) => id)) : undefined;
   return {
-    rows: rows.slice(offset, offset + limit),
+    rows: rows.slice(offset, offset + limit).map(tested),
     total: total === 'none' ? undefined : matching.length,
     digest,
   };

@@ -16,7 +16,14 @@ import {
   withFilters,
 } from '../../../graph/mikro-orm/internals.js';
 import type { Model, Relation } from '../../../graph/model.js';
-import { conjuncts, pathsIn, type ReadPlan, stepsOf, stepsWithin } from '../../../planning/read/read-plan.js';
+import {
+  conjuncts,
+  pathsIn,
+  pathsOf,
+  type ReadPlan,
+  stepsWithin,
+  testPaths,
+} from '../../../planning/read/read-plan.js';
 import { columnsOf, holdsLink, primaryColumns } from '../mapping.js';
 import type { Session } from '../session.js';
 import { type Restriction, type Restrictions, unescaped } from '../sql/statement.js';
@@ -26,7 +33,8 @@ function relationsIn({ where, pivot, order = [], select }: ReadPlan): Relation[]
   const paths = [
     ...pathsIn(where),
     ...pathsIn(pivot ?? parents[0]?.pivot),
-    ...order.map(({ operand }) => stepsOf(operand)),
+    ...order.flatMap(({ operand }) => pathsOf(operand)),
+    ...testPaths(select),
     select.links,
   ];
   return [...stepsWithin(paths), ...parents]

@@ -100,7 +100,7 @@ export async function findMembers(
   parents: Parents,
 ): Promise<Map<string, Found>> {
   const { model, select, use } = plan;
-  const wantsKeysOnly = !use && select.properties?.length === 0 && select.links.length === 0;
+  const wantsKeysOnly = !use && select.properties?.length === 0 && select.links.length === 0 && !select.tests;
   if (parents.relation.heldBy === 'target' || parents.ids.length === 1 || wantsKeysOnly)
     return findLinked(session, plan, parents);
 

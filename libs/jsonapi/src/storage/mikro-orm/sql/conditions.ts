@@ -174,6 +174,10 @@ export function operandSql(source: Source, operand: Operand, isRaw = false): str
         value === null ? 'is null' : `= ${valueSql(source, operand.subject, value)}`;
       return `case ${operand.values.map((value, place) => `when ${subject} ${test(value)} then ${place}`).join(' ')} end`;
     }
+    case 'masked': {
+      const { subject, when } = operand;
+      return `case when ${conditionSql(source, when)} then ${operandSql(source, subject, isRaw)}${subject.kind === 'count' ? ' else 0' : ''} end`;
+    }
     case 'listed':
       return placeInList(source, operand.ids);
     case 'position':
@@ -195,6 +199,7 @@ export function operandSql(source: Source, operand: Operand, isRaw = false): str
 const castOf = (operand: Operand) => (typeOf(operand).kind === 'integer' ? '::bigint' : '');
 
 function valueSql(source: Source, operand: Operand, value: unknown): string {
+  if (operand.kind === 'masked') return valueSql(source, operand.subject, value);
   const { statement } = source;
   const type = typeOf(operand);
   const placeholder = statement.bind(toParameter(statement, type, value)) + castOf(operand);
@@ -226,7 +231,7 @@ function textTest(source: Source, test: TextTest, operand: Operand, text: string
 }
 
 /** The result may be unknown where the condition is false, so it is negated with `is not true`. */
-function conditionSql(source: Source, condition: Condition): string {
+export function conditionSql(source: Source, condition: Condition): string {
   switch (condition.kind) {
     case 'and':
     case 'or': {

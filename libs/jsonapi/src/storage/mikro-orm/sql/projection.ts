@@ -9,12 +9,18 @@ import {
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import { isKindOf, type Property } from '../../../graph/model.js';
-import { type Operand, type ReadPlan, type Step, typeOf } from '../../../planning/read/read-plan.js';
+import {
+  isNothing,
+  type Operand,
+  type ReadPlan,
+  type Step,
+  typeOf,
+} from '../../../planning/read/read-plan.js';
 import type { Identity, Row } from '../../repository.js';
 import { columnsOf, holdsLink, jsonHolderOf } from '../mapping.js';
 import { idDecoder, sortValueDecoder, valueDecoder } from '../read/decoders.js';
 import type { Hydrate } from '../read/instances.js';
-import { follow, operandSql, storedKeyAt } from './conditions.js';
+import { conditionSql, follow, operandSql, storedKeyAt } from './conditions.js';
 import type { Source } from './source.js';
 import { asRead, ownerOf, storedValue } from './values.js';
 
@@ -39,6 +45,7 @@ export class Projection {
   private readonly values: Values;
   private readonly instance: Values | undefined;
   private readonly links: readonly (readonly [Step, Read<Identity | null>])[];
+  private readonly tests: readonly (readonly [name: string, place: number | undefined])[] | undefined;
   private readonly sortValues: readonly Read<unknown>[] | undefined;
 
   constructor(
@@ -50,6 +57,12 @@ export class Projection {
     this.values = plain ?? this.instances(select.lazyInstances ? [] : select.skipped);
     this.instance = plain && select.lazyInstances ? this.instances() : undefined;
     this.links = select.links.map((step) => [step, this.identityAt([step])]);
+    this.tests =
+      select.tests &&
+      [...select.tests].map(([name, test]) => [
+        name,
+        isNothing(test) ? undefined : this.add(conditionSql(source, test)),
+      ]);
     this.sortKeys = order.map(({ operand }) => operandSql(source, operand));
     this.sortValues = sortValues
       ? order.map(({ operand }, index) => this.sortValue(operand, present(this.sortKeys[index])))
@@ -73,7 +86,9 @@ export class Projection {
     for (const [{ relation }, target] of this.links)
       if (isKindOf(model, relation.model)) links[relation.name] = target(cells);
     const sortValues = this.sortValues?.map((read) => read(cells));
-    const row = { model, id, values: this.values(cells, identity, hydrate), links, sortValues };
+    const failed = this.tests && new Set<string>();
+    for (const [name, place] of this.tests ?? []) if (cells[place ?? -1] !== true) failed?.add(name);
+    const row = { model, id, values: this.values(cells, identity, hydrate), links, sortValues, failed };
     const { instance } = this;
     return instance ? { ...row, instance: () => instance(cells, identity, hydrate) } : row;
   }
@@ -152,6 +167,7 @@ export class Projection {
   }
 
   private sortValue(operand: Operand, sql: string): Read<unknown> {
+    if (operand.kind === 'masked') return this.sortValue(operand.subject, sql);
     const { mapping, em } = this.source.statement;
     const prop =
       operand.kind === 'property'
