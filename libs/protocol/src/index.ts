@@ -13,7 +13,7 @@ export { DocumentBuilder } from './document/document-builder.js';
 export { DocumentError } from './document/document-error.js';
 export { parseDocument, stringifyDocument } from './document/exact-text.js';
 export { type HalResource, toHal } from './document/hal.js';
-export { parseJsonText } from './document/json-text.js';
+export { countInexact, parseJsonText } from './document/json-text.js';
 export type { MappingOptions, NameMapper, ValueConverter } from './document/mapping.js';
 export { pointerTo } from './document/pointer.js';
 export { serialize, type SerializeOptions } from './document/serialize.js';

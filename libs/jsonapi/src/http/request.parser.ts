@@ -95,7 +95,7 @@ export class RequestParser {
         if (relationship) this.routing.assertNotTakenOver(endpoint);
         return open(
           { resource, operation, query: this.queryTargetOf(endpoint), hasBody: takesBody(operation) },
-          (document) => this.parseFor(endpoint, document),
+          (document) => this.parseFor(endpoint, document, { budget }),
         );
       }
       case 'handler': {
@@ -110,7 +110,7 @@ export class RequestParser {
           hasBody: !!body,
         } as const;
         return open(syntax, (document) => ({
-          body: body && this.handlerBody(request, route.handler, body, document),
+          body: body && this.handlerBody(request, route.handler, body, document, budget),
         }));
       }
       case 'operations': {
@@ -142,7 +142,7 @@ export class RequestParser {
   parseFor(
     endpoint: Endpoint,
     document: unknown,
-    localId?: BodySettings['localId'],
+    settings: Omit<BodySettings, 'ignoreUnknownFields'>,
   ): Omit<Parsed, 'context'> {
     const id = endpoint.sentId === undefined ? undefined : idInUrl(endpoint.resource, endpoint.sentId);
     return {
@@ -150,7 +150,7 @@ export class RequestParser {
       id,
       body: parseBody(endpoint, id, document, {
         ignoreUnknownFields: this.settings.options.ignoreUnknownFields,
-        localId,
+        ...settings,
       }),
     };
   }
@@ -202,6 +202,7 @@ export class RequestParser {
     { owner }: Handler,
     resource: ResourceType,
     document: unknown,
+    budget: Budget,
   ): ParsedBody {
     const isNew = method === 'POST';
     const isInUrl =
@@ -209,7 +210,7 @@ export class RequestParser {
     return parseResource(
       document,
       { resource, isNew, id: isInUrl ? idInUrl(resource, params.id) : undefined },
-      this.settings.options,
+      { ignoreUnknownFields: this.settings.options.ignoreUnknownFields, budget },
     );
   }
 

@@ -1,3 +1,4 @@
+import { countInexact, isList, isRecord } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import type { Limits } from '../support/limits.js';
 
@@ -7,8 +8,8 @@ const ASK_FOR_LESS = 'Ask for smaller pages, fewer includes or fewer fields.';
 export const WEIGHT = Object.freeze({
   /** V8 keeps text in two bytes a character if one character needs that. */
   character: 2,
-  row: 400,
-  cell: 40,
+  row: 200,
+  cell: 100,
   /** An entity of a read, and each of its properties. */
   entity: 1000,
   property: 100,
@@ -16,15 +17,28 @@ export const WEIGHT = Object.freeze({
   write: 3000,
 });
 
-/** What `JSON.parse` makes of a text, besides its strings. Punctuation inside those counts too, which errs high. */
+/** What parsing JSON, or one of PostgreSQL's arrays, takes beyond the characters themselves. */
 export function weightOfJson(text: string): number {
-  let weight = 0;
+  let [weight, isInText] = [countInexact(text) * 250, false];
   for (let at = 0; at < text.length; at++) {
-    const char = text[at];
-    if (char === '{' || char === '[') weight += 64;
+    const char = text.charAt(at);
+    if (char === '"') isInText = !isInText;
+    else if (char === '\\') weight += (at++, 16);
+    else if (isInText) weight += char < ' ' ? 16 : 0;
+    else if (char === '{' || char === '[') weight += 64;
     else if (char === ',' || char === ':') weight += 20;
   }
   return weight;
+}
+
+/** Each object in the JSON of an embeddable becomes an instance with all its members, however few it names. */
+export function weightOfEmbeddables(json: unknown, members: number, isWritten: boolean): number {
+  if (!isRecord(json) && !isList(json)) return 0;
+  const own = isList(json) ? 0 : (300 + members * WEIGHT.property) * (isWritten ? 3 : 1);
+  return Object.values(json).reduce<number>(
+    (sum, inner) => sum + weightOfEmbeddables(inner, members, isWritten),
+    own,
+  );
 }
 
 /** The memory that one request may still take. It is reckoned, not measured, so the same request always fares the same. */
@@ -41,12 +55,13 @@ export class Budget {
       bodyBytes: Infinity,
     },
     private readonly isRead = false,
+    private readonly lender?: Budget,
   ) {}
 
   /** Call it before the memory is taken. A negative number gives some back. */
   spend(bytes: number): void {
     this.spent += bytes;
-    if (bytes <= 0 || this.spent + (this.loan?.spent ?? 0) <= this.limits.memoryBytes) return;
+    if (bytes <= 0 || this.inAll() <= this.limits.memoryBytes) return;
     throw this.isRead
       ? new JsonApiError('answer-too-large', {
           detail: `This takes more memory than one request may have. ${ASK_FOR_LESS}`,
@@ -59,6 +74,7 @@ export class Budget {
 
   /** For each piece of the answer, as it is made. */
   answer(bytes: number): void {
+    if (this.lender) return this.lender.answer(bytes);
     this.assertAnswerable((this.answered += bytes));
     this.spend(bytes * WEIGHT.character);
   }
@@ -76,11 +92,15 @@ export class Budget {
       });
   }
 
-  /** For a service that the host's code calls. What the call before it has read counts as let go of. */
+  /** For one operation of several, or a service that the host's code calls. What the one before it has read counts as let go of. */
   lend(): Budget {
-    return (this.loan = new Budget(
-      { ...this.limits, memoryBytes: this.limits.memoryBytes - this.spent },
-      this.isRead,
-    ));
+    return (this.loan = new Budget(this.limits, this.isRead, this));
+  }
+
+  private inAll(): number {
+    let sum = this.spent;
+    for (let above = this.lender; above; above = above.lender) sum += above.spent;
+    for (let below = this.loan; below; below = below.loan) sum += below.spent;
+    return sum;
   }
 }

@@ -39,8 +39,13 @@ export class ModelState {
   }
 
   /** @internal */
+  get isFull(): boolean {
+    return this.failures.length >= MOST_FAILURES;
+  }
+
+  /** @internal */
   report(failure: Failure): void {
-    if (this.failures.length < MOST_FAILURES) this.failures.push(failure);
+    if (!this.isFull) this.failures.push(failure);
   }
 
   /** @internal */

@@ -15,10 +15,11 @@ import {
 import { at, catalogued, JsonApiError } from '../errors/json-api-error.js';
 import { takesBody } from '../graph/endpoints.js';
 import { type Attribute, familyOf, type Relationship, type ResourceType } from '../graph/resource-type.js';
-import { ValueError } from '../graph/values/value-type.js';
+import { ValueError, type ValueType } from '../graph/values/value-type.js';
 import { decodeId, decodeValue } from '../graph/wire.js';
 import type { Limits } from '../support/limits.js';
 import { quoted, suggest } from '../support/suggest.js';
+import { type Budget, weightOfEmbeddables } from './budget.js';
 import type { Endpoint } from './context.js';
 import { ModelState } from './model-state.js';
 
@@ -52,6 +53,7 @@ export interface ParsedBody {
 
 export interface BodySettings {
   readonly ignoreUnknownFields?: boolean;
+  readonly budget: Budget;
   /** The id on the wire for a local id, inside an atomic request. */
   readonly localId?: (type: string, lid: string) => string | undefined;
 }
@@ -86,7 +88,7 @@ function subtypeNamed(base: ResourceType, type: string, pointer: string): Resour
 export function sentIdOf(
   { type, id, lid = '' }: ResourceIdentifier,
   pointer: string,
-  { localId }: BodySettings,
+  { localId }: Pick<BodySettings, 'localId'>,
 ): string {
   const sentId = idText(id) ?? localId?.(type, lid);
   if (sentId !== undefined) return sentId;
@@ -175,12 +177,21 @@ function readAttribute(
   }
 }
 
+/** The most members that an embeddable in such a value has. */
+const membersIn = (type: ValueType): number =>
+  type.kind === 'array'
+    ? membersIn(type.element)
+    : type.kind === 'object'
+      ? Math.max(type.members.length, ...type.members.map((member) => membersIn(member.type)))
+      : 0;
+
 function reportUnknown(
   resource: ResourceType,
   member: 'attributes' | 'relationships',
   name: string,
   modelState: ModelState,
 ): void {
+  if (modelState.isFull) return;
   const other = resource.fields.get(name);
   const hint = other
     ? ` Send it under '${other.kind}s'.`
@@ -216,12 +227,16 @@ export function parseResource(
   const isReported = (name: string) => !settings.ignoreUnknownFields && !name.startsWith('@');
 
   const attributes = new Map<Attribute, SentAttribute>();
-  for (const [name, json] of Object.entries(data.attributes ?? {})) {
+  for (const name in data.attributes) {
+    const json = data.attributes[name];
     const field = resource.fields.get(name);
     // Some clients put a relationship that they did not load, or the resource's links, among the attributes.
     const isEchoed = isObject(json) && (field ? isUnloaded(json) : name === 'links' || name === 'meta');
-    if (field?.kind === 'attribute') attributes.set(field, readAttribute(field, json, isNew, modelState));
-    else if (!isEchoed && (field ?? isReported(name)))
+    if (field?.kind === 'attribute') {
+      const members = membersIn(field.property.type);
+      if (members > 0) settings.budget.spend(weightOfEmbeddables(json, members, true));
+      attributes.set(field, readAttribute(field, json, isNew, modelState));
+    } else if (!isEchoed && (field ?? isReported(name)))
       reportUnknown(resource, 'attributes', name, modelState);
   }
 

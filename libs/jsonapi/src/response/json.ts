@@ -6,10 +6,29 @@ import { stringify } from '../support/stringify.js';
 const NEEDS_CARE = /[^ !#-[\]-~]/;
 const BEYOND_ASCII = /[\u0080-\uffff]/;
 
+/** Node keeps a string of this length that comes from a buffer outside the heap. */
+const SLICE = 2 ** 20;
+
+/** Escapes can make a text six times as long, so no copy of the whole is made on the heap. */
+function encodeLong(text: string): string {
+  let encoded = '';
+  for (let start = 0, end = 0; start < text.length; start = end) {
+    end = start + SLICE + Number((text.codePointAt(start + SLICE - 1) ?? 0) > 0xffff);
+    encoded += Buffer.from(JSON.stringify(text.slice(start, end)))
+      .subarray(1, -1)
+      .toString('latin1');
+  }
+  return `"${encoded}"`;
+}
+
+/** V8 keeps joined text as a tree that takes several times its length, until something looks at its characters. */
+export const flat = (text: string): string => (/^/.test(text) ? text : '');
+
 /** The JSON of a value as part of an answer. */
 export function encode(value: unknown): string {
   // `JSON.stringify` is slow to start, which counts for a short value.
   if (typeof value === 'string' && !NEEDS_CARE.test(value)) return `"${value}"`;
+  if (typeof value === 'string' && value.length > SLICE) return encodeLong(value);
   if (value === null || Number.isInteger(value)) return `${value as number | null}`;
   const text = stringify(value);
   return BEYOND_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text;

@@ -36,7 +36,7 @@ export class Contexts {
     }
     // This other call may change the row, so what was read with its lock cannot be used afterwards.
     if (parent.isOffered) parent.stored = undefined;
-    const budget = parent.openTransaction ? parent.budget : parent.budget.lend();
+    const budget = parent.budget.lend();
     return new Context({ operation, resource, budget, stores: this.repositories }, parent);
   }
 }

@@ -10,6 +10,8 @@ export interface JsonTextOptions {
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const ALWAYS_EXACT = /^[-.\d]{1,15}$/;
 
+const MAY_ROUND = /[\d.]{16}|\d[eE][+-]?\d{3}/;
+
 function endOfString(text: string, start: number): number {
   let at = start + 1;
   while (at < text.length && text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
@@ -30,12 +32,17 @@ function scan(text: string, maxDepth: number): [number, number][] {
       NUMBER.lastIndex = at;
       const [token] = NUMBER.exec(text) ?? [];
       if (token === undefined) continue;
-      if (!ALWAYS_EXACT.test(token) && !fitsDouble(token)) inexact.push([at, at + token.length]);
+      if (!ALWAYS_EXACT.test(token) && String(Number(token)) !== token && !fitsDouble(token))
+        inexact.push([at, at + token.length]);
       at += token.length - 1;
     }
   }
   return inexact;
 }
+
+/** How many numbers in the text `JSON.parse` would round. */
+export const countInexact = (text: string): number =>
+  MAY_ROUND.test(text) ? scan(text, Infinity).length : 0;
 
 /** `JSON.parse`, but no number loses a digit unnoticed. */
 export function parseJsonText(text: string, { exact, maxDepth = Infinity }: JsonTextOptions): unknown {

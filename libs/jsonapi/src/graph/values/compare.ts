@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { compareDecimals, isList, isRecord, parseDecimal } from '../../../../protocol/src/index.js';
+import { hasExactNumber, withDoubles } from './json-digits.js';
 import { durationInSeconds, epochMicroseconds, hasMicroseconds, parseTimestamp } from './time.js';
 import { toJson } from './to-json.js';
 import type { ValueType } from './value-type.js';
@@ -62,5 +63,8 @@ export function isUnchanged(type: ValueType, stored: unknown, sent: unknown): bo
   if (stored === undefined) return sent === null;
   if (isFinerThanShown(type, sent)) return false;
   if (type.kind === 'decimal' && stored !== null && sent !== null) return compareNumbers(stored, sent) === 0;
-  return isDeepStrictEqual(toJson(type, stored), toJson(type, sent));
+  const [before, after] = [toJson(type, stored), toJson(type, sent)];
+  if (isDeepStrictEqual(before, after)) return true;
+  // A client that reads JSON into doubles sends long numbers back rounded.
+  return hasExactNumber(before) && isDeepStrictEqual(withDoubles(before), after);
 }

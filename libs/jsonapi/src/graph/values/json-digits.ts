@@ -1,6 +1,7 @@
 // JSON may hold a number that a double would round. Code sees the double, as it does with `em.find`.
 // The digits are kept beside it, and go to the wire and back to the database for as long as it is left alone.
 import {
+  countInexact,
   defineMember,
   ExactNumber,
   getOrCreate,
@@ -14,7 +15,6 @@ const digits = new WeakMap<object, Map<string, string>>();
 /** Most processes never meet such a number, and then no value needs looking through. */
 let isAnyKept = false;
 
-const MAY_ROUND = /[\d.]{16}|\d[eE][+-]?\d{3}/;
 const isHolder = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null;
 
@@ -38,13 +38,16 @@ function pairUp(held: unknown, exact: unknown): unknown {
 
 /** Gives `parsed` the digits of the text that it was read from. */
 export function keepDigits(parsed: unknown, text: string): unknown {
-  return MAY_ROUND.test(text)
+  return countInexact(text) > 0
     ? pairUp(parsed, parseJsonText(text, { exact: (written) => new ExactNumber(written) }))
     : parsed;
 }
 
 /** Gives a copy the digits of its original. */
 export const withDigitsOf = (original: unknown, copy: unknown): unknown => pairUp(copy, withDigits(original));
+
+export const hasExactNumber = (json: unknown): boolean =>
+  json instanceof ExactNumber || (isHolder(json) && Object.values(json).some(hasExactNumber));
 
 /** What code holds for JSON that has an `ExactNumber` in it. */
 export function withDoubles(json: unknown): unknown {

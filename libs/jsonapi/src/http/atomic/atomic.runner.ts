@@ -4,6 +4,7 @@ import { type AtomicOperation, isRecord, present } from '../../../../protocol/sr
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import { LinkTargets } from '../../planning/write/link-targets.js';
+import type { Budget } from '../../request/budget.js';
 import { Context } from '../../request/context.js';
 import { type Answer, Documents, noContent } from '../../response/answers/documents.js';
 import { dataOf, identityIn, WriteAnswers } from '../../response/answers/write.answers.js';
@@ -94,23 +95,33 @@ export class AtomicRunner {
     });
   }
 
-  private async open(whole: Context, localIds: LocalIds, given: AtomicOperation): Promise<Parsed> {
+  private async open(
+    whole: Context,
+    localIds: LocalIds,
+    given: AtomicOperation,
+    budget: Budget,
+  ): Promise<Parsed> {
     whole.cancellation.throwIfCancelled();
     const endpoint = operationEndpoint(this.graph, present(whole.address), given, { localId: localIds.find });
     const { resource, operation } = endpoint;
     const document = { data: given.data, ...(given.meta && { meta: given.meta }) };
     const request = await this.guards.run(whole, endpoint, document);
-    const parsed = this.tracer.span('parse', () => this.parser.parseFor(endpoint, document, localIds.find));
+    const parsed = this.tracer.span('parse', () =>
+      this.parser.parseFor(endpoint, document, { localId: localIds.find, budget }),
+    );
     if (operation === 'create') localIds.assertFree(resource, given);
     const origin = { resource: resource.ref, operation };
     return {
-      context: new Context({ request, user: request.user, origin, document, resource, operation }, whole),
+      context: new Context(
+        { request, user: request.user, origin, document, resource, operation, budget },
+        whole,
+      ),
       ...parsed,
     };
   }
 
   private async one(whole: Context, localIds: LocalIds, operation: AtomicOperation): Promise<Outcome> {
-    const parsed = await this.open(whole, localIds, operation);
+    const parsed = await this.open(whole, localIds, operation, whole.budget.lend());
     const { context } = parsed;
     await this.gate.admit(parsed);
     const { subtype: resource } = context;
@@ -133,7 +144,8 @@ export class AtomicRunner {
     operations: readonly AtomicOperation[],
   ): Promise<Outcome[]> {
     const all: Parsed[] = [];
-    for (const operation of operations) all.push(await this.open(whole, localIds, operation));
+    const budget = whole.budget.lend();
+    for (const operation of operations) all.push(await this.open(whole, localIds, operation, budget));
     const { context } = present(all[0]);
     const { subject: resource } = context;
     const preloaded = await this.targets.preload(

@@ -31,7 +31,7 @@ function placeByHref(graph: ResourceGraph, { base, url }: Address, href: string)
 function placeByIdentity(
   graph: ResourceGraph,
   { op, ref, data }: AtomicOperation,
-  settings: BodySettings,
+  settings: Pick<BodySettings, 'localId'>,
 ): Place {
   if (!ref && op === 'remove') throw invalid("To remove, an operation needs 'ref' or 'href'.", '');
   if (!ref) assertShape({ data }, op === 'add' ? 'create' : 'update');
@@ -62,7 +62,7 @@ export function operationEndpoint(
   graph: ResourceGraph,
   address: Address,
   operation: AtomicOperation,
-  settings: BodySettings,
+  settings: Pick<BodySettings, 'localId'>,
 ): Endpoint {
   const { op, href } = operation;
   const place =

@@ -113,6 +113,21 @@ export class Lookup {
     return (await this.reader.findMembers(context, relation, [row], plan)).get(row.id)?.rows ?? [];
   }
 
+  /** Those of `ids` that the row of a write is linked to, as entities of its transaction. */
+  async linkedAmong(context: Context, link: Link, ids: readonly string[]): Promise<readonly Row[]> {
+    const { stored } = context;
+    if (!stored || ids.length === 0 || !link.relation.joinable) return [];
+    const { relation, where, pivot } = await this.rules.step(context, link);
+    const plan = {
+      model: relation.target,
+      select: INSTANCES,
+      where: allOf(withIds(ids), where),
+      pivot,
+      use: 'link',
+    } as const;
+    return (await this.reader.findMembers(context, relation, [stored], plan)).get(stored.id)?.rows ?? [];
+  }
+
   /** The ids of those targets, from the row itself where it was read with them. */
   async linkedIds(
     context: Context,

@@ -71,16 +71,25 @@ export class LinkTargets {
   async named(context: Context, body: ParsedBody, preloaded?: Preloaded): Promise<[string, unknown][]> {
     const found = preloaded ?? (await this.preload(context, [body]));
     const missing: ErrorInit[] = [];
-    const values = [...body.relationships].map(([{ key, target, toMany }, references]): [string, unknown] => {
+    const values: [string, unknown][] = [];
+    for (const [relationship, references] of body.relationships) {
+      const { key, target, toMany } = relationship;
+      const unknown = references.flatMap(({ id }) =>
+        id === undefined || found.get(target)?.has(id) ? [] : id,
+      );
+      // A relation may switch off a filter of the ORM's, and so show a target that is otherwise not there.
+      const linked = new Map(
+        (await this.lookup.linkedAmong(context, relationship, unknown)).map((row) => [row.id, row]),
+      );
       const entities = new Set<object>();
       for (const { id = '', resource, pointer } of references) {
-        const row = found.get(target)?.get(id);
+        const row = found.get(target)?.get(id) ?? linked.get(id);
         if (row && isKindOf(row.model, resource.model)) entities.add(row.values);
         else missing.push(targetMissing(resource, pointer));
       }
       for (const entity of entities) (context.linkable ??= new Set()).add(entity);
-      return [key, toMany ? [...entities] : ([...entities][0] ?? null)];
-    });
+      values.push([key, toMany ? [...entities] : ([...entities][0] ?? null)]);
+    }
     if (missing.length > 0) throw new JsonApiError(missing.slice(0, MOST_ERRORS));
     return values;
   }

@@ -11,6 +11,7 @@ import type { Context } from '../../request/context.js';
 import type { Compound, Node } from '../../services/reading/compound.js';
 import { Settings } from '../../settings.js';
 import { Slot } from '../../support/slot.js';
+import { flat } from '../json.js';
 import { type ILinkBuilder, Urls } from '../links.js';
 import { type Hooks, resourceTemplate, type Shown, type TemplateSettings } from './resource-template.js';
 import { compile } from './template.js';
@@ -93,7 +94,7 @@ export class Renderer {
     return (node) => {
       const text = present(renderers.get(node.resource))(node);
       context.budget.answer(text.length);
-      return text;
+      return flat(text);
     };
   }
 }

@@ -161,7 +161,9 @@ export class Writer {
           detail: 'The target that this write drops would be deleted, and would take this resource with it.',
         });
       await this.hooks.afterStoring(context, entity);
-      this.expectVisible(progress, context, context.subtype, [entity]);
+      // A pivot row that only moves may get a new key.
+      if (!context.isCaused || !context.stored || context.changes?.fields.length)
+        this.expectVisible(progress, context, context.subtype, [entity]);
     }
   }
 

@@ -12,6 +12,7 @@ import type { Mistakes } from '../../errors/configuration-error.js';
 import { allowSameSessionContext, isManaged } from '../../graph/mikro-orm/internals.js';
 import type { OrmSource } from '../../graph/mikro-orm/read-models.js';
 import { type Model, rootOf } from '../../graph/model.js';
+import type { ReadPlan } from '../../planning/read/read-plan.js';
 import type { WriteStep } from '../../planning/write/write-plan.js';
 import { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
@@ -62,11 +63,11 @@ export class OrmDatabase implements Database {
   /** Reads are compiled to SQL. Writes go the way of a plan's steps. */
   readonly repository: Required<IResourceRepository> = {
     find: async (plan, context) =>
-      findRows(await this.session(context), plan, context.resource?.model).catch((error) =>
+      findRows(await this.session(context, plan), plan, context.resource?.model).catch((error) =>
         Promise.reject(blameRead(error, plan, context)),
       ),
     findMembers: async (plan, parents, context) =>
-      findMembers(await this.session(context), plan, parents).catch((error) =>
+      findMembers(await this.session(context, plan), plan, parents).catch((error) =>
         Promise.reject(blameRead(error, plan, context)),
       ),
     save: async (entities, context) => (await this.steps(context)).save(this.writtenBy(context), entities),
@@ -164,9 +165,13 @@ export class OrmDatabase implements Database {
     return new Session(this.mapping, this.executor, this.tables, em, connection, caller);
   }
 
-  private async session(given: JsonApiContext): Promise<Session> {
+  /** What a transaction loads to write stays with it. What it only reads counts against the operation that asks. */
+  private async session(given: JsonApiContext, plan?: ReadPlan): Promise<Session> {
     const context = Context.of(given);
-    if (context.openTransaction) return (await context.openTransaction.join<Joined>(this)).session;
+    if (context.openTransaction) {
+      const { session } = await context.openTransaction.join<Joined>(this);
+      return plan?.use ? session : this.sessionOn(session.em, session.connection, context);
+    }
     const em = await this.managers.of(context.request);
     const connection = em.isInTransaction()
       ? em.getConnection('write')

@@ -80,10 +80,16 @@ function checkFieldNames(check: Check, at: string, fields: Record<string, Member
   }
 }
 
+const LONGEST_NAME = 10_000;
+
 export function checkResource(check: Check, resource: Members, at: string, standing: Standing): void {
   checkIdentity(check, resource, at, standing);
   const attributes = check.objectIn(resource, at, 'attributes') ?? {};
   const relationships = check.objectIn(resource, at, 'relationships') ?? {};
+  const isLong = (name: string) => name.length > LONGEST_NAME;
+  // Each violation below would repeat such a name in its pointer.
+  if (!check.isStrict && [attributes, relationships].some((fields) => Object.keys(fields).some(isLong)))
+    return check.report(at, `The name of a field may have at most ${LONGEST_NAME} characters.`);
   for (const [name, relationship] of Object.entries(relationships)) {
     if (relationship === undefined || name.startsWith('@') || (check.isStrict && check.isExtension(name)))
       continue;

@@ -92,11 +92,7 @@ export class Executor {
         ...outcome,
       });
     try {
-      const result = await this.send(
-        session,
-        { text, values: sql.values },
-        (await this.open(connection))?.options.types,
-      );
+      const result = await this.send(session, { ...sql, text }, (await this.open(connection))?.options.types);
       log({ results: result.rows.length, affected: result.count });
       return result;
     } catch (error) {
@@ -182,8 +178,13 @@ export class Executor {
       return { rows, count: Number(numAffectedRows) };
     };
     // A named statement can fail for its name alone, which a transaction would not survive.
+    const within = (transaction: KyselyTransaction) =>
+      onConnection(transaction, async (on) => {
+        if (sql.isLarge) await execute(on, { text: 'set local jit = off', rowMode: 'array' }, []);
+        return query(on);
+      });
     const open = em.getTransactionContext<KyselyTransaction>();
-    if (open) return onConnection(open, query);
+    if (open) return within(open);
 
     const alone = async (on: DatabaseConnection) => {
       const name = this.prepared.nameFor(sql.text);
@@ -197,11 +198,12 @@ export class Executor {
 
     return this.connecting((connected) => {
       // Session settings, as for row-level security, make MikroORM open a transaction around the statement.
-      const send = async (own?: KyselyTransaction) => {
+      const send = async (own?: KyselyTransaction): Promise<Result> => {
+        if (!own && sql.isLarge) return connection.transactional(send);
         if (!own) return onConnection(clientOf(connection), (on) => (connected(), alone(on)));
         await this.watch(own, cancellation);
         connected();
-        return onConnection(own, query);
+        return within(own);
       };
       return withSession(em, connection, send);
     }).catch((error) => Promise.reject(asReadError(error)));

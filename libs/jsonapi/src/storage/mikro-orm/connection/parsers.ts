@@ -33,14 +33,14 @@ export function exactParsers(driver: CustomTypesConfig, spend: (bytes: number) =
         return (text) => (spend(weightOfJson(text)), keepDigits(parse(text), text));
       case JSON_ARRAY:
       case JSONB_ARRAY:
-        return (text) => eachItem(own(TEXT_ARRAY)(text), parserFor(JSONB));
+        return (text) => eachItem(parserFor(TEXT_ARRAY)(text), parserFor(JSONB));
       case INTERVAL:
         return (text) => parse(inPostgresStyle(text));
       case INTERVAL_ARRAY:
         return (text) => eachItem(parse(text), inPostgresStyle);
       default:
-        // An array may have an item for every two bytes.
-        return (text) => (text[0] === '{' && spend(weightOfJson(text)), parse(text));
+        // An array may have an item for every two bytes, and the driver puts each together piece by piece.
+        return (text) => (text[0] === '{' && spend(3 * weightOfJson(text)), parse(text));
     }
   }
   return { getTypeParser: parserFor };

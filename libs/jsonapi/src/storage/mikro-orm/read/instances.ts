@@ -21,7 +21,7 @@ import { hasInstant, isInexact, leavesOf, rememberId } from '../../../graph/mikr
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Model } from '../../../graph/model.js';
 import { withDigits, withDigitsOf } from '../../../graph/values/json-digits.js';
-import { WEIGHT } from '../../../request/budget.js';
+import { WEIGHT, weightOfEmbeddables } from '../../../request/budget.js';
 import type { Identity } from '../../repository.js';
 import type { Session } from '../session.js';
 import { valueDecoder } from './decoders.js';
@@ -104,6 +104,14 @@ function restoreDigits({ props }: EntityMetadata, holder: unknown, cells: unknow
   }
 }
 
+function weightOf({ props }: EntityMetadata, raw: Record<string, unknown>, isManaged: boolean): number {
+  let weight = WEIGHT.entity + props.length * WEIGHT.property + (isManaged ? WEIGHT.write : 0);
+  for (const { object, targetMeta, fieldNames } of props)
+    if (object && targetMeta)
+      weight += weightOfEmbeddables(raw[fieldNames[0] ?? ''], targetMeta.props.length, isManaged);
+  return weight;
+}
+
 const WRITE_EVENTS = [
   EventType.beforeCreate,
   EventType.afterCreate,
@@ -139,9 +147,7 @@ export class Instances {
 
   readonly hydrate: Hydrate = ({ model, id }, meta, raw) => {
     const em = (this.em ??= this.isManaged ? this.session.em : this.fork());
-    this.session.spend(
-      WEIGHT.entity + meta.props.length * WEIGHT.property + (this.isManaged ? WEIGHT.write : 0),
-    );
+    this.session.spend(weightOf(meta, raw, this.isManaged));
     const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
     dropUnwritable(meta, data);
     if (this.isManaged) roundLinks(meta, data, em.getPlatform());

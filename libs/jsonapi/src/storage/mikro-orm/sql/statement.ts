@@ -18,10 +18,14 @@ export type Restrictions = ReadonlyMap<Model | Relation, readonly Restriction[]>
 export interface Sql {
   readonly text: string;
   readonly values: readonly unknown[];
+  /** Whether it has so many parts that PostgreSQL must not compile it to machine code: nothing can cancel that. */
+  readonly isLarge?: boolean;
 }
 
 /** MikroORM's SQL has `\?` for a question mark that is no placeholder. */
 export const unescaped = (sql: string): string => sql.replaceAll('\\?', '?');
+
+const MOST_COMPILED = 24;
 
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
@@ -73,6 +77,12 @@ export class Statement {
   }
 
   finish(text: string): Sql {
-    return { text, values: this.values };
+    return {
+      text,
+      values: this.values,
+      isLarge:
+        text.startsWith('select') &&
+        (this.aliases > MOST_COMPILED || this.values.length > MOST_COMPILED * 10),
+    };
   }
 }
