@@ -1,4 +1,3 @@
-import { ForbiddenException } from '@nestjs/common';
 import type { JsonApiContext } from 'jsonapi-for-nest';
 
 export const ROLES = ['customer', 'rep', 'admin'] as const;
@@ -14,6 +13,5 @@ export type Context = JsonApiContext<Caller>;
 
 export const isAdmin = ({ user }: Context): boolean => user?.role === 'admin';
 
-export function requireAdmin(context: Context, what: string): void {
-  if (!isAdmin(context)) throw new ForbiddenException(`Only an admin may write ${what}.`);
-}
+/** One answer for all three kinds of write. */
+export const writes = (may: boolean) => ({ create: may, update: may, delete: may });

@@ -1,10 +1,4 @@
-import {
-  Definition,
-  type FilterExpression,
-  filters,
-  ResourceDefinition,
-  type ToOneChange,
-} from 'jsonapi-for-nest';
+import { Definition, filters, ResourceDefinition, type ToOneChange } from 'jsonapi-for-nest';
 import type { Context } from '../auth/caller.js';
 import { Customer } from './customer.entity.js';
 
@@ -12,10 +6,11 @@ const where = filters(Customer);
 
 @Definition(Customer)
 export class CustomerDefinition extends ResourceDefinition<Customer> {
-  override onApplyFilter(existing: FilterExpression<Customer> | undefined, { user }: Context) {
-    if (!user) return where.none();
-    if (user.role === 'admin') return existing;
-    return where.and(existing, where.equals(user.role === 'rep' ? 'supportRep' : 'id', user.id));
+  override onAuthorize({ user }: Context) {
+    return {
+      view:
+        user && (user.role === 'admin' || where.equals(user.role === 'rep' ? 'supportRep' : 'id', user.id)),
+    };
   }
 
   override onSetToOneRelationship(

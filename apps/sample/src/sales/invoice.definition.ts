@@ -1,23 +1,17 @@
 import { Logger } from '@nestjs/common';
-import { Definition, type FilterExpression, filters, ResourceDefinition } from 'jsonapi-for-nest';
-import { type Context, requireAdmin } from '../auth/caller.js';
+import { Definition, filters, ResourceDefinition } from 'jsonapi-for-nest';
+import { type Context, isAdmin, writes } from '../auth/caller.js';
 import { Checkout } from './checkout.resource.js';
 import { Event } from './event.entity.js';
 import { Invoice } from './invoice.entity.js';
-
-const where = filters(Invoice);
 
 @Definition(Invoice)
 export class InvoiceDefinition extends ResourceDefinition<Invoice> {
   private readonly logger = new Logger('Invoices');
 
-  override onApplyFilter(existing: FilterExpression<Invoice> | undefined, { user }: Context) {
-    if (!user) return where.none();
-    if (user.role === 'admin') return existing;
-    return where.and(
-      existing,
-      where.equals(user.role === 'rep' ? 'customer.supportRep' : 'customer', user.id),
-    );
+  override onAuthorize(context: Context) {
+    const mayWrite = isAdmin(context) || context.origin?.resource === Checkout;
+    return { view: filters(Invoice).visible('customer'), ...writes(mayWrite) };
   }
 
   override getMeta() {
@@ -26,10 +20,6 @@ export class InvoiceDefinition extends ResourceDefinition<Invoice> {
 
   override onPrepareWrite(invoice: Invoice, { operation }: Context) {
     if (operation === 'create') invoice.invoiceDate = new Date();
-  }
-
-  override onWriting(_invoice: Invoice, context: Context) {
-    if (context.origin?.resource !== Checkout) requireAdmin(context, 'invoices');
   }
 
   override onWritten(invoice: Invoice, { operation, em }: Context) {

@@ -49,7 +49,9 @@ export function idOfTarget(key: Key, target: unknown): string | undefined {
   const [part] = key.parts;
   if (target === null || target === undefined || part === undefined) return undefined;
   if (typeof target === 'string') return target;
-  return typeof target === 'object' && !(target instanceof Date) ? key.read(target) : keyText(part, target);
+  return typeof target === 'object' && !(target instanceof Date) && !(target instanceof Uint8Array)
+    ? key.read(target)
+    : keyText(part, target);
 }
 
 /** The id of the target of a link that is part of the key. */

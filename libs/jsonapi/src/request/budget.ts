@@ -17,13 +17,18 @@ export const WEIGHT = Object.freeze({
   write: 3000,
 });
 
+const NUMBERED = /^"\d+"\s*:/;
+
 /** What parsing JSON, or one of PostgreSQL's arrays, takes beyond the characters themselves. */
 export function weightOfJson(text: string): number {
-  let [weight, isInText] = [countInexact(text) * 250, false];
+  let [weight, isInText] = [countInexact(text) * 450, false];
   for (let at = 0; at < text.length; at++) {
     const char = text.charAt(at);
-    if (char === '"') isInText = !isInText;
-    else if (char === '\\') weight += (at++, 16);
+    if (char === '"') {
+      isInText = !isInText;
+      // V8 takes a member whose name is a number for the index of a list.
+      if (isInText && text.charAt(at + 1) <= '9' && NUMBERED.test(text.slice(at, at + 8))) weight += 300;
+    } else if (char === '\\') weight += (at++, 16);
     else if (isInText) weight += char < ' ' ? 16 : 0;
     else if (char === '{' || char === '[') weight += 64;
     else if (char === ',' || char === ':') weight += 20;

@@ -10,6 +10,7 @@ import {
   type EntityMetadata,
   type EntityProperty,
   type MikroORM,
+  ObjectHydrator,
   type SessionContext,
   type Transaction,
   wrap,
@@ -83,7 +84,12 @@ export async function isAsExpected(orm: MikroORM): Promise<boolean> {
   const off = Object.fromEntries(
     [orm.config.get('filters'), meta?.filters ?? {}].flatMap(Object.keys).map((name) => [name, false]),
   );
-  const probe = meta && (await withFilters(em, meta, undefined, off).catch(() => ({ __strict: true })));
+  // A filter that the host has added to the global manager may want arguments.
+  const probe =
+    meta &&
+    (await withFilters(em, meta, undefined, off).catch((error) => ({
+      __strict: !(error instanceof TypeError),
+    })));
   let session: unknown;
   if (
     orm.config.get('sessionContext') === 'transaction' &&
@@ -100,6 +106,9 @@ export async function isAsExpected(orm: MikroORM): Promise<boolean> {
 }
 
 // Entities. The public ways to make one treat it as new, or load it again.
+
+/** Whether the host has a hydrator of its own. The default one's class is the only way to tell. */
+export const hasOwnHydrator = (em: EntityManager): boolean => em.config.get('hydrator') !== ObjectHydrator;
 
 /** An entity with nothing set, that no entity manager knows yet. */
 export function blankEntity(em: EntityManager, meta: EntityMetadata): object {

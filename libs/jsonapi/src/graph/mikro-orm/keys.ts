@@ -21,7 +21,7 @@ export function leavesOf(prop: EntityProperty): EntityProperty[] {
 export function leafValues(prop: EntityProperty, value: unknown): unknown[] {
   if (prop.kind === ReferenceKind.SCALAR) return [value];
   if (isList(value)) return value.flat(Infinity);
-  if (typeof value !== 'object' || value === null) return [value];
+  if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return [value];
   const target = Reference.unwrapReference(value);
   return present(prop.targetMeta)
     .getPrimaryProps()

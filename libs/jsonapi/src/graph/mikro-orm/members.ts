@@ -21,7 +21,7 @@ import {
 } from '../model.js';
 import { isUnchanged } from '../values/compare.js';
 import { fromJson } from '../values/from-json.js';
-import { ValueError, type ValueType } from '../values/value-type.js';
+import { isOrdered, ValueError, type ValueType } from '../values/value-type.js';
 import { keepUnsent } from './embeddables.js';
 import { markStored, ofProperty, snapshotOf } from './internals.js';
 import { isInexact, leafValues } from './keys.js';
@@ -77,6 +77,13 @@ function sourceOf(prop: EntityProperty): Property['source'] {
 export const accessorOf = ({ accessor, embedded }: EntityProperty): string | undefined =>
   typeof accessor === 'string' && !embedded ? accessor : undefined;
 
+/** The columns of a value that MikroORM compares in a form that drops digits, microseconds and what an array's items hold. */
+function roughlyCompared(prop: EntityProperty): EntityProperty[] {
+  if (prop.kind === ReferenceKind.EMBEDDED && !prop.object)
+    return Object.values(prop.embeddedProps).flatMap(roughlyCompared);
+  return prop.object || !prop.embedded || /^jsonb?$|\[\]$/.test(prop.columnTypes?.[0] ?? '') ? [prop] : [];
+}
+
 /** `path` leads from the entity to the value: one name, or several for a member of an embeddable. */
 export function ormProperty(
   model: Model,
@@ -87,6 +94,7 @@ export function ormProperty(
   const { getterName } = prop;
   const name = accessorOf(prop) ?? prop.name;
   const source = sourceOf(prop);
+  const isComposite = !isOrdered(type) && type.kind !== 'custom';
   function get(entity: object): unknown {
     if (getterName) return (readMember(entity, String(getterName)) as () => unknown).call(entity);
     if (prop.embedded)
@@ -115,14 +123,8 @@ export function ormProperty(
       const held = readMember(entity, name);
       if (prop.kind === ReferenceKind.EMBEDDED) keepUnsent(prop, type, held, value);
       const snapshot = snapshotOf(entity);
-      // MikroORM compares these in a form that drops digits, microseconds and what an array's items hold.
-      if (
-        snapshot &&
-        value !== null &&
-        (prop.object || type.kind === 'json' || type.kind === 'array') &&
-        !isUnchanged(type, get(entity), value)
-      )
-        snapshot[prop.name] = undefined;
+      if (snapshot && value !== null && isComposite && !isUnchanged(type, get(entity), value))
+        for (const one of roughlyCompared(prop)) snapshot[one.name] = undefined;
       if (held instanceof ScalarReference) held.set(value);
       else writeMember(entity, name, prop.ref ? new ScalarReference(value, true) : value);
     },

@@ -99,6 +99,8 @@ function embeddable(declared: ObjectValueType, json: unknown): object {
     if (!sent && (hasDefault || readMember(object, property) !== undefined)) continue;
     const given = sent ? json[name] : null;
     if (given === null && !nullable) throw new ValueError(`needs the member '${name}'`);
+    if (given instanceof ExactNumber && type.kind === 'json')
+      throw new ValueError(`at '${name}' holds a number with more digits than can be kept`);
     writeMember(object, property, given === null ? null : within(`'${name}'`, () => fromJson(type, given)));
   }
   return object;

@@ -183,7 +183,10 @@ export class CollectionPlanner {
       : declared.map(({ path, descending }) => sorts()[descending ? 'descending' : 'ascending'](path));
 
     const order: PlannedOrdering[] = [];
+    const seen = new Set<string>();
     for (const [index, key] of keys.entries()) {
+      if (seen.has(key.by.path)) continue;
+      seen.add(key.by.path);
       const end = await walk({ model, resource }, key.by.path, key.fromClient, this.rules.guard(context));
       const nullIsLeast = !chosen?.length && declared[index]?.nullIsLeast;
       for (const operand of operandsAt(end, key.by).flatMap((one) => ranked(masked(end, one), nullIsLeast)))

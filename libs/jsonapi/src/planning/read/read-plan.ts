@@ -20,7 +20,7 @@ export interface Step {
 
 /** A value of a row, or of the row that `via` leads to. If it leads nowhere the value is null, and a count 0. */
 export type Operand =
-  | Readonly<{ kind: 'property'; via: readonly Step[]; property: Property }>
+  | Readonly<{ kind: 'property'; via: readonly Step[]; property: Property; isClients?: boolean }>
   | Readonly<{ kind: 'key'; via: readonly Step[]; model: Model; part: number }>
   /** The last step is a to-many. */
   | Readonly<{ kind: 'count'; via: readonly Step[] }>

@@ -2,6 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { getOrCreate, type MaybePromise, type Query, readMember } from '../../../../protocol/src/index.js';
 import { Definitions, RENDER_HOOKS } from '../../definitions/definitions.js';
 import { fieldRule, type RuleName } from '../../definitions/permissions.js';
+import { ResourceDefinition } from '../../definitions/resource-definition.js';
+import { lineageOf } from '../../graph/build/declared.js';
 import type { Property, Relation } from '../../graph/model.js';
 import {
   type Attribute,
@@ -127,7 +129,10 @@ export class SelectionPlanner {
       RENDER_HOOKS.flatMap((hook) => this.definitions.entries(member, hook)),
     );
     const code = entries.map(({ provider }) =>
-      [provider.class, ...RENDER_HOOKS.map((hook) => readMember(provider.sample, hook))].join(),
+      [
+        ...lineageOf(provider.class).filter((owner) => owner !== (ResourceDefinition as unknown)),
+        ...RENDER_HOOKS.map((hook) => readMember(provider.sample, hook)),
+      ].join(),
     );
     const named = new Set(code.join().match(/(?<![\w$/-])[\w$]+/g));
     return lazy.filter(

@@ -21,6 +21,7 @@ import { suggest } from '../../support/suggest.js';
 import {
   allOf,
   type Condition,
+  isNothing,
   keyOperands,
   NOTHING,
   type Operand,
@@ -92,7 +93,14 @@ export async function walk(
       )
         break;
       const property = model.properties.get(names.slice(index).join('.'));
-      if (property) return { model, resource, via, when, operand: { kind: 'property', via, property } };
+      if (property)
+        return {
+          model,
+          resource,
+          via,
+          when,
+          operand: { kind: 'property', via, property, isClients: fromClient !== undefined },
+        };
       throw new Error(
         `${model.name} has no property '${name}' for the path '${path}'.${suggest(name, [...model.properties.keys(), ...model.relations.keys()])}`,
       );
@@ -251,7 +259,8 @@ export async function resolveFilter(node: FilterNode, start: Position, guard: Gu
         throw new Error(
           `visible() takes a relationship that leads to a resource, which '${node.path}' is not.`,
         );
-      return whereShown(end, reaching(end.via, await guard.visibility(end.resource)));
+      const rule = await guard.visibility(end.resource);
+      return isNothing(rule) ? NOTHING : whereShown(end, reaching(end.via, rule));
     }
     case 'isType': {
       const end = node.path === undefined ? { ...start, via: [] } : await endOf(node.path);

@@ -115,7 +115,7 @@ export class LinkPlanner {
       mode === 'remove' ? after.has(id) : mode === 'set' && !after.has(id),
     );
     const moved =
-      mode === 'set' && relation.positioned && relation.owns
+      mode === 'set' && relation.positioned && relation.order.length === 0 && relation.owns
         ? movedIn([...before], targets, added.length)
         : undefined;
     if (added.length + removed.length === 0 && !moved) return undefined;

@@ -46,7 +46,11 @@ const placeIn = (ids: readonly string[], id: string) =>
   getOrCreate(places, ids, () => new Map(ids.map((listed, index) => [listed, index + 1]))).get(id);
 
 const follow = (via: readonly Step[], row: Row, related: Related) =>
-  via.reduce<readonly Row[]>((rows, step) => rows.flatMap((one) => related(step, one)), [row]);
+  via.reduce<readonly Row[]>(
+    (rows, step) =>
+      rows[0] && rows.length === 1 ? related(step, rows[0]) : rows.flatMap((one) => related(step, one)),
+    [row],
+  );
 
 function valueOf(operand: Operand, row: Row, related: Related): unknown {
   switch (operand.kind) {

@@ -1,4 +1,5 @@
 // Where the values and links of a model are in the database, from MikroORM's metadata.
+import { isDeepStrictEqual } from 'node:util';
 import { type EntityMetadata, type EntityProperty, type MikroORM, ReferenceKind } from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../protocol/src/index.js';
 import { nameByAccessor, pathOf, positionColumn } from '../../graph/mikro-orm/read-models.js';
@@ -50,10 +51,22 @@ export function jsonHolderOf(meta: EntityMetadata, prop: EntityProperty): Entity
   return holder && (jsonHolderOf(meta, holder) ?? (holder.object ? holder : undefined));
 }
 
-function columnNamed(meta: EntityMetadata, name: string): Column {
+export function columnNamed(meta: EntityMetadata, name: string): Column {
   const holders = meta.props.filter((prop) => prop.persist !== false && prop.fieldNames?.includes(name));
   const prop = present(holders.find(({ primary }) => primary) ?? holders[0], `The column ${name}`);
   return present(columnsOf(meta, prop).find((column) => column.name === name));
+}
+
+/** The columns of `end` that some columns of a pivot table hold. They are its key unless a link there says otherwise. */
+export function referencedBy(
+  pivot: EntityMetadata,
+  columns: readonly string[],
+  end: EntityMetadata,
+): Column[] {
+  const link = pivot.relations.find(({ fieldNames }) => isDeepStrictEqual(fieldNames, columns));
+  return link?.targetKey
+    ? link.referencedColumnNames.map((name) => columnNamed(end, name))
+    : primaryColumns(end);
 }
 
 export class Mapping {
@@ -120,8 +133,14 @@ export class Mapping {
     if (foreignKey)
       return { own: columnsOf(meta, this.propOf(model, foreignKey)), target: this.keyOf(target) };
     const prop = present(this.relationProp(relation));
-    if (heldBy === 'pivot')
-      return { own: primaryColumns(meta), target: primaryColumns(targetMeta), pivot: this.pivotOf(prop) };
+    if (heldBy === 'pivot') {
+      const pivot = this.pivotOf(prop);
+      return {
+        own: referencedBy(pivot.table, pivot.own, meta),
+        target: referencedBy(pivot.table, pivot.target, targetMeta),
+        pivot,
+      };
+    }
     return {
       own: columnsOf(meta, prop),
       target: prop.referencedColumnNames.map((name) => columnNamed(targetMeta, name)),

@@ -1,9 +1,11 @@
 // Whose fault it is when the database cannot run a read: the client's query, or the server's own SQL and data.
 import type { DatabaseError } from 'pg';
 import { JsonApiError } from '../../../errors/json-api-error.js';
-import { type Condition, type ReadPlan, typeOf } from '../../../planning/read/read-plan.js';
+import type { Property } from '../../../graph/model.js';
+import type { Condition, Operand, ReadPlan } from '../../../planning/read/read-plan.js';
 import { Context } from '../../../request/context.js';
 import type { JsonApiContext } from '../../../request/json-api-context.js';
+import { isOpaque } from './opaque-ids.js';
 
 /** Whether PostgreSQL could not read a parameter as the type that it stands for. */
 export const isBadParameter = (error: unknown): boolean => {
@@ -22,38 +24,68 @@ export const askedBy = ({ address }: Context) =>
 export const invalidQuery = (cause: unknown) =>
   new JsonApiError('invalid-query', { detail: 'The database cannot run this query.', cause });
 
-/** Whether SQL of the host's, a filter function or a custom type, works on the values in a condition. */
-function runsOnValues(condition: Condition | undefined): boolean {
+/** The tests in a condition, however deep. */
+function testsIn(condition: Condition | undefined): Condition[] {
   switch (condition?.kind) {
+    case undefined:
+      return [];
     case 'and':
     case 'or':
-      return condition.terms.some(runsOnValues);
+      return condition.terms.flatMap(testsIn);
     case 'not':
-      return runsOnValues(condition.operand);
+      return testsIn(condition.operand);
     case 'type':
-      return runsOnValues(condition.where);
+      return testsIn(condition.where);
     case 'exists':
-      return condition.via.some(({ where }) => runsOnValues(where));
-    case 'compare':
-      return typeOf(condition.left).kind === 'custom';
-    case 'in':
-      return typeOf(condition.operand).kind === 'custom';
+      return condition.via.flatMap(({ where }) => testsIn(where));
     default:
-      return condition?.kind === 'function';
+      return [condition];
   }
 }
 
-/** For an error of a compiled read. The client's query is at fault only if it can be; the rest is the server's own SQL or data. */
-export function blameRead(error: unknown, plan: ReadPlan, given: JsonApiContext): unknown {
-  const { code = '', severity } = error as Partial<DatabaseError>;
-  if (!severity || !(code.startsWith('22') || CANNOT_ASK.test(code) || isBadParameter(error))) return error;
-  const context = Context.of(given);
+const subjectOf = (test: Condition) =>
+  test.kind === 'compare' ? test.left : test.kind !== 'not' && 'operand' in test ? test.operand : undefined;
+
+function clientsProperty(operand: Operand | undefined): Property | undefined {
+  if (operand && 'subject' in operand) return clientsProperty(operand.subject);
+  return operand?.kind === 'property' && operand.isClients ? operand.property : undefined;
+}
+
+/** Whether SQL of the host's, a filter function or a custom type, works on the values of a test. */
+const runsOnValues = (test: Condition) =>
+  test.kind === 'function' || clientsProperty(subjectOf(test))?.type.kind === 'custom';
+
+/** Whether a test of the client's may be one that the type or the collation of its column does not have. */
+function mayLackOperator(test: Condition): boolean {
+  const property = clientsProperty(subjectOf(test));
+  if (!property) return false;
+  const hasTwoColumns = test.kind === 'compare' && test.right.kind !== 'value';
+  return (
+    test.kind === 'text' ||
+    hasTwoColumns ||
+    runsOnValues(test) ||
+    isOpaque(property.type) ||
+    property.source === 'derived'
+  );
+}
+
+function isClients(error: DatabaseError, { where, order = [] }: ReadPlan, context: Context): boolean {
+  const { code = '', routine } = error;
   const asked = askedBy(context);
-  const hasValues = asked.some(([name]) => !name.startsWith('sort'));
-  const isClients = CANNOT_ASK.test(code)
-    ? asked.length > 0
-    : hasValues && (isBadParameter(error) || runsOnValues(plan.where));
-  return isClients
+  if (code.startsWith('54')) return asked.length > 0;
+  const sorted = order.flatMap(({ operand }) => clientsProperty(operand) ?? []);
+  const mayLackOrder = sorted.some(({ type }) => routine === 'get_sort_group_operators' || isOpaque(type));
+  if (CANNOT_ASK.test(code)) return testsIn(where).some(mayLackOperator) || mayLackOrder;
+  const hasValues = asked.some(([name, value]) => !name.startsWith('sort') && value !== '');
+  return hasValues && (isBadParameter(error) || testsIn(where).some(runsOnValues));
+}
+
+/** For an error of a compiled read. The client's query is at fault only if it can be. */
+export function blameRead(thrown: unknown, plan: ReadPlan, context: JsonApiContext): unknown {
+  const error = thrown as DatabaseError;
+  const { code = '', severity, message } = error;
+  if (!severity || !(code.startsWith('22') || CANNOT_ASK.test(code) || isBadParameter(error))) return error;
+  return isClients(error, plan, Context.of(context))
     ? invalidQuery(error)
-    : new Error(`A read failed: ${(error as Error).message}`, { cause: error });
+    : new Error(`A read failed: ${message}`, { cause: error });
 }

@@ -37,8 +37,13 @@ async function areValid(session: Session, model: Model, ids: readonly string[]):
 /** Past this many ids that are none, the rest count as none too: the answer has enough errors. */
 const MOST_INVALID = 100;
 
-/** The plan without those of its ids that the key's type refuses. */
-export async function withValidIds(
+/** The plan without those of its ids that the key's type refuses. Nothing where the ids have been checked already. */
+export function withValidIds(session: Session, plan: ReadPlan): Promise<ReadPlan> | undefined {
+  const term = plan.model.key.parts.some(isOpaque) && conjuncts(plan.where).find((one) => one.kind === 'ids');
+  return term ? sifted(session, plan, term) : undefined;
+}
+
+async function sifted(
   session: Session,
   plan: ReadPlan,
   term: Condition & { kind: 'ids' },

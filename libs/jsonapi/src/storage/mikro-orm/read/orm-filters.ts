@@ -24,7 +24,7 @@ import {
   stepsWithin,
   testPaths,
 } from '../../../planning/read/read-plan.js';
-import { columnsOf, holdsLink, primaryColumns } from '../mapping.js';
+import { columnNamed, columnsOf, holdsLink, primaryColumns } from '../mapping.js';
 import type { Session } from '../session.js';
 import { type Restriction, type Restrictions, unescaped } from '../sql/statement.js';
 
@@ -49,6 +49,18 @@ const isToOne = (prop: EntityProperty) =>
   (holdsLink(prop) || prop.kind === ReferenceKind.ONE_TO_ONE) && !prop.inherited && !prop.object;
 const targetsOf = ({ polymorphTargets, targetMeta }: EntityProperty) =>
   polymorphTargets ?? (targetMeta ? [targetMeta] : []);
+
+/** The properties of a target that a link's columns hold, in their order. */
+function referencedProps(
+  { targetKey, polymorphic, referencedColumnNames = [] }: EntityProperty,
+  target: EntityMetadata,
+): string[] {
+  if (targetKey) return [targetKey];
+  const key = primaryColumns(target).map(({ name }) => name);
+  if (polymorphic || referencedColumnNames.every((name, part) => name === key[part]))
+    return target.primaryKeys;
+  return [...new Set(referencedColumnNames.map((name) => columnNamed(target, name).prop.name))];
+}
 
 const hasOwnScope = (prop: EntityProperty | undefined) =>
   prop?.where !== undefined || prop?.filters !== undefined;
@@ -94,7 +106,7 @@ class Filters {
           ((inverse ?? prop.nullable) && !isStrict(targetWhere))
         )
           continue;
-        const referenced = prop.targetKey ? [prop.targetKey] : target.primaryKeys;
+        const referenced = referencedProps(prop, target);
         const subquery = await this.subquery(target, targetWhere, inverse ? [inverse.name] : referenced);
         const columns = !inverse
           ? columnsOf(meta, prop)

@@ -1,7 +1,7 @@
 // Compiles a plan, runs it, and reads the rows.
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import type { Model } from '../../../graph/model.js';
-import { conjuncts, IDENTITIES, type ReadPlan, withIds } from '../../../planning/read/read-plan.js';
+import { IDENTITIES, type ReadPlan, withIds } from '../../../planning/read/read-plan.js';
 import { WEIGHT } from '../../../request/budget.js';
 import { idsIn, withRows } from '../../members.js';
 import { tooManyResources } from '../../reader.js';
@@ -13,7 +13,7 @@ import type { Statement } from '../sql/statement.js';
 import { idDecoder } from './decoders.js';
 import { Instances } from './instances.js';
 import { readLocked } from './locks.js';
-import { isOpaque, withValidIds } from './opaque-ids.js';
+import { withValidIds } from './opaque-ids.js';
 import { restrictionsFor } from './orm-filters.js';
 
 /** Parents may share their members, so an answer can have more links than resources. */
@@ -37,10 +37,9 @@ async function totalOf(
 
 /** `written` is the model that the operation in hand writes. */
 export function findRows(session: Session, plan: ReadPlan, written?: Model): Promise<Found> {
-  const ids =
-    plan.model.key.parts.some(isOpaque) && conjuncts(plan.where).find((term) => term.kind === 'ids');
-  return ids
-    ? withValidIds(session, plan, ids).then((valid) => readRows(session, valid, written))
+  const sifting = withValidIds(session, plan);
+  return sifting
+    ? sifting.then((valid) => readRows(session, valid, written))
     : readRows(session, plan, written);
 }
 
@@ -72,7 +71,10 @@ async function findLinked(session: Session, plan: ReadPlan, parents: Parents): P
   const { relation } = parents;
   const most = parents.most * (relation.heldBy === 'target' ? 1 : LINKS_PER_RESOURCE);
   const statement = session.statement(await restrictionsFor(session, plan, relation));
-  const select = selectMembers(statement, plan, { ...parents, most: most + 1 });
+  const select = selectMembers(statement, (await withValidIds(session, plan)) ?? plan, {
+    ...parents,
+    most: most + 1,
+  });
   const { projection, numberAt, totalAt } = select;
   const parentOf = idDecoder(relation.model, select.parentAt);
   const instances = new Instances(session, !!plan.use);

@@ -111,17 +111,20 @@ export function storedKeyAt(start: Source, via: readonly Step[]): string[] {
     .map((own, part) => (own === held[part] ? own : `coalesce(${own}, ${held[part]})`));
 }
 
-const lastTargets = (start: Source, via: readonly Step[], last = present(via.at(-1))) =>
-  targetsOf(follow(start, via.slice(0, -1)), last);
-
 function count(start: Source, via: readonly Step[]): string {
-  const [targets, terms] = lastTargets(start, via);
-  const counted = via.at(-1)?.relation.heldBy === 'pivot' ? `distinct ${tuple(targets.key())}` : '*';
-  return `(select count(${counted}) from ${targets.from()}${whereClause(terms)})`;
+  const [holder, last] = [follow(start, via.slice(0, -1)), present(via.at(-1))];
+  const [targets, terms] = targetsOf(holder, last);
+  const counted = last.relation.heldBy === 'pivot' ? `distinct ${tuple(targets.key())}` : '*';
+  const sql = `(select count(${counted}) from ${targets.from()}${whereClause(terms)})`;
+  if (holder === start) return sql;
+  // As a join, it is counted once for all the rows that share a holder.
+  const alias = start.statement.alias();
+  holder.joins.push(`left join lateral ${sql} ${alias} on true`);
+  return `coalesce(${alias}.count, 0)`;
 }
 
 function exists(start: Source, via: readonly Step[]): string {
-  const [targets, terms] = lastTargets(start, via);
+  const [targets, terms] = targetsOf(follow(start, via.slice(0, -1)), present(via.at(-1)));
   return `exists (select 1 from ${targets.from()}${whereClause(terms)})`;
 }
 

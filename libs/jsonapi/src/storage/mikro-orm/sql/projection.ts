@@ -1,12 +1,7 @@
 // The select list of a plan, and how to read a row back from it.
-import {
-  type EntityMetadata,
-  type EntityProperty,
-  EventType,
-  ObjectHydrator,
-  ReferenceKind,
-} from '@mikro-orm/core';
+import { type EntityMetadata, type EntityProperty, EventType, ReferenceKind } from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
+import { hasOwnHydrator } from '../../../graph/mikro-orm/internals.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import { isKindOf, type Property } from '../../../graph/model.js';
 import {
@@ -127,7 +122,7 @@ export class Projection {
     const events = em.getEventManager();
     const isObserved =
       source.meta.forceConstructor ||
-      em.config.get('hydrator') !== ObjectHydrator ||
+      hasOwnHydrator(em) ||
       [EventType.onLoad, EventType.onInit].some((type) => events.hasListeners(type, source.meta));
     if (props.some(needsInstance) || ((props.length > 0 || isLazy) && isObserved)) return undefined;
     const fields = props.map((prop) => ({

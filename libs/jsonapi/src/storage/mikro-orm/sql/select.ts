@@ -10,6 +10,8 @@ import { type Sql, type Statement, whereClause } from './statement.js';
 
 /** Past this many ranges of a cursor page, one statement with `or` is cheaper than one branch for each. */
 const MOST_BRANCHES = 8;
+const CONSTANT = /^\([\s(]*([-\d.]+|'[^']*'|null|true|false)[\s)]*\)$/i;
+
 const LOCKS = { update: 'for no key update', delete: 'for update' };
 
 function sourceFor(statement: Statement, { model, where, through }: ReadPlan): Source {
@@ -21,7 +23,10 @@ function sourceFor(statement: Statement, { model, where, through }: ReadPlan): S
 }
 
 function orderClause({ order = [] }: ReadPlan, keys: readonly string[]): string {
-  const terms = order.map(({ descending }, index) => `${keys[index]}${descending ? ' desc' : ''}`);
+  // PostgreSQL would take a formula that is a constant for the number of a column.
+  const terms = order.map(
+    ({ descending }, index) => `${keys[index]?.replace(CONSTANT, 'coalesce$&')}${descending ? ' desc' : ''}`,
+  );
   return terms.length === 0 ? '' : ` order by ${terms.join(', ')}`;
 }
 

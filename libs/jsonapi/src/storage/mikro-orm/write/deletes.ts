@@ -4,7 +4,7 @@ import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-
 import { getOrCreate, isRecord, isSubclass, present } from '../../../../../protocol/src/index.js';
 import { type Model, rootOf } from '../../../graph/model.js';
 import type { RowSet } from '../../../planning/write/write-plan.js';
-import { areSameColumns, primaryColumns } from '../mapping.js';
+import { areSameColumns, primaryColumns, referencedBy } from '../mapping.js';
 import type { Session } from '../session.js';
 import { amongIds } from '../sql/parameters.js';
 import { pairwiseEqual, quote, type Statement, tuple, whereClause } from '../sql/statement.js';
@@ -32,7 +32,8 @@ function pivotEndsOf({ em, mapping }: Session, meta: EntityMetadata): PivotEnd[]
   function end(prop: EntityProperty, columns: readonly string[]): PivotEnd[] {
     const { table } = mapping.pivotOf(prop);
     const rule = table.relations.find(({ fieldNames }) => isDeepStrictEqual(fieldNames, columns))?.deleteRule;
-    return /restrict|no action/i.test(rule ?? '') ? [] : [{ table, columns }];
+    const holdsKey = areSameColumns(referencedBy(table, columns, meta), primaryColumns(meta));
+    return !holdsKey || /restrict|no action/i.test(rule ?? '') ? [] : [{ table, columns }];
   }
   return getOrCreate(pivotEnds, meta, () =>
     [...em.getMetadata().getAll().values()].flatMap((owner) =>
