@@ -63,7 +63,10 @@ export function readPermissions(given: unknown, model: Model, hook: string): Map
   function add(name: RuleName, rule: unknown): void {
     if (rule && rule !== true && !isFilter(rule))
       throw new TypeError(`${hook} must give true, false or a filter for '${name}'.`);
-    rules.set(name, isFilter(rule) ? rule : rule ? filters().all() : filters().none());
+    rules.set(
+      name,
+      filters().and(rules.get(name), isFilter(rule) ? rule : rule ? filters().all() : filters().none()),
+    );
   }
 
   for (const [action, rule] of entriesOf(given, hook, [...ACTIONS, 'fields'])) {
@@ -73,7 +76,7 @@ export function readPermissions(given: unknown, model: Model, hook: string): Map
         for (const [aspect, one] of own
           ? entriesOf(own, `${hook}, in 'fields.${key}',`, ASPECTS)
           : ASPECTS.map((name) => [name, false] as const))
-          add(fieldRule(aspect, key), one);
+          for (const same of namesOfColumn(model, key)) add(fieldRule(aspect, same), one);
   }
   return rules;
 }
@@ -82,3 +85,9 @@ const isFilter = (value: unknown): value is FilterNode => isRecord(value) && typ
 
 const fieldNamesOf = ({ properties, relations }: Model) =>
   [...properties.keys(), ...relations.keys()].filter((name) => !name.includes('.'));
+
+/** A link and a plain property may map one column, and then a rule for either holds for both. */
+function namesOfColumn({ relations }: Model, key: string): Set<string> {
+  const pairs = [...relations.values()].map(({ name, keyProperty }) => [name, keyProperty?.name ?? name]);
+  return new Set([key, ...pairs.filter((pair) => pair.includes(key)).flat()]);
+}

@@ -120,8 +120,12 @@ export class Authorizer {
       await this.demand(context, { resource, name: 'create' });
       for (const cause of keys) {
         await this.demand(context, { resource, name: fieldRule('view', cause), cause });
-        if (!this.isUnset(resource, cause, changes.values.get(cause)))
-          await this.demand(context, { resource, name: fieldRule('create', cause), cause });
+        const name = fieldRule('create', cause);
+        if (
+          (await this.rules.allowed(asker(context), resource, name)) &&
+          !this.isUnset(resource, cause, changes.values.get(cause))
+        )
+          await this.demand(context, { resource, name, cause });
       }
       return;
     }

@@ -26,9 +26,8 @@ export const invalidQuery = (cause: unknown) =>
 
 /** The tests in a condition, however deep. */
 function testsIn(condition: Condition | undefined): Condition[] {
-  switch (condition?.kind) {
-    case undefined:
-      return [];
+  if (!condition) return [];
+  switch (condition.kind) {
     case 'and':
     case 'or':
       return condition.terms.flatMap(testsIn);
