@@ -71,7 +71,7 @@ export function readPermissions(given: unknown, model: Model, hook: string): Map
 
   for (const [action, rule] of entriesOf(given, hook, [...ACTIONS, 'fields'])) {
     if (action !== 'fields') add(action, rule);
-    else if (rule !== undefined)
+    else
       for (const [key, own] of entriesOf(rule, `${hook}, in 'fields',`, fieldNamesOf(model)))
         for (const [aspect, one] of own
           ? entriesOf(own, `${hook}, in 'fields.${key}',`, ASPECTS)

@@ -104,11 +104,13 @@ export class JsonApiInterceptor implements NestInterceptor {
         throw error;
       }
     };
+    const answer = async (work: Promise<Answer | StreamableFile>) =>
+      this.sender.reckon(execution, context.budget, await inTime(work));
     return this.repositories.explaining(
       context,
       isRead(request)
-        ? async () => underPreconditions(request, await inTime(work()))
-        : () => context.transaction(() => inTime(this.idempotency.onlyOnce(context, work))),
+        ? async () => underPreconditions(request, await answer(work()))
+        : () => context.transaction(() => answer(this.idempotency.onlyOnce(context, work))),
     );
   }
 

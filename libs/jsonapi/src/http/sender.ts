@@ -11,7 +11,8 @@ import {
 import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { map, type Observable } from 'rxjs';
 import { isRecord, MEDIA_TYPE } from '../../../protocol/src/index.js';
-import { type Answer, VARY } from '../response/answers/documents.js';
+import type { Budget } from '../request/budget.js';
+import { type Answer, spendOnParsing, VARY } from '../response/answers/documents.js';
 import { hasGlobalInterceptors, interceptFirst, interceptorsOn } from '../support/nest-internals.js';
 import { Slot } from '../support/slot.js';
 import { type HttpResponse, rawResponse, send } from './adapters/http.js';
@@ -19,10 +20,12 @@ import type { RoutedHandler } from './routing/routing.js';
 
 /** The answer with the document that an interceptor gave in its place. A tag would no longer be true of it. */
 function withDocument(answer: Answer, document: object): Answer {
-  const [sent, text] = [String(answer.body ?? null), JSON.stringify(document)];
-  if (text === sent || text === JSON.stringify(JSON.parse(sent))) return answer;
+  const body = Buffer.from(JSON.stringify(document));
+  const sent = answer.body ?? Buffer.from('null');
+  if (body.equals(sent) || body.equals(Buffer.from(JSON.stringify(JSON.parse(sent.toString())))))
+    return answer;
   const { ETag: _stale, ...headers } = answer.headers;
-  return { ...answer, headers, body: Buffer.from(text) };
+  return { ...answer, headers, body };
 }
 
 const isDocument = (given: unknown): given is object =>
@@ -48,6 +51,13 @@ export class Sender implements NestInterceptor, BeforeApplicationShutdown {
       if (hasGlobal || named.some((interceptor) => interceptor !== own)) this.watched.add(handler);
     }
     if (this.watched.size > 0) interceptFirst(this.config, this);
+  }
+
+  /** An answer that the host's interceptors will see is parsed for them. A write must pay for that before it commits. */
+  reckon<Given>(execution: ExecutionContext, budget: Budget, answer: Answer | Given): Answer | Given {
+    const body = this.watched.has(execution.getHandler()) && (answer as Answer).body;
+    if (body) spendOnParsing(budget, [body.toString('latin1')]);
+    return answer;
   }
 
   /** Gives what the interceptors further out see: the document, or nothing for an answer with no body. */

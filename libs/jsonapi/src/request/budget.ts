@@ -10,12 +10,12 @@ export const WEIGHT = Object.freeze({
   character: 2,
   row: 200,
   cell: 100,
-  /** An entity of a read, and each of its properties. */
-  entity: 1000,
-  property: 100,
-  /** What an entity of a write takes on top of that: its snapshot, its change set and its operation. */
-  write: 3000,
+  property: 150,
 });
+
+/** One that is written also has a snapshot, a change set and an operation. */
+export const weightOfEntity = (properties: number, isWritten: boolean): number =>
+  (1000 + properties * WEIGHT.property) * (isWritten ? 2.5 : 1);
 
 const NUMBERED = /^"\d+"\s*:/;
 

@@ -44,6 +44,8 @@ export interface Sent {
   readonly trusted?: ReadonlySet<string>;
   /** The hidden targets of the stored resource, by property. They are loaded before the host's code runs. */
   hiddenTargets?: ReadonlyMap<string, readonly object[]>;
+  /** The ordered collections among those whose pivot entity has a rule. */
+  ruledPivots?: ReadonlySet<string>;
   /** One place in the body for every failure, where the body has no member for each field. */
   readonly pointer?: string;
 }
@@ -126,6 +128,10 @@ export class Changes<T = object> {
     const targets = targetsIn(value) as object[];
     const hidden = this.sent?.hiddenTargets?.get(name);
     if (!hidden || model.key.read(entity) !== this.id) return targets;
+    if (hidden.length > 0 && this.sent?.ruledPivots?.has(name))
+      throw new Error(
+        `applyTo() would have MikroORM write the hidden pivot rows of ${model.name}.${name} anew. Leave that field to the built-in service.`,
+      );
     return toMany || targets.length === 0 ? [...hidden, ...targets] : targets;
   }
 

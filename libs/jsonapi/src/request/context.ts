@@ -91,6 +91,8 @@ export class Context implements JsonApiContext {
   linkable: Set<unknown> | undefined;
   /** Whether the write follows from a link that another row's write changes. */
   isCaused = false;
+  /** Whether code of the host's has had a service create a row of this resource, which was judged there. */
+  isDelegated = false;
   /** Whether a hook has chosen other link targets than the write asked for. */
   isOverruled = false;
   /** Whether the built-in service of this operation may go on in this context, and so load nothing twice. */

@@ -56,7 +56,7 @@ function copyOf(type: ValueType, value: unknown): unknown {
 }
 
 /** The values and the links that a row holds itself, as they are now. */
-export function previousOf({ model, values: entity }: Row): object {
+export function previousOf({ model, values: entity }: Pick<Row, 'model' | 'values'>): object {
   const copy = Object.create(Object.getPrototypeOf(entity) as object) as object;
   for (const { name, type, source } of model.properties.values()) {
     const held = source === 'computed' || name.includes('.') ? undefined : readMember(entity, name);

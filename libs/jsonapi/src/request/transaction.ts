@@ -9,8 +9,8 @@ export interface Participant {
   run?<R>(work: () => Promise<R>): Promise<R>;
   /** Writes what is still pending. Whatever can fail should fail here. */
   flush?(): Promise<void>;
-  /** Lets go of what was loaded, so that a long transaction does not slow down. */
-  forget?(): void;
+  /** Lets go of what was loaded, so that a long transaction does not slow down. With `isHeld`, a hook still waits to see it. */
+  forget?(isHeld: boolean): void;
   /** Marks a point to return to, and gives the function that does. */
   savepoint?(): Promise<() => Promise<void>>;
   commit(): Promise<void>;
@@ -33,6 +33,7 @@ export class Transaction {
   private readonly joining = new Map<Store, Promise<Participant>>();
   private readonly joined = new Map<Store, Participant>();
   private effects: (() => Promise<void>)[] = [];
+  private earlierEffects = 0;
   private failure: { readonly error: unknown } | undefined;
 
   constructor(private readonly caller: Caller) {}
@@ -69,7 +70,9 @@ export class Transaction {
   }
 
   forget(): void {
-    for (const participant of this.joined.values()) participant.forget?.();
+    for (const participant of this.joined.values())
+      participant.forget?.(this.effects.length > this.earlierEffects);
+    this.earlierEffects = this.effects.length;
   }
 
   /** Runs `work`, and if it throws undoes it in `store` and says so. The transaction goes on either way. */

@@ -20,6 +20,7 @@ import {
   type Tests,
   withIds,
 } from '../planning/read/read-plan.js';
+import { WEIGHT, weightOfEntity } from '../request/budget.js';
 import type { Context } from '../request/context.js';
 import { Settings } from '../settings.js';
 import { distinctRows } from './members.js';
@@ -85,6 +86,14 @@ export class Reader {
         rest,
       );
     }
+    // A database reckons its rows as they come in.
+    if (plan.model.orm === undefined)
+      context.budget.spend(
+        found.rows.length *
+          (plan.use
+            ? weightOfEntity(plan.model.properties.size, true)
+            : WEIGHT.row + plan.model.properties.size * WEIGHT.cell),
+      );
     if (foreignLinks.length > 0) await this.addLinks(context, found.rows, foreignLinks);
     return found;
   }

@@ -46,7 +46,7 @@ export class MemoryDatabase implements Database {
     },
     findMembers: async (plan, { relation, ids }, context) => {
       const { tables, find } = await this.reading(plan, context);
-      return new Map(ids.map((id) => [id, find(tables.targets(relation, id), id)]));
+      return new Map(ids.map((id) => [id, find(new Queries(tables).targets(relation, id, plan.pivot), id)]));
     },
     save: async (entities, context) => {
       const work = await this.writing(context);

@@ -1,5 +1,5 @@
 // Between entities and stored rows, and plans run on those rows.
-import { getOrCreate, isList, isRecord } from '../../../protocol/src/index.js';
+import { getOrCreate, isList, isRecord, present } from '../../../protocol/src/index.js';
 import type { Model, Property, Relation } from '../graph/model.js';
 import {
   type Condition,
@@ -62,8 +62,8 @@ export class Queries {
       seek: seek?.map((range) => this.condition(range, parentId)),
       order: order?.map((one) => ({ ...one, operand: this.operand(one.operand, parentId) })),
     };
-    const related = ({ relation, where }: Step, { id }: Row) =>
-      this.run({ model: relation.target, select: { links: [] }, where }, this.tables.targets(relation, id))
+    const related = ({ relation, where, pivot }: Step, { id }: Row) =>
+      this.run({ model: relation.target, select: { links: [] }, where }, this.targets(relation, id, pivot))
         .rows;
     const { rows, total } = evaluate(
       resolved,
@@ -78,12 +78,21 @@ export class Queries {
     return { rows: rows.map((row) => ({ ...row, links: Object.fromEntries(linksOf(row)) })), total };
   }
 
+  /** The targets of a row, by the links that match the rule of their pivot entity. */
+  targets(relation: Relation, id: string, where?: Condition): StoredRow[] {
+    return this.tables.targets(relation, id, (rows) => {
+      const found =
+        where && this.run({ model: present(relation.pivot).model, select: { links: [] }, where }, rows).rows;
+      return found ? rows.filter((row) => found.some((one) => one.id === row.id)) : rows;
+    });
+  }
+
   private view(row: StoredRow): Row {
     return getOrCreate(views, row, () => ({ ...row, values: entityOf(this.tables, row), links: {} }));
   }
 
-  private targetIds(relation: Relation, id: string | undefined): string[] {
-    return id === undefined ? [] : this.tables.targets(relation, id).map((target) => target.id);
+  private targetIds(relation: Relation, id: string | undefined, pivot?: Condition): string[] {
+    return id === undefined ? [] : this.targets(relation, id, pivot).map((target) => target.id);
   }
 
   /** Only the tables know the members of a collection and their positions. */
@@ -104,8 +113,10 @@ export class Queries {
       case 'compare':
         return { ...condition, left: this.operand(condition.left, parentId) };
       case 'memberOf': {
-        const { relation, ids } = condition;
-        return relation.joinable ? withIds(ids.flatMap((id) => this.targetIds(relation, id))) : condition;
+        const { relation, ids, pivot } = condition;
+        return relation.joinable
+          ? withIds(ids.flatMap((id) => this.targetIds(relation, id, pivot)))
+          : condition;
       }
       default:
         return condition;

@@ -51,13 +51,22 @@ export class Tables {
     }
   }
 
-  link(relation: Relation, pairs: readonly LinkPair[]): void {
+  link(relation: Relation, given: readonly LinkPair[]): void {
+    const pairs = given.filter(
+      ([own, target]) =>
+        !this.pivotRows(relation, own).some(
+          (row) => row.values[present(relation.pivot).target.name] === target,
+        ),
+    );
     if (relation.positioned) this.unlink(relation, pairs);
     const all = [...(this.pivots.get(relation) ?? []), ...pairs];
     this.pivots.set(relation, [...new Map(all.map((pair) => [JSON.stringify(pair), pair])).values()]);
   }
 
   unlink(relation: Relation, pairs: readonly LinkPair[]): void {
+    for (const [own, target] of pairs)
+      for (const row of this.pivotRows(relation, own))
+        if (row.values[present(relation.pivot).target.name] === target) this.delete(row);
     const gone = new Set(pairs.map((pair) => JSON.stringify(pair)));
     this.pivots.set(
       relation,
@@ -65,9 +74,9 @@ export class Tables {
     );
   }
 
-  /** The rows that a relation leads to from the row with this id. */
-  targets(relation: Relation, id: string): StoredRow[] {
-    const { model, target, name, heldBy, owns } = relation;
+  /** The rows that a relation leads to from the row with this id. `counts` picks among the rows of a pivot entity. */
+  targets(relation: Relation, id: string, counts = (rows: StoredRow[]) => rows): StoredRow[] {
+    const { model, target, name, heldBy, owns, pivot } = relation;
     if (heldBy === 'target')
       return this.all(target).filter(({ values }) => values[present(relation.inverse).name] === id);
     const pairs = this.pivots.get(owns ? relation : present(relation.inverse)) ?? [];
@@ -76,7 +85,14 @@ export class Tables {
       heldBy === 'self'
         ? [this.get(model, id)?.values[name]]
         : pairs.filter((pair) => pair[near] === id).map((pair) => pair[far]);
-    return ids.flatMap((one) => this.get(target, one) ?? []);
+    const viaRows = pivot
+      ? counts(this.pivotRows(relation, id)).map(({ values }) => values[pivot.target.name])
+      : [];
+    return [...new Set([...ids, ...viaRows])].flatMap((one) => this.get(target, one) ?? []);
+  }
+
+  private pivotRows({ pivot }: Relation, id: string): StoredRow[] {
+    return pivot ? this.all(pivot.model).filter(({ values }) => values[pivot.own.name] === id) : [];
   }
 
   private tableOf(model: Model): Map<string, StoredRow> {

@@ -7,6 +7,9 @@ import { Rules } from '../../planning/rules/rules.js';
 import { Services } from '../../services/services.js';
 import { Repositories } from '../../storage/repositories.js';
 
+/** All the entities of a batch are held at once. */
+const MOST_CELLS = 20_000;
+
 const addedBy = (operation: AtomicOperation | undefined) =>
   operation?.op === 'add' && !operation.ref && operation.href === undefined && isObject(operation.data)
     ? operation.data
@@ -30,7 +33,7 @@ export class Batches {
     if (!resource || !this.isPlain(resource)) return { size: 1 };
     const lids = new Set<unknown>();
     let size = 0;
-    for (; ; size++) {
+    for (; size * resource.model.properties.size < MOST_CELLS; size++) {
       const data = addedBy(operations[start + size]);
       if (
         data?.type !== type ||

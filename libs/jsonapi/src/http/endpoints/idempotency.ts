@@ -20,6 +20,8 @@ export interface IdempotencyOptions {
 }
 
 const DEFAULT_TABLE = 'jsonapi_idempotency';
+/** The driver reads bytes as hexadecimal text on the heap. */
+const SLICE = 8 * 1024 * 1024;
 const LONGEST_KEY = 255;
 /** Each stored answer removes more expired ones than it adds, so the table stays small with no timer. */
 const CLEANED_PER_ANSWER = 20;
@@ -79,8 +81,8 @@ export class Idempotency {
       [key, fingerprint, ttlSeconds],
     );
     if (claimed.length === 0) {
-      const [[first, status, headers, kept] = []] = await run(
-        `select fingerprint, status, headers, body from ${table} where key = $1`,
+      const [[first, status, headers, size] = []] = await run(
+        `select fingerprint, status, headers, length(body) from ${table} where key = $1`,
         [key],
       );
       if (first !== fingerprint)
@@ -88,10 +90,20 @@ export class Idempotency {
           detail: 'This key came with another request before.',
           source,
         });
+      const slices: Buffer[] = [];
+      for (let start = 1; start <= Number(size); start += SLICE)
+        slices.push(
+          (
+            await run(`select substring(body from $2::int for ${SLICE}) from ${table} where key = $1`, [
+              key,
+              start,
+            ])
+          )[0]?.[0] as Buffer,
+        );
       return {
         status,
         headers: { ...(headers as object), 'Idempotent-Replayed': 'true' },
-        body: kept ?? undefined,
+        body: size === null ? undefined : Buffer.concat(slices),
       } as Answer;
     }
 

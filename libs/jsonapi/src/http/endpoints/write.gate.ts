@@ -3,6 +3,7 @@ import { isRecord, present } from '../../../../protocol/src/index.js';
 import { Definitions } from '../../definitions/definitions.js';
 import { Lookup, notFound } from '../../planning/lookup/lookup.js';
 import { INSTANCES } from '../../planning/read/read-plan.js';
+import { Rules } from '../../planning/rules/rules.js';
 import { Admission, modeOf, writtenBy } from '../../planning/write/admission.js';
 import type { Preloaded } from '../../planning/write/link-targets.js';
 import { Validator } from '../../planning/write/validator.js';
@@ -22,6 +23,7 @@ import { assertEnabled } from '../routing/routes.js';
 export class WriteGate {
   constructor(
     private readonly definitions: Definitions,
+    private readonly rules: Rules,
     private readonly lookup: Lookup,
     private readonly admission: Admission,
     private readonly planner: WritePlanner,
@@ -94,8 +96,13 @@ export class WriteGate {
     if (!sent || !stored || isWhole) return;
     // With these, `changes.applyTo` keeps the links that the caller cannot see.
     const hidden = new Map<string, readonly object[]>();
-    for (const relationship of resource.relationships.filter(({ key }) => fields.includes(key)))
+    const ruledPivots = new Set<string>();
+    for (const relationship of resource.relationships.filter(({ key }) => fields.includes(key))) {
       hidden.set(relationship.key, await this.lookup.hiddenTargets(context, stored, relationship));
+      if (relationship.relation.positioned && (await this.rules.step(context, relationship)).pivot)
+        ruledPivots.add(relationship.key);
+    }
+    sent.ruledPivots = ruledPivots;
     sent.hiddenTargets = hidden;
   }
 }

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type Aspect, fieldRule, type RuleName } from '../../definitions/permissions.js';
 import { covers } from '../../graph/endpoints.js';
+import { ResourceGraph } from '../../graph/resource-graph.js';
 import {
   type Field,
   type Relationship,
@@ -23,7 +24,10 @@ export interface RowPermissions {
 /** Tells a client what a write would allow, from the rules that the write itself would go by. */
 @Injectable()
 export class PermissionsPlanner {
-  constructor(private readonly rules: Rules) {}
+  constructor(
+    private readonly graph: ResourceGraph,
+    private readonly rules: Rules,
+  ) {}
 
   /** For rows of exactly this resource that were read with their tests. */
   async plan(context: Context, resource: ResourceType): Promise<(row: Row) => RowPermissions> {
@@ -35,6 +39,7 @@ export class PermissionsPlanner {
     for (const field of fields)
       if (field.kind === 'attribute' ? !field.can.change : await this.isFixed(context, resource, field))
         fixed.add(field);
+    const isFrozen = isNothing(await this.rules.allowed(context, resource, 'afterUpdate'));
     return ({ failed }) => {
       const allows = (action: 'update' | 'delete') =>
         covers(resource.endpoints, action) && !failed?.has(action);
@@ -43,7 +48,7 @@ export class PermissionsPlanner {
         (field) => !fails('view', field) && (fixed.has(field) || fails('change', field)),
       );
       return {
-        update: allows('update'),
+        update: !isFrozen && allows('update'),
         delete: allows('delete'),
         readOnly: readOnly.map(({ name }) => name),
       };
@@ -63,8 +68,13 @@ export class PermissionsPlanner {
     const needed: RuleName[] = inverse
       ? [fieldRule('view', inverse.name), fieldRule('change', inverse.name)]
       : [];
-    for (const name of heldBy === 'self' ? needed : [...needed, 'update' as const])
+    for (const name of heldBy === 'self' ? needed : [...needed, 'update' as const, 'afterUpdate' as const])
       if (isNothing(await this.rules.allowed(context, target, name))) return true;
-    return false;
+    const pivot = relation.pivot && this.graph.of(relation.pivot.model);
+    return (
+      !!pivot &&
+      isNothing(await this.rules.allowed(context, pivot, 'create')) &&
+      isNothing(await this.rules.allowed(context, pivot, 'delete'))
+    );
   }
 }

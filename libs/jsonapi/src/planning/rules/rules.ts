@@ -32,7 +32,12 @@ const NO_FIELDS: ReadonlySet<string> = new Set();
 const REQUIRED: readonly RuleName[] = ['view', 'create', 'update', 'delete'];
 
 const verdictsOf = (context: Context): Verdicts =>
-  (context.verdicts ??= { filters: new Map(), permissions: new Map(), rules: new Map(), fields: new Map() });
+  (context.verdicts ??= {
+    filters: new Map(), // The writes that one operation causes do not ask again for each row.
+    permissions: context.isCaused && context.parent ? verdictsOf(context.parent).permissions : new Map(),
+    rules: new Map(),
+    fields: new Map(),
+  });
 
 const isEverything = (node: FilterNode) => node.kind === 'and' && node.terms.length === 0;
 

@@ -3,17 +3,16 @@ import { groupBy, isRecord, present } from '../../../../protocol/src/index.js';
 import { fieldRule, type RuleName } from '../../definitions/permissions.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { idOfTarget } from '../../graph/ids.js';
-import { type Model, type Relation, rootOf } from '../../graph/model.js';
+import { type Model, modelOf, type PivotEntity, type Relation, rootOf } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { isUnchanged } from '../../graph/values/compare.js';
 import { targetsIn } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
-import { rowOf } from '../../storage/memory/object-rows.js';
 import { Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
 import { Lookup } from '../lookup/lookup.js';
-import { allOf, type Condition, IDENTITIES, isNothing, withIds } from '../read/read-plan.js';
+import { allOf, type Condition, IDENTITIES, isNothing, linksTo, withIds } from '../read/read-plan.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
 import type { LinkChange } from './write-plan.js';
 
@@ -23,9 +22,22 @@ export interface Demand {
   readonly name: RuleName;
   readonly rule: Condition;
   readonly ids?: readonly string[];
+  /** For new rows of a pivot entity, whose ids nobody knows: those from the write's own row to the targets with `ids`. */
+  readonly pivot?: PivotEntity;
   /** The property of the write's own row that a refusal points at. */
   readonly cause?: string;
 }
+
+type Result = Readonly<{ context: Context; entity: unknown }>;
+
+/** A row that is not stored yet may have no id. */
+const looseRow = (base: Model, entity: object, place: number): Row => ({
+  model: modelOf(base, entity),
+  id: base.key.read(entity) ?? String(-1 - place),
+  values: entity,
+  links: {},
+  isLoose: true,
+});
 
 function refusal({ changes }: Context, { resource, name, cause }: Omit<Demand, 'rule'>): JsonApiError {
   const [aspect, key] = name.split(' ');
@@ -65,6 +77,7 @@ function apartFrom(model: Model, ids: readonly string[], rule: Condition): Condi
       : where;
   const inside = (term: Condition) => apartFrom(model, ids, term);
   if (rule.kind === 'and' || rule.kind === 'or') return { ...rule, terms: rule.terms.map(inside) };
+  if (rule.kind === 'not') return { ...rule, operand: inside(rule.operand) };
   if (rule.kind === 'type') return { ...rule, where: rule.where && inside(rule.where) };
   if (rule.kind !== 'exists') return rule;
   const via = rule.via.map(({ relation, where, pivot }) => ({
@@ -117,6 +130,8 @@ export class Authorizer {
     const { properties, relations } = resource.model;
     const keys = changes.fields.filter((key) => !changes.sent?.trusted?.has(key));
     if (isCreate(context)) {
+      for (let above = context.parent; above; above = above.parent)
+        above.isDelegated ||= above.resource === resource;
       await this.demand(context, { resource, name: 'create' });
       for (const cause of keys) {
         await this.demand(context, { resource, name: fieldRule('view', cause), cause });
@@ -209,23 +224,26 @@ export class Authorizer {
     if (rule) (context.demands ??= []).push({ ...demand, rule });
   }
 
-  /** For operations whose changes are stored, each with its row: an entity, or the id of one. */
-  async checkResults(results: readonly Readonly<{ context: Context; entity: unknown }>[]): Promise<void> {
-    const all = results.flatMap(
-      ({ context, entity }) =>
-        context.demands?.splice(0).map((demand) => ({ ...demand, context, entity })) ?? [],
-    );
-    for (const group of groupBy(all, ({ rule }) => rule).values()) {
-      const { context, entity, ...demand } = present(group[0]);
+  /** For operations whose changes are stored, each with its row: an entity, or the id of one. With `isLoose` they need not be. */
+  async checkResults(results: readonly Result[], isLoose = false): Promise<void> {
+    const all = results.flatMap(({ context, entity }) => {
+      const due = groupBy(context.demands ?? [], ({ ids }) => !isLoose || !ids);
+      context.demands &&= due.get(false) ?? [];
+      return due.get(true)?.map((demand) => ({ ...demand, context, entity })) ?? [];
+    });
+    for (const group of groupBy(all, (one) => (one.pivot ? one : one.rule)).values()) {
+      const { context, ...demand } = present(group[0]);
       const { model } = demand.resource;
-      const idOf = (one: unknown) =>
-        present(idOfTarget(model.key, one), `The ${model.name} that the rule '${demand.name}' must judge`);
-      const ids = [...new Set(group.flatMap((one) => one.ids ?? idOf(one.entity)))];
-      const isLoose = isRecord(entity) && !demand.ids && !this.repositories.hasStorage(model);
-      const among = isLoose
-        ? group.map((one) => ({ ...rowOf(model, one.entity as object), isLoose }))
+      const isInHand =
+        isRecord(demand.entity) && !demand.ids && (isLoose || !this.repositories.hasStorage(model));
+      const among = isInHand
+        ? group.map(({ entity }, index) => looseRow(model, entity as object, index))
         : undefined;
-      const rule = isCreate(context) && !demand.ids ? apartFrom(model, ids, demand.rule) : demand.rule;
+      const ids = among?.map(({ id }) => id) ?? [
+        ...new Set((await Promise.all(group.map((one) => this.idsOf(one)))).flat()),
+      ];
+      const isNew = !!demand.pivot || (isCreate(context) && !demand.ids);
+      const rule = isNew ? apartFrom(model, ids, demand.rule) : demand.rule;
       const { rows } = await this.reader.find(
         context,
         { model, select: IDENTITIES, where: allOf(withIds(ids), rule) },
@@ -233,6 +251,21 @@ export class Authorizer {
       );
       if (rows.length < ids.length) throw refusal(context, demand);
     }
+  }
+
+  private async idsOf({ context, entity, ids, pivot, name }: Demand & Result): Promise<readonly string[]> {
+    if (ids && !pivot) return ids;
+    const { model } = context.subtype;
+    const id = idOfTarget(model.key, entity);
+    if (id === undefined)
+      throw new TypeError(
+        `The rule '${name}' must judge the ${model.name} that was stored. Return that entity.`,
+      );
+    if (!pivot) return [id];
+    const where = allOf(linksTo(pivot.own, [id]), linksTo(pivot.target, present(ids)));
+    return (await this.reader.find(context, { model: pivot.model, select: IDENTITIES, where })).rows.map(
+      (row) => row.id,
+    );
   }
 
   /** Where only the host's code has the row, a rule that some row could fail refuses. A new row is judged later. */

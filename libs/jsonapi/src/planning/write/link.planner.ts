@@ -86,6 +86,7 @@ export class LinkPlanner {
     const change = await this.difference(context, request);
     if (!change) return undefined;
     await this.authorizer.checkLink(context, change);
+    context.progress = { links: [...(context.progress?.links ?? []), change] };
     const targets = await this.askHooks(context, entity, change);
     if (isDeepStrictEqual(idsOf(targets), idsOf(change.targets))) return change;
     context.isOverruled = true;

@@ -90,7 +90,8 @@ export class PivotPlanner {
   }
 
   private entityOf({ model, pivot }: Relation): PivotEntity | undefined {
-    return this.repositories.isPlainSql(model, 'link') ? pivot : undefined;
+    const isRuled = !!pivot && this.rules.governs(this.graph.of(pivot.model));
+    return isRuled || this.repositories.isPlainSql(model, 'link') ? pivot : undefined;
   }
 
   private async writesOf(

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { present } from '../../../../protocol/src/index.js';
 import { Definitions } from '../../definitions/definitions.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
+import { ResourceGraph } from '../../graph/resource-graph.js';
 import type { Context } from '../../request/context.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
 import { Authorizer } from './authorizer.js';
@@ -15,6 +16,7 @@ import type { LinkChange, LinkRequest, NestedStep, PlannedRow, SaveStep, WritePl
 @Injectable()
 export class WritePlanner {
   constructor(
+    private readonly graph: ResourceGraph,
     private readonly definitions: Definitions,
     private readonly rules: Rules,
     private readonly links: LinkPlanner,
@@ -50,6 +52,7 @@ export class WritePlanner {
     await this.definitions.notify(context, 'onPrepareWrite', entity);
     for (const request of requests) {
       const change = await this.links.plan(context, entity, request);
+      context.progress = { links };
       // Even an empty list replaces the members that a new entity starts with.
       if (change ?? (!context.stored && request.relation.toMany))
         links.push(change ?? { ...request, targets: [], added: [], removed: [] });
@@ -92,8 +95,32 @@ export class WritePlanner {
       if (change) links.push(change);
     }
     for (const change of links) await this.authorizer.checkLink(context, change);
-    if (links.length > 0)
-      await this.plan({ context, entity: context.stored?.values ?? {}, values: new Map(), links });
+    if (links.length === 0) return;
+    const row = { context, entity: context.stored?.values ?? {}, values: new Map(), links };
+    await this.plan(row);
+    for (const link of links) await this.judgeOtherEnd(row, link);
+  }
+
+  /** What the operations at the other end of a link would have demanded, had they run. */
+  private async judgeOtherEnd(row: PlannedRow, link: LinkChange): Promise<void> {
+    const {
+      relation: { name: cause, owns, pivot },
+      target,
+      removed,
+    } = link;
+    const added = link.added.map(({ id }) => id);
+    if (!owns)
+      await this.authorizer.demand(row.context, {
+        resource: target,
+        name: 'afterUpdate',
+        ids: [...added, ...removed],
+        cause,
+      });
+    const resource = pivot && this.graph.of(pivot.model);
+    if (!resource || !this.rules.governs(resource)) return;
+    if (added.length > 0)
+      await this.authorizer.demand(row.context, { resource, name: 'create', ids: added, pivot, cause });
+    if (!owns) await this.pivots.unlinking(row, link);
   }
 
   /** What the constructor makes of a value replaces that value. */

@@ -64,7 +64,7 @@ export function topLevel(
 const listed = (uris: readonly string[]) => (uris.length > 0 ? [...new Set(uris)] : undefined);
 /** For an answer that is parsed again, changed and written anew. */
 export function spendOnParsing(budget: Budget, pieces: readonly string[]): void {
-  for (const piece of pieces) budget.spend(2 * (piece.length * WEIGHT.character + weightOfJson(piece)));
+  for (const piece of pieces) budget.spend(3 * piece.length * WEIGHT.character + 2 * weightOfJson(piece));
 }
 
 const asHal = (body: Buffer) =>

@@ -22,6 +22,7 @@ import {
   Written,
 } from '../../planning/write/write-plan.js';
 import { WritePlanner } from '../../planning/write/write.planner.js';
+import { weightOfEntity } from '../../request/budget.js';
 import { Changes } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
@@ -104,7 +105,19 @@ export class Writer {
       await this.planner.judge(context);
     }
     const result = await service();
-    if (!(result instanceof Accepted)) await this.checkResult(context, result ?? id);
+    if (result instanceof Accepted) return result;
+    await this.checkResult(context, result ?? id);
+    const written =
+      operation === 'create' ? idOfTarget(subject.model.key, result ?? id) : operation !== 'delete' && id;
+    if (
+      written &&
+      context.isOffered &&
+      this.rules.governs(subject) &&
+      this.repositories.hasStorage(subject.model)
+    )
+      await this.allOrNothing(context, (progress) =>
+        Promise.resolve(this.expectVisible(progress, context, subject, [written])),
+      );
     return result;
   }
 
@@ -112,7 +125,7 @@ export class Writer {
   async checkResult(context: Context, result: unknown): Promise<void> {
     const { stored, subject } = context;
     const entity = stored && this.repositories.hasStorage(subject.model) ? stored.id : result;
-    if (context.demands?.length)
+    if (context.demands?.length && (entity !== undefined || !context.isDelegated))
       await this.allOrNothing(context, () => this.authorizer.checkResults([{ context, entity }]));
   }
 
@@ -131,7 +144,10 @@ export class Writer {
 
   private async load(contexts: readonly Context[]): Promise<PlannedRow<LinkRequest>[]> {
     const rows = [];
-    for (const context of contexts) rows.push(await this.planner.load(context));
+    for (const context of contexts) {
+      if (!context.stored) context.budget.spend(weightOfEntity(context.subtype.model.properties.size, true));
+      rows.push(await this.planner.load(context));
+    }
     return rows;
   }
 
@@ -147,6 +163,11 @@ export class Writer {
       await this.hooks.beforeStoring(row.context, row.entity);
       planned.push(await this.replanned({ row, plan, previews }));
     }
+    // An outside service has no rollback.
+    await this.authorizer.checkResults(
+      rows.filter(({ context }) => this.repositories.isOutside(context.subtype.model)),
+      true,
+    );
     for (const step of merged(planned.flatMap(({ plan }) => plan.steps))) await this.run(step, progress);
     // The ORM's events have had their say too.
     const after = [];
@@ -161,9 +182,7 @@ export class Writer {
           detail: 'The target that this write drops would be deleted, and would take this resource with it.',
         });
       await this.hooks.afterStoring(context, entity);
-      // A pivot row that only moves may get a new key.
-      if (!context.isCaused || !context.stored || context.changes?.fields.length)
-        this.expectVisible(progress, context, context.subtype, [entity]);
+      this.expectVisible(progress, context, context.subtype, [entity]);
     }
   }
 
@@ -178,6 +197,9 @@ export class Writer {
 
   private async run(step: WriteStep | NestedStep, progress: Progress): Promise<void> {
     if (step.kind === 'nested') return this.runNested(step, progress);
+    // A pivot row that moves may get a new key.
+    if (step.kind === 'link')
+      await this.checkVisible(progress, ({ model }) => model === step.relation.pivot?.model);
     await this.repositories.run(step);
     const { kind, context, resource } = step;
     const rows = 'pairs' in step ? step.pairs.map(([owner]) => owner) : step.entities;
@@ -236,6 +258,21 @@ export class Writer {
     for (const row of rows) ids.add(present(idOfTarget(resource.model.key, row)));
   }
 
+  private async checkVisible(
+    { results, reached }: Progress,
+    isDue: (resource: ResourceType) => boolean,
+  ): Promise<void> {
+    for (const [resource, { context, ids }] of results) {
+      if (!isDue(resource)) continue;
+      results.delete(resource);
+      await this.lookup.assertInReach(
+        context,
+        resource,
+        [...ids].filter((id) => !reached.doomed.has({ model: resource.model, id })),
+      );
+    }
+  }
+
   /** From here on something may have changed, so a failure spoils the transaction even if the caller catches it. */
   private async allOrNothing(context: Context, work: (progress: Progress) => Promise<void>): Promise<void> {
     const progress: Progress = {
@@ -246,13 +283,9 @@ export class Writer {
     try {
       await this.repositories.explaining(context, () => work(progress));
       // The hooks are asked again, since what they allow may follow from what has been written.
+      if (progress.results.size > 0) context.verdicts = undefined;
       for (const result of progress.results.values()) result.context.verdicts = undefined;
-      for (const [resource, result] of progress.results) {
-        const ids = [...result.ids].filter(
-          (id) => !progress.reached.doomed.has({ model: resource.model, id }),
-        );
-        await this.lookup.assertInReach(result.context, resource, ids);
-      }
+      await this.checkVisible(progress, () => true);
     } catch (error) {
       context.openTransaction?.doom(error);
       throw error;

@@ -14,6 +14,7 @@ import type { OrmSource } from '../../graph/mikro-orm/read-models.js';
 import { type Model, rootOf } from '../../graph/model.js';
 import type { ReadPlan } from '../../planning/read/read-plan.js';
 import type { WriteStep } from '../../planning/write/write-plan.js';
+import { Budget } from '../../request/budget.js';
 import { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
 import type { Caller, Participant } from '../../request/transaction.js';
@@ -93,7 +94,13 @@ export class OrmDatabase implements Database {
   }
 
   async statements(context: Context): Promise<Statements> {
-    const session = await this.session(context);
+    // What this table holds was within the limits when it was stored.
+    const { em, connection, caller } = await this.session(context);
+    const session = this.sessionOn(em, connection, {
+      request: caller.request,
+      cancellation: caller.cancellation,
+      budget: new Budget(),
+    });
     return (text, values) => session.rows({ text, values });
   }
 
@@ -137,7 +144,7 @@ export class OrmDatabase implements Database {
       run: (work) =>
         TransactionContext.getEntityManager(em.name) === em ? work() : TransactionContext.create(em, work),
       flush: () => session.em.flush(),
-      forget: () => session.clear(),
+      forget: (isHeld) => session.clear(isHeld),
       async savepoint() {
         await run('savepoint jsonapi');
         return async () => {

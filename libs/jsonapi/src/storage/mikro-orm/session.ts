@@ -67,8 +67,9 @@ export class Session {
     return loadedOf(this.em, this.mapping.metaOf(model)).get(`[exact]${id}`);
   }
 
-  clear(): void {
-    this.spend(-this.spent);
+  clear(isHeld = false): void {
+    if (!isHeld) this.spend(-this.spent);
+    this.spent = 0;
     this.em.clear();
     this.known.clear();
     this.unlocked.clear();

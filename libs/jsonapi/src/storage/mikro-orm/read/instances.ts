@@ -21,7 +21,8 @@ import { hasInstant, isInexact, leavesOf, rememberId } from '../../../graph/mikr
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Model } from '../../../graph/model.js';
 import { withDigits, withDigitsOf } from '../../../graph/values/json-digits.js';
-import { WEIGHT, weightOfEmbeddables } from '../../../request/budget.js';
+import type { ReadPlan } from '../../../planning/read/read-plan.js';
+import { weightOfEmbeddables, weightOfEntity } from '../../../request/budget.js';
 import type { Identity } from '../../repository.js';
 import type { Session } from '../session.js';
 import { valueDecoder } from './decoders.js';
@@ -104,11 +105,11 @@ function restoreDigits({ props }: EntityMetadata, holder: unknown, cells: unknow
   }
 }
 
-function weightOf({ props }: EntityMetadata, raw: Record<string, unknown>, isManaged: boolean): number {
-  let weight = WEIGHT.entity + props.length * WEIGHT.property + (isManaged ? WEIGHT.write : 0);
+function weightOf({ props }: EntityMetadata, raw: Record<string, unknown>, use: ReadPlan['use']): number {
+  let weight = weightOfEntity(props.length, use === 'update' || use === 'delete');
   for (const { object, targetMeta, fieldNames } of props)
     if (object && targetMeta)
-      weight += weightOfEmbeddables(raw[fieldNames[0] ?? ''], targetMeta.props.length, isManaged);
+      weight += weightOfEmbeddables(raw[fieldNames[0] ?? ''], targetMeta.props.length, !!use);
   return weight;
 }
 
@@ -138,16 +139,19 @@ export function isObserved({ em, mapping }: Session, model: Model): boolean {
 /** Makes entities as `em.find` does. What a write loads belongs to its transaction, and what a read loads is detached. */
 export class Instances {
   private em: EntityManager | undefined;
+  private readonly isManaged: boolean;
   private readonly made: object[] = [];
 
   constructor(
     private readonly session: Session,
-    private readonly isManaged: boolean,
-  ) {}
+    private readonly use: ReadPlan['use'],
+  ) {
+    this.isManaged = !!use;
+  }
 
   readonly hydrate: Hydrate = ({ model, id }, meta, raw) => {
     const em = (this.em ??= this.isManaged ? this.session.em : this.fork());
-    this.session.spend(weightOf(meta, raw, this.isManaged));
+    this.session.spend(weightOf(meta, raw, this.use));
     const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
     dropUnwritable(meta, data);
     if (this.isManaged) roundLinks(meta, data, em.getPlatform());

@@ -55,7 +55,7 @@ async function readRows(session: Session, plan: ReadPlan, written: Model | undef
     ? await readLocked(session, plan, select)
     : [await session.rows(select.sql)];
   spendOn(session, records);
-  const instances = new Instances(session, !!plan.use);
+  const instances = new Instances(session, plan.use);
   const rows = records.map((cells) => projection.read(cells, instances.hydrate));
   for (const { id, values } of locked ? rows : [])
     if (!locked?.has(id)) session.unlocked.set(values, undefined);
@@ -77,7 +77,7 @@ async function findLinked(session: Session, plan: ReadPlan, parents: Parents): P
   });
   const { projection, numberAt, totalAt } = select;
   const parentOf = idDecoder(relation.model, select.parentAt);
-  const instances = new Instances(session, !!plan.use);
+  const instances = new Instances(session, plan.use);
 
   const noTotal = plan.limit === undefined || plan.total === 'none' ? undefined : 0;
   const members = new Map(parents.ids.map((id) => [id, { rows: [] as Row[], total: noTotal }]));

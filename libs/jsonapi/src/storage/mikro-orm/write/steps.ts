@@ -6,6 +6,7 @@ import {
   loadedOf,
   snapshotOf,
   takeOverStatements,
+  vacate,
   writeBasesFirst,
 } from '../../../graph/mikro-orm/internals.js';
 import { hasInstant, isInexact } from '../../../graph/mikro-orm/keys.js';
@@ -209,7 +210,11 @@ export class StepRunner {
     );
     if (![...new Set(later.map(({ meta }) => meta))].some(pointsAtThem)) await this.deleteWaiting();
     for (const { model, id } of rows) this.session.keepExactly({ model, id: present(id) }, undefined);
-    for (const { entity } of changes) known.delete(entity);
+    // For each entity that it deletes, MikroORM looks through all loaded ones that could link to it.
+    for (const { entity } of changes) {
+      known.delete(entity);
+      vacate(em, entity);
+    }
   }
 
   private async deleteWaiting(): Promise<void> {
