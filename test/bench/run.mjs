@@ -6,8 +6,9 @@ import { compare } from './compare.mjs';
 import { growth } from './growth.mjs';
 import { memory } from './memory.mjs';
 import { rules } from './rules.mjs';
+import { scaling } from './scaling.mjs';
 
-const BENCHMARKS = { compare, rules, growth, memory };
+const BENCHMARKS = { compare, rules, growth, memory, scaling };
 const USAGE = `Usage: npm run bench -- [${Object.keys(BENCHMARKS).join('] [')}] [--chinook FILE] [--seconds 5] [--rounds 3]`;
 
 function readOptions() {
