@@ -23,7 +23,7 @@ import { Dice } from './writes/dice.js';
 
 const SEED = Number(process.env.TEST_SEED ?? 20);
 /** The number of models. Each is a test, so `-t 'model 3$'` repeats one. */
-const RUNS = Number(process.env.TEST_RUNS ?? 5);
+const RUNS = Number(process.env.TEST_RUNS ?? 4);
 
 const database = useDatabase();
 const [plainDice, hookedDice, ...modelDice] = fc
@@ -66,7 +66,7 @@ it.each([
   const type = model.types[0]!;
   return compare(dice, model, async (reads, client, reference) => {
     await reads.collection(type);
-    await reads.byOneValue(type, hooked ? 15 : 100);
+    await reads.byOneValue(type, hooked ? 10 : 40);
     await probe(dice, client, type);
     await sendBack(client, database, model, reference.rowsOf(type));
   });

@@ -27,7 +27,8 @@ const TEXTS = ['', 'a', 'A', ' a ', `it's "b", {c}`, '50%_\\', 'what? $1', 'null
 const INTEGERS = ['0', '-1', '2', '10', '2147483647', '-2147483648'];
 const BIGINTS = ['0', '9', '10', '9007199254740992', '9007199254740993', '-9223372036854775808'];
 const DAYS = ['2024-02-29', '1999-12-31', '0001-01-01', '0099-06-01', '9999-12-31'];
-const CLOCKS = ['2021-06-01 06:30:00', '2018-11-04 00:30:00.5', '1969-12-31 23:59:59.999999'];
+// Each exists in the zone of the tests. A cursor cannot hold a local time that daylight saving skips.
+const CLOCKS = ['2021-06-01 06:30:00', '2018-11-04 01:30:00.5', '1969-12-31 23:59:59.999999'];
 const INSTANTS = [...CLOCKS.map((one) => `${one}Z`), '2021-06-01 06:30:00.000001Z', '1900-01-01 00:00:00Z'];
 const JSONS = ['{"b": 1, "a": [null, {}]}', '[]', '[1, "2"]', '"text"', '"12"', '"{}"', '0', '1.50', 'false'];
 const LONG_JSONS = ['{"id": 9007199254740993}', '[0.12345678901234567890123]', '12345678901234567890'];
@@ -73,15 +74,18 @@ const TEXT = {
   numberEnum: column({ enum: true, items: [0, 2, 10], type: 'number' }, ['0', '2', '10']),
 };
 
+/** A `Date` of 1900 reaches PostgreSQL with a local offset that has lost its seconds. */
+const asText = { operand: String };
+
 const TIMES = {
   date: column('date', [...DAYS, 'infinity']),
   time: column({ type: 'time', length: 6 }, ['00:00:00', '09:30:00.5', '23:59:59.999999', '24:00:00']),
   zonedTime: column(over('string', 'timetz'), ['09:30:00+05:30', '04:00:00-03:30']),
-  instant: column({ type: 'datetime', length: 6 }, INSTANTS),
+  instant: column({ type: 'datetime', length: 6 }, INSTANTS, asText),
   endlessInstant: column('datetime', ['infinity', '-infinity', '2021-06-01 06:30:00Z'], {
     needsNoLinks: true,
   }),
-  instantInSeconds: column({ type: 'datetime', length: 0 }, INSTANTS),
+  instantInSeconds: column({ type: 'datetime', length: 0 }, INSTANTS, asText),
   clock: column(over('datetime', 'timestamp'), CLOCKS),
   interval: column('interval', INTERVALS, { difference: 'intervals' }),
 };
@@ -101,9 +105,7 @@ const DOMAINS = {
   bigintDomain: column(over('bigint', 'large'), BIGINTS),
   decimalDomain: column(over('decimal', 'price'), ['0.1', '9', '10']),
   textDomain: column(over('string', 'email'), ['a@b', 'A@b', '@'], { isText }),
-  instantDomain: column({ ...over('datetime', 'moment'), runtimeType: 'Date' }, INSTANTS, {
-    operand: String,
-  }),
+  instantDomain: column({ ...over('datetime', 'moment'), runtimeType: 'Date' }, INSTANTS, asText),
   booleanDomain: column(over('boolean', 'flag'), ['true', 'false']),
   jsonDomain: column(over('json', 'document'), [...JSONS, ...LONG_JSONS], {
     unordered,

@@ -37,10 +37,8 @@ type RowDifference =
   | 'ties'
   /** In `populate`, the order of the target entity wins over the positions of a many-to-many. In the API it loses. */
   | 'positions'
-  /** `populate` matches keys in JavaScript, and loses links by any key that is no plain number or text. */
-  | 'keysInJavaScript'
-  /** `populate` does not apply custom types to the `where` of a many-to-many, as it does to any other. */
-  | 'unconvertedWhere'
+  /** `populate` loses some links, such as those by a key in another case. The API has all that PostgreSQL has. */
+  | 'lostLinks'
   /** Across a relation, MikroORM drops the terms of a filter that have raw SQL as their key. The API keeps them. */
   | 'rawKeys'
   /** `populate` gives some rows that `em.find` of their own type leaves out: see Filters in docs/mikro-orm.md. */

@@ -2,6 +2,7 @@
 import { FIELDS } from './fields.js';
 import { FORMULAS } from './formulas.js';
 import type { Family, Link, Model, Scope, Type } from './models.js';
+import type { End } from './structure.js';
 
 /** Under table per type, MikroORM looks for the columns of a formula in the wrong table. */
 export const isFindableField = (field: string, { inheritance }: Family) =>
@@ -31,6 +32,38 @@ export function findable(link: Link, _index: number, links: readonly Link[]): Li
   };
 }
 
-/** MikroORM cannot flush after it has loaded a row whose `targetKey` leads into a single-table hierarchy. */
-export const isFlushable = ({ links }: Model) =>
-  !links.some(({ targetKey, target }) => targetKey && target.family.inheritance === 'sti');
+/**
+ * MikroORM cannot flush once it has loaded a row with a `targetKey` into a single-table hierarchy, or with a link
+ * to a row whose key is one link to a composite key.
+ */
+export function isFlushable({ links }: Model): boolean {
+  const hasNestedKey = (type: Type) =>
+    links.some(
+      ({ primary, kind, owner, target }) =>
+        primary && kind === '1:1' && owner === type && target.family.key === 'composite',
+    );
+  return !links.some(({ targetKey, target }) =>
+    targetKey ? target.family.inheritance === 'sti' : hasNestedKey(target),
+  );
+}
+
+const PLAIN_KEYS: unknown[] = ['serial', 'bigint', 'uuid', 'text', 'inet', 'domain', 'date'];
+
+/** Whether `populate` gives all the rows that are linked. */
+export function isPopulated({ links }: Model, { link, where, to, toMany }: End): boolean {
+  const { kind, inverse, targetKey, heldAs } = link;
+  const [owner, target] = [link.owner.family, link.target.family];
+  // It matches keys in JavaScript.
+  if (targetKey || heldAs === 'mapToPk' || ![owner, target].every(({ key }) => PLAIN_KEYS.includes(key)))
+    return false;
+  // It applies custom types to the `where` of any relation but a many-to-many.
+  if (kind === 'm:n') return where !== 'converted' && where !== 'either';
+  // It takes the inverse end of a one-to-one for another entity if that is in another schema.
+  if (kind === '1:1' && inverse && owner.hasOwnSchema !== target.hasOwnSchema) return false;
+  // It loses the target of a to-one whose family has a to-one to itself, and a filter or subtypes.
+  const { family } = to;
+  const leadsToItself = links.some(
+    (one) => one.kind !== 'm:n' && one.owner.family === family && one.target.family === family,
+  );
+  return toMany || !leadsToItself || !(family.filter ?? family.inheritance);
+}
