@@ -33,7 +33,8 @@ describe('with every hook overridden', () => {
   describe('the order', () => {
     const PLAN = ['onApplyIncludes', 'onApplySparseFieldSet', 'onApplyFilter'];
     const COLLECTION = ['onApplySort', 'onApplyPagination'];
-    const RENDER = ['onSerialize', ...Array(3).fill('getRelationshipMeta'), 'getLinks', 'getMeta'];
+    const EACH = ['onSerialize', ...Array(3).fill('getRelationshipMeta'), 'getLinks', 'getMeta'];
+    const RENDER = ['onPrepareSerialize', ...EACH];
     const LOAD = ['onApplyFilter', 'onApplySparseFieldSet'];
     const STORE = ['onWriting', 'onWritten', 'onApplyFilter'];
     const links = (hook) => [...LOAD, 'onPrepareWrite', hook, ...STORE, 'onWriteSucceeded'];
@@ -42,7 +43,7 @@ describe('with every hook overridden', () => {
     const ANSWER = [...PLAN, ...RENDER, 'onWriteSucceeded'];
 
     it.each([
-      ['getAll', () => app.get('/books?page[size]=2'), [...PLAN, ...COLLECTION, ...RENDER, ...RENDER]],
+      ['getAll', () => app.get('/books?page[size]=2'), [...PLAN, ...COLLECTION, ...RENDER, ...EACH]],
       [
         'getAll with a filter',
         () => app.get('/books?filter[id]=1'),
@@ -60,7 +61,7 @@ describe('with every hook overridden', () => {
       [
         'update',
         () => app.patch('/books/1', { ...retitled(1), relationships }),
-        [...LOAD, 'onSerialize', ...SET, ...STORE, ...ANSWER],
+        [...LOAD, 'onPrepareSerialize', 'onSerialize', ...SET, ...STORE, ...ANSWER],
       ],
       [
         'delete',
@@ -89,7 +90,8 @@ describe('with every hook overridden', () => {
       ],
     ])('of %s', async (_name, send, expected) => {
       expect((await send()).status).toBeLessThan(300);
-      expect(ofBook()).toEqual(expected);
+      expect(ofBook().filter((hook) => hook !== 'onAuthorize')).toEqual(expected);
+      expect(ofBook().filter((hook) => /^onAuthorize|^onPrepare/.test(hook))[0]).toBe('onAuthorize');
     });
 
     it('puts the children between the flush of the parent and its onWritten, the dropped ones first', async () => {
@@ -99,7 +101,7 @@ describe('with every hook overridden', () => {
       const child = ['onPrepareWrite', 'onSetToOneRelationship', 'onWriting', 'onWritten'].map(
         (hook) => `Book.${hook}`,
       );
-      expect(calls.filter((call) => !call.includes('onApply'))).toEqual([
+      expect(calls.filter((call) => !/onApply|onAuthorize/.test(call))).toEqual([
         ...['Author.onPrepareWrite', 'Author.onSetToManyRelationship', 'Author.onWriting'],
         ...[...child, ...child, 'Author.onWritten'],
         ...['Book.onWriteSucceeded', 'Book.onWriteSucceeded', 'Author.onWriteSucceeded'],
@@ -123,7 +125,7 @@ describe('with every hook overridden', () => {
       await app.delete('/books/9').expect(404);
       await app.post('/books', newBook({ relationships: { tags: toMany('tags', 1, 9) } })).expect(404);
       await app.post('/authors/1/relationships/books', [ref('books', 4), ref('books', 9)]).expect(404);
-      expect(calls.filter((call) => !call.includes('onApply'))).toEqual([]);
+      expect(calls.filter((call) => !/onApply|onAuthorize/.test(call))).toEqual([]);
     });
 
     it('has no link hook for a link that stays as it is', async () => {

@@ -155,6 +155,10 @@ export function rootOf(model: Model): Model {
   return model.base ? rootOf(model.base) : model;
 }
 
+/** Whatever holds its links: a table between the two, or a list at one end. */
+export const isManyToMany = ({ toMany, inverse, heldBy }: Relation): boolean =>
+  toMany && (inverse ? inverse.toMany : heldBy !== 'target');
+
 /** Whether every row of `model` is also a row of `base`. */
 export function isKindOf(model: Model, base: Model): boolean {
   return model === base || (model.base !== undefined && isKindOf(model.base, base));

@@ -38,7 +38,7 @@ export interface JsonApiContext<User = unknown> {
   /** In an update or a delete: a copy of the row's own values from before the write. */
   readonly previous?: object;
   /** In a write: the fields that really change, by property. The to-manys are there from the hooks for links on. */
-  readonly diff?: Diff;
+  readonly diff?: object;
   /** In a write: the client's body. In an atomic request it is the operation in hand. */
   readonly document: JsonApiDocument | undefined;
   /** In a write: the top-level `meta` of the client's body, also that of an atomic request. */

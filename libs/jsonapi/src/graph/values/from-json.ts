@@ -7,7 +7,6 @@ import {
   writeMember,
 } from '../../../../protocol/src/index.js';
 import { quoted } from '../../support/suggest.js';
-import { withDoubles } from './json-digits.js';
 import { numberFromText, readBigint, readDecimal, readFloat, readInteger } from './numbers.js';
 import { durationInSeconds, parseDate, parseTime, parseTimestamp, preciseIso, rangeInUtc } from './time.js';
 import { type ArrayValueType, type ObjectValueType, ValueError, type ValueType } from './value-type.js';
@@ -26,30 +25,16 @@ function text(json: unknown, length?: number): string {
   return json;
 }
 
-/** Gives the numbers in it that a double would round. */
-function checkJson(json: unknown, inexact: ExactNumber[] = []): ExactNumber[] {
-  if (json instanceof ExactNumber) inexact.push(json);
-  else if (typeof json === 'string') text(json);
-  else if (isList(json)) for (const item of json) checkJson(item, inexact);
+/** Any JSON that PostgreSQL can hold and that code can hold without rounding. */
+export function storableJson(json: unknown): unknown {
+  if (json instanceof ExactNumber) throw new ValueError('holds a number with more digits than can be kept');
+  if (typeof json === 'string') text(json);
+  else if (isList(json)) json.forEach(storableJson);
   else if (isRecord(json)) {
     if (Object.hasOwn(json, '__proto__')) throw new ValueError("holds a member named '__proto__'");
-    for (const name of Object.keys(json)) checkJson(json[text(name)], inexact);
+    for (const name of Object.keys(json)) storableJson(json[text(name)]);
   }
-  return inexact;
-}
-
-/** For code of the host's: any JSON that PostgreSQL can hold and that comes back the same. */
-export function storableJson(json: unknown): unknown {
-  if (checkJson(json).length > 0) throw new ValueError('holds a number with more digits than can be kept');
   return json;
-}
-
-/** PostgreSQL would spell out `1e99999` in full. */
-function exactJson(json: unknown): unknown {
-  const inexact = checkJson(json);
-  if (inexact.some(({ digits }) => [0, Infinity].includes(Math.abs(Number(digits)))))
-    throw new ValueError('holds a number that is out of range');
-  return inexact.length > 0 ? withDoubles(json) : json;
 }
 
 function within<R>(place: string, read: () => R): R {
@@ -99,8 +84,6 @@ function embeddable(declared: ObjectValueType, json: unknown): object {
     if (!sent && (hasDefault || readMember(object, property) !== undefined)) continue;
     const given = sent ? json[name] : null;
     if (given === null && !nullable) throw new ValueError(`needs the member '${name}'`);
-    if (given instanceof ExactNumber && type.kind === 'json')
-      throw new ValueError(`at '${name}' holds a number with more digits than can be kept`);
     writeMember(object, property, given === null ? null : within(`'${name}'`, () => fromJson(type, given)));
   }
   return object;
@@ -145,7 +128,7 @@ export function fromJson(type: ValueType, json: unknown): unknown {
       if (!BASE64.test(text(json)) || text(json).length % 4 !== 0) throw new ValueError('must be base64');
       return Buffer.from(text(json), 'base64');
     case 'json':
-      return exactJson(json);
+      return storableJson(json);
     case 'array':
       return array(type, json);
     case 'object':

@@ -49,11 +49,13 @@ export const withDigitsOf = (original: unknown, copy: unknown): unknown => pairU
 export const hasExactNumber = (json: unknown): boolean =>
   json instanceof ExactNumber || (isHolder(json) && Object.values(json).some(hasExactNumber));
 
-/** What code holds for JSON that has an `ExactNumber` in it. */
+/** JSON as a reader has it who knows only doubles. */
 export function withDoubles(json: unknown): unknown {
-  const rounded = (_name: string, value: unknown) =>
-    value instanceof ExactNumber ? Number(value.digits) : value;
-  return pairUp(JSON.parse(JSON.stringify(json, rounded)), json);
+  return JSON.parse(
+    JSON.stringify(json, (_name, value: unknown) =>
+      value instanceof ExactNumber ? Number(value.digits) : value,
+    ),
+  );
 }
 
 function digitsOf(holder: object, name: string): string | undefined {
@@ -62,7 +64,7 @@ function digitsOf(holder: object, name: string): string | undefined {
   return kept !== undefined && Number(kept) === held ? kept : undefined;
 }
 
-/** The other way round. It gives the value itself if that has no such number. */
+/** A value with an `ExactNumber` wherever digits are kept. It is the value itself if none are. */
 export function withDigits(value: unknown): unknown {
   if (!isAnyKept || !isHolder(value) || ArrayBuffer.isView(value)) return value;
   const own = value instanceof Number ? digitsOf(value, '') : undefined;

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type Aspect, fieldRule, type RuleName } from '../../definitions/permissions.js';
 import { covers } from '../../graph/endpoints.js';
+import { isManyToMany } from '../../graph/model.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import {
   type Field,
@@ -68,7 +69,9 @@ export class PermissionsPlanner {
     const needed: RuleName[] = inverse
       ? [fieldRule('view', inverse.name), fieldRule('change', inverse.name)]
       : [];
-    for (const name of heldBy === 'self' ? needed : [...needed, 'update' as const, 'afterUpdate' as const])
+    for (const name of heldBy === 'self' && !isManyToMany(relation)
+      ? needed
+      : [...needed, 'update' as const, 'afterUpdate' as const])
       if (isNothing(await this.rules.allowed(context, target, name))) return true;
     const pivot = relation.pivot && this.graph.of(relation.pivot.model);
     return (

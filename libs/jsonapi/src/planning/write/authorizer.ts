@@ -3,7 +3,14 @@ import { groupBy, isRecord, present } from '../../../../protocol/src/index.js';
 import { fieldRule, type RuleName } from '../../definitions/permissions.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { idOfTarget } from '../../graph/ids.js';
-import { type Model, modelOf, type PivotEntity, type Relation, rootOf } from '../../graph/model.js';
+import {
+  isManyToMany,
+  type Model,
+  modelOf,
+  type PivotEntity,
+  type Relation,
+  rootOf,
+} from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { isUnchanged } from '../../graph/values/compare.js';
 import { targetsIn } from '../../request/changes.js';
@@ -60,13 +67,13 @@ function refusal({ changes }: Context, { resource, name, cause }: Omit<Demand, '
   return new JsonApiError('read-only-field', { detail, ...(source && { source }) });
 }
 
+/** Whether to change a field is to update the row. A link that only other rows hold is theirs to allow. */
+const isUpdate = (link: Relation | undefined) => !link || link.heldBy !== 'target' || isManyToMany(link);
+
 /** The rules that a row must meet for its end of a link to change. */
-export function rulesOfEnd({ name, heldBy }: Relation): RuleName[] {
-  return [
-    ...(heldBy === 'target' ? [] : ['update' as const]),
-    fieldRule('view', name),
-    fieldRule('change', name),
-  ];
+export function rulesOfEnd(end: Relation): RuleName[] {
+  const { name } = end;
+  return [...(isUpdate(end) ? ['update' as const] : []), fieldRule('view', name), fieldRule('change', name)];
 }
 
 /** A new row must not be the proof of its own right, as a membership would be that makes its author an admin. */
@@ -144,11 +151,8 @@ export class Authorizer {
       }
       return;
     }
-    // Links that other rows hold are those rows' to allow.
-    if (
-      changes.fields.length === 0 ||
-      changes.fields.some((key) => relations.get(key)?.heldBy !== 'target')
-    ) {
+
+    if (changes.fields.length === 0 || changes.fields.some((key) => isUpdate(relations.get(key)))) {
       await require('update');
       await this.demand(context, { resource, name: 'afterUpdate' });
     }
@@ -177,7 +181,7 @@ export class Authorizer {
 
     const names: RuleName[] = relation.inverse
       ? rulesOfEnd(relation.inverse)
-      : relation.heldBy === 'pivot'
+      : isManyToMany(relation)
         ? ['update']
         : [];
     const tests = await this.rules.tests(asker(context), target, (name) => names.includes(name));
@@ -194,7 +198,7 @@ export class Authorizer {
     } as const;
     const rows = tests ? (await this.reader.find(context, plan)).rows : [];
     await this.checkRows(context, target, rows, names, cause);
-    if (relation.heldBy === 'pivot')
+    if (isManyToMany(relation))
       await this.demand(context, { resource: target, name: 'afterUpdate', ids, cause });
   }
 

@@ -10,6 +10,7 @@ import { type Anchor, invalidCursor, rangesAfter } from '../../planning/read/cur
 import {
   allOf,
   type Condition,
+  conjuncts,
   IDENTITIES,
   type ReadPlan,
   type Selection,
@@ -85,11 +86,18 @@ export class Pager {
     const isBackwards = page.kind === 'before';
     const walk = isBackwards ? order.map((key) => ({ ...key, descending: !key.descending })) : order;
 
+    const through = conjuncts(plan.where).flatMap((term) =>
+      term.kind === 'memberOf' && term.relation.joinable ? term.relation : [],
+    )[0];
     const valuesAt = async ({ id, values }: Anchor): Promise<readonly unknown[]> => {
       if (values) return values;
       const where = allOf(withIds([id]), await this.rules.visibility(context, resource));
       const [row] = (
-        await this.reader.find(context, { ...plan, select: IDENTITIES, where, sortValues: true }, among)
+        await this.reader.find(
+          context,
+          { ...plan, select: IDENTITIES, where, through, sortValues: true },
+          among,
+        )
       ).rows;
       if (row?.sortValues) return row.sortValues;
       throw invalidCursor(parameter, 'The resource that this cursor points at is gone. Start again.');

@@ -145,7 +145,9 @@ export class Writer {
   private async load(contexts: readonly Context[]): Promise<PlannedRow<LinkRequest>[]> {
     const rows = [];
     for (const context of contexts) {
-      if (!context.stored) context.budget.spend(weightOfEntity(context.subtype.model.properties.size, true));
+      // A new entity also has its payload, and is read back.
+      if (!context.stored)
+        context.budget.spend(1.5 * weightOfEntity(context.subtype.model.properties.size, true));
       rows.push(await this.planner.load(context));
     }
     return rows;
