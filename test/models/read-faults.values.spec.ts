@@ -42,6 +42,18 @@ describe('a number in JSON that a double would round', () => {
       : app.send(method, '/probes/1', `{"data":{"type":"probes","id":"1","attributes":{${attributes}}}}`);
   const stored = async () => (await app.sql('select probe::text from $schema.probe'))[0].probe as string;
 
+  /** Stores JSON that no body could write, as another program would. */
+  async function store(member: (json: string) => string, json: string) {
+    await send('post', member('7777'));
+    const columns = ['plain', 'list', 'inline_data', 'whole', 'parts'];
+    const set = columns.map((name) =>
+      name === 'list'
+        ? `list = case when list is not null then array['${json}'::jsonb] end`
+        : `${name} = replace(${name}::text, '7777', '${json}')::jsonb`,
+    );
+    await app.sql(`update $schema.probe set ${set.join(', ')}`);
+  }
+
   describe.each<[string, (json: string) => string]>([
     ['a column', (json) => `"plain":${json}`],
     ['an array of JSON', (json) => `"list":[${json}]`],
@@ -51,54 +63,32 @@ describe('a number in JSON that a double would round', () => {
   ])('in %s', (name, member) => {
     const bare = name.includes('embeddable') ? [] : [LONG];
 
-    it.each([`{"a":[${LONG},{"b":-${FINE}}]}`, ...bare])(
-      'is written, read and sent back as %s',
-      async (json) => {
-        expect((await send('post', member(json))).text).toContain(member(json));
-        for (const path of ['/probes', '/probes/1'])
-          expect((await app.get(path)).text).toContain(member(json));
-        expect(await effectOf(send('patch', member(json)))).toEqual(['200']);
-      },
-    );
+    it.each([`{"a":[${LONG},{"b":-${FINE}}]}`, ...bare])('is read and sent back as %s', async (json) => {
+      await store(member, json);
+      for (const path of ['/probes', '/probes/1']) expect((await app.get(path)).text).toContain(member(json));
+      expect(await effectOf(send('patch', member(json)))).toEqual(['200']);
+    });
 
-    it('is changed by its last digit', async () => {
-      await send('post', member(`{"a":${NEXT}}`));
-      for (const digits of [LONG, `${LONG}.1`, `${LONG}.2`]) {
-        expect((await send('patch', member(`{"a":${digits}}`))).text).toContain(digits);
-        expect(await stored()).toContain(digits);
-      }
+    it('is refused as a new value', async () => {
+      await store(member, `{"a":${NEXT}}`);
+      const pointer = `/data/attributes/${/\w+/.exec(member(''))![0]}`;
+      for (const digits of [LONG, FINE, '1e99999'])
+        expect(await problemsOf(send('patch', member(`{"a":${digits}}`)))).toEqual([
+          `422 invalid-value ${pointer}`,
+        ]);
     });
 
     it('is kept when a client sends it back rounded', async () => {
-      await send('post', member(`{"a":${LONG}}`));
+      await store(member, `{"a":${LONG}}`);
       expect(await effectOf(send('patch', member(`{"a":${NEXT}}`)))).toEqual(['200']);
     });
 
     it('is kept when a hook changes its neighbour', async () => {
-      await send('post', member(`{"a":${LONG}}`));
+      await store(member, `{"a":${LONG}}`);
       expect(await problemsOf(send('patch', '"name":"touch"'))).toEqual([]);
       expect(await stored()).toContain('seen');
       expect(await stored()).toContain(LONG);
     });
-  });
-
-  it('is kept in a batch, in the column and in the result', async () => {
-    const operation = `{"op":"add","data":{"type":"probes","attributes":{"plain":[${LONG}]}}}`;
-    const request = app.send('post', '/operations', `{"atomic:operations":[${operation}]}`);
-    const { text } = await request.type('application/vnd.api+json; ext="https://jsonapi.org/ext/atomic"');
-    for (const held of [text, await stored()]) expect(held).toContain(LONG);
-  });
-
-  it('is refused where it is a whole member of an embeddable', async () => {
-    expect(await problemsOf(send('post', `"whole":{"data":${LONG}}`))).toEqual([
-      '422 invalid-value /data/attributes/whole',
-    ]);
-  });
-
-  it('is refused where PostgreSQL would spell it out', async () => {
-    expect(await problemsOf(send('post', '"plain":[1e99999]'))).toEqual([
-      '422 invalid-value /data/attributes/plain',
-    ]);
   });
 });
 

@@ -187,16 +187,23 @@ describe('an app with routes of its own', () => {
 
   it('lists only the query parameters that an endpoint takes', () => {
     const paging = ['size', 'number', 'limit', 'offset', 'after', 'before'].map((key) => `page[${key}]`);
-    expect(namesOf(document, paths['/api/authors'].get)).toEqual(['include', ...paging, 'If-None-Match']);
+    expect(namesOf(document, paths['/api/authors'].get)).toEqual([
+      'include',
+      'withPermissions',
+      ...paging,
+      'If-None-Match',
+    ]);
     expect(namesOf(document, paths['/api/books/{id}'].get)).toEqual([
       'id',
       'include',
       'fields',
+      'withPermissions',
       'If-None-Match',
     ]);
     expect(namesOf(document, paths['/api/books/{id}'].delete)).toEqual(['id', 'If-Match']);
     expect(namesOf(document, paths['/api/books/bestsellers'].get)).toEqual([
       'sort',
+      'withPermissions',
       ...paging,
       'If-None-Match',
       'year',
@@ -208,6 +215,7 @@ describe('an app with routes of its own', () => {
       filter: "equals(id,'1')",
       sort: 'id',
       include: 'tags',
+      withPermissions: 'true',
       'page[after]': '',
       'page[before]': '',
     };
@@ -224,7 +232,7 @@ describe('an app with routes of its own', () => {
     const answerOf = (operation) => operation.responses[200].content[JSON_API].schema;
     const bestsellers = paths['/api/books/bestsellers'].get;
     expect(bestsellers).toMatchObject({ summary: 'List the books that sell best', tags: ['books'] });
-    expect(bestsellers.parameters[1]).toMatchObject({ name: 'page[size]', schema: { maximum: 3 } });
+    expect(bestsellers.parameters[2]).toMatchObject({ name: 'page[size]', schema: { maximum: 3 } });
     expect(answerOf(bestsellers).$ref).toMatch(/BookCollectionDocument$/);
     expect(answerOf(paths['/api/books/{id}/author'].get).$ref).toMatch(/AuthorDocument$/);
     expect(paths['/api/books/{id}/publish'].post.responses[200]).toBeUndefined();

@@ -1,5 +1,6 @@
 import { createClient, filters, type Queryable, type Resource } from 'jsonapi-for-nest/client';
 import type { Store } from '../client/store.js';
+import type { Tracker } from '../client/tracker.js';
 
 type Same<A, B> = [A] extends [B] ? ([B] extends [A] ? (0 extends 1 & A ? false : true) : false) : false;
 declare function is<Expected>(): <Actual>(
@@ -132,6 +133,27 @@ export async function subtypes() {
   await zoo.create('dogs', {});
 }
 
+export async function permissions() {
+  const tracker = createClient<Tracker>({ baseUrl: '/api' });
+  const { data: card } = await tracker.get('cards', '1', { include: ['board'], withPermissions: true });
+  is<string | undefined>()(card.title);
+  // @ts-expect-error a rule may hide the link
+  card.board.name.trim();
+  is<boolean | undefined>()(tracker.permissionsOf(card)?.delete);
+  is<'title' | 'owner' | 'cost' | 'board' | undefined>()(tracker.permissionsOf(card)?.readOnly[0]);
+  await tracker.list('cards', { filter: (where) => where.equals('board.name', 'Plans'), sort: ['cost'] });
+
+  const board = { type: 'boards', id: '1' } as const;
+  await tracker.create('cards', { attributes: { title: 'New', owner: 1 }, relationships: { board } });
+  // @ts-expect-error a field that an answer may lack is still required
+  await tracker.create('cards', { attributes: { owner: 1 }, relationships: { board } });
+  await tracker.update('cards', '1', { attributes: { title: 'Done' } });
+  // @ts-expect-error the owner is fixed
+  await tracker.update('cards', '1', { attributes: { owner: 2 } });
+  // @ts-expect-error the board is fixed
+  await tracker.update('cards', '1', { relationships: { board } });
+}
+
 export async function withNoSchema() {
   const other = createClient({ baseUrl: '/api' });
   const { data } = await other.list('things', {
@@ -141,6 +163,7 @@ export async function withNoSchema() {
     filter: (where) => where.equals('a.c', 1),
   });
   is<unknown>()(data[0]?.anything);
+  is<string | undefined>()(other.permissionsOf(data[0]!)?.readOnly[0]);
   await other.create('things', { attributes: { c: 1 }, relationships: { a: { type: 'as', id: '1' } } });
   await other.related('things', '1', 'a', { page: { size: 2 } });
   await other.relationship('things', '1', 'a').add([{ type: 'as', id: '1' }]);

@@ -2,12 +2,13 @@
 import type { Link as DocumentLink } from '../../protocol/src/index.js';
 import type { Batch, Settled } from './batch.js';
 import type { Answer, CallOptions, RequestOptions, WriteOptions } from './connection.js';
-import type { CollectionOptions, Fieldsets, ShapeOptions } from './query.js';
+import type { CollectionOptions, Fieldsets, PermissionsOptions, ShapeOptions } from './query.js';
 import type {
   CreateInput,
   Identifier,
   LinkageOf,
   LinkInput,
+  Permissions,
   Queryable,
   Related,
   Resource,
@@ -141,8 +142,11 @@ export interface Client<S = AnySchema> {
   /** Sends the operations that `build` adds as one request, all or nothing. `data` is what `build` returns. */
   atomic<const Returned>(
     build: (batch: Batch<S>) => Returned,
-    options?: WriteOptions,
+    options?: WriteOptions & PermissionsOptions,
   ): Promise<AtomicAnswer<Settled<Awaited<Returned>>>>;
+
+  /** What came with a resource that was read `withPermissions`. Nothing for any other, or for a copy of one. */
+  permissionsOf<T extends TypeName<S>>(resource: Identifier<T>): Permissions<S, T> | undefined;
 
   /** Any request. `target` is a link, or a path below the base URL. The document comes back as it was sent. */
   request(method: string, target: NonNullable<DocumentLink> | URL, options?: RequestOptions): Promise<Answer>;

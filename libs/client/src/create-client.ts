@@ -1,4 +1,4 @@
-import { ATOMIC_EXTENSION, type Link, MEDIA_TYPE } from '../../protocol/src/index.js';
+import { ATOMIC_EXTENSION, type Link, MEDIA_TYPE, wrapperOf } from '../../protocol/src/index.js';
 import { OpenBatch } from './batch.js';
 import { linkageOf, type LinkValue, resourceOf } from './bodies.js';
 import type { ActionOptions, Client } from './client.js';
@@ -64,6 +64,7 @@ export function createClient<S extends Schema<S> = AnySchema>(clientOptions: Cli
       const answer = await send('POST', { kind: 'operations' }, { ...options, body }, ATOMIC_MEDIA_TYPE);
       return { ...resultOf(answer), ...batch.settle(returned, answer.document?.['atomic:results']) };
     },
+    permissionsOf: (resource: object) => wrapperOf(resource)?.meta?.permissions,
     request: async (method: string, target: NonNullable<Link> | URL, options: RequestOptions = {}) =>
       connection.request(method, urlOf(base, target), options),
   } satisfies Record<keyof Client, unknown>;

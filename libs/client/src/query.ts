@@ -53,8 +53,13 @@ type Scopes<S, T, Paths> =
 
 type Parameter = string | number | boolean;
 
+export interface PermissionsOptions {
+  /** Asks what the caller may do with each resource of the answer. `permissionsOf` reads that. */
+  readonly withPermissions?: boolean;
+}
+
 /** What an answer shows. The type of the result follows `include` and `fields`. */
-export interface ShapeOptions<S, T, Paths, Fields> {
+export interface ShapeOptions<S, T, Paths, Fields> extends PermissionsOptions {
   readonly include?: readonly Paths[];
   readonly fields?: Fields & Record<Exclude<keyof Fields, keyof S>, never>;
   /** By the path of an included to-many. */
@@ -88,6 +93,7 @@ export function parametersOf(query: AnyQuery): [name: string, value: string][] {
   for (const [path, options] of Object.entries(included))
     if (options) printCollection(printer, options, path);
   for (const [type, names] of Object.entries(fields)) if (names) printer.list(`fields[${type}]`, names);
+  if (query.withPermissions) printer.list('withPermissions', ['true']);
   for (const [name, values] of Object.entries(parameters)) printer.repeat(name, itemsOf(values).map(String));
   return printer.parameters;
 }

@@ -1,6 +1,15 @@
 // The types of what a client reads and writes, as they follow from a schema.
 import type { Meta } from '../../protocol/src/index.js';
-import type { Attributes, IsUntyped, Relationships, RequiredName, Targets, WriteOnly } from './schema.js';
+import type {
+  Attributes,
+  FieldName,
+  FixedName,
+  IsUntyped,
+  Relationships,
+  RequiredName,
+  Targets,
+  WriteOnly,
+} from './schema.js';
 
 type Flat<T> = { [K in keyof T]: T[K] };
 
@@ -62,6 +71,14 @@ export type Resource<S, T, Paths = never, Fields = object> =
         >
       : never;
 
+/** What the caller may do with a resource, as far as the server's rules tell. A hook may still refuse. */
+export interface Permissions<S, T> {
+  readonly update: boolean;
+  readonly delete: boolean;
+  /** The fields that it shows and that cannot be changed, whatever `update` says. */
+  readonly readOnly: readonly FieldName<S, T>[];
+}
+
 type Nested<S, R> = {
   [K in keyof R]: NonNullable<R[K]> extends readonly unknown[]
     ? Queryable<S, Targets<R[K]>>[]
@@ -94,6 +111,8 @@ type Writable<O> = {
   ]: O[K];
 };
 
+type Without<O, Names> = { [K in keyof O as Exclude<K, Names>]: O[K] };
+
 /** A member that holds these fields. It may be left out unless one of them is required. */
 type Member<Name extends string, O, Needed> = [keyof O] extends [never]
   ? { readonly [K in Name]?: Record<string, never> }
@@ -110,12 +129,12 @@ export interface UntypedInput {
   readonly meta?: Meta;
 }
 
-type Input<S, T, Needed> = { readonly meta?: Meta } & Member<
+type Input<S, T, Needed, Fixed = never> = { readonly meta?: Meta } & Member<
   'attributes',
-  Writable<Attributes<S, T>> & WriteOnly<S, T>,
+  Without<Writable<Attributes<S, T>> & WriteOnly<S, T>, Fixed>,
   Needed
 > &
-  Member<'relationships', LinkInputs<Writable<Relationships<S, T>>>, Needed>;
+  Member<'relationships', LinkInputs<Without<Writable<Relationships<S, T>>, Fixed>>, Needed>;
 
 export type CreateInput<S, T> =
   IsUntyped<S> extends true
@@ -124,4 +143,5 @@ export type CreateInput<S, T> =
         ('id' extends RequiredName<S, T> ? { readonly id: string } : { readonly id?: string });
 
 /** Only the fields that are given are sent. */
-export type UpdateInput<S, T> = IsUntyped<S> extends true ? Omit<UntypedInput, 'id'> : Input<S, T, never>;
+export type UpdateInput<S, T> =
+  IsUntyped<S> extends true ? Omit<UntypedInput, 'id'> : Input<S, T, never, FixedName<S, T>>;

@@ -28,6 +28,8 @@ export interface ResourceSchema {
   writeOnly?: object;
   /** The fields that a create must send, and `'id'` where the client must choose the id. */
   required?: string;
+  /** The fields that a create may send and an update may not. */
+  fixed?: string;
 }
 
 /** The resource types of an API, by name: `createClient<Store>()` takes any `Store` that fits `Schema<Store>`. */
@@ -48,6 +50,7 @@ type Part<S, T, Name extends keyof ResourceSchema> = T extends keyof S
 export type Attributes<S, T> = Part<S, T, 'attributes'>;
 export type WriteOnly<S, T> = Part<S, T, 'writeOnly'>;
 export type RequiredName<S, T> = Extract<Part<S, T, 'required'>, string>;
+export type FixedName<S, T> = Extract<Part<S, T, 'fixed'>, string>;
 export type Relationships<S, T> =
   IsUntyped<S> extends true ? Record<string, string | string[] | null> : Part<S, T, 'relationships'>;
 

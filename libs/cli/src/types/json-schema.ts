@@ -14,6 +14,7 @@ export interface JsonSchema {
   readonly readOnly?: boolean;
   readonly description?: string;
   readonly 'x-jsonapi-path'?: string;
+  readonly 'x-jsonapi-ruled'?: boolean;
 }
 
 export type Schemas = Readonly<Record<string, JsonSchema>>;

@@ -10,7 +10,8 @@ import {
   valuesOf,
 } from './json-schema.js';
 
-type Section = 'attributes' | 'relationships';
+const SECTIONS = ['attributes', 'relationships'] as const;
+type Section = (typeof SECTIONS)[number];
 
 /** One type as it is shown, and as it is sent by each kind of write. */
 export interface DescribedResource {
@@ -18,6 +19,7 @@ export interface DescribedResource {
   readonly path: string;
   readonly shown: JsonSchema;
   readonly created: JsonSchema | undefined;
+  readonly updated: JsonSchema | undefined;
   readonly sent: readonly JsonSchema[];
 }
 
@@ -31,20 +33,29 @@ export function resourcesIn(schemas: Schemas): DescribedResource[] {
         one.properties?.type?.const === type && writing.test(name) ? [one] : [],
       );
     const sent = sentBy(/(Create|Update|Replace)\d*$/);
-    return [{ type, path, shown, created: sentBy(/Create\d*$/)[0], sent }];
+    return [{ type, path, shown, created: sentBy(/Create\d*$/)[0], updated: sentBy(/Update\d*$/)[0], sent }];
   });
 }
 
 const block = (name: string, lines: readonly string[]) =>
   lines.length > 0 ? [`${name}: {`, ...lines.map(indent), '};'] : [];
 
-const member = (name: string, { description }: JsonSchema, type: string, isReadOnly = false) => [
+const names = (name: string, list: readonly string[]) =>
+  list.length > 0 ? [`${name}: ${list.map(quoted).join(' | ')};`] : [];
+
+const member = (
+  name: string,
+  { description }: JsonSchema,
+  type: string,
+  { isReadOnly = false, isOptional = false } = {},
+) => [
   ...docComment(description),
-  `${isReadOnly ? 'readonly ' : ''}${memberName(name)}: ${type};`,
+  `${isReadOnly ? 'readonly ' : ''}${memberName(name)}${isOptional ? '?' : ''}: ${type};`,
 ];
 
 function printResource(schemas: Schemas, resource: DescribedResource, known: readonly string[]): string[] {
-  const { shown, created, sent } = resource;
+  const { shown, created, updated, sent } = resource;
+  const isOptional = shown['x-jsonapi-ruled'];
   const sectionOf = (object: JsonSchema | undefined, name: Section) =>
     resolved(schemas, object?.properties?.[name]);
   const fieldsOf = (objects: readonly JsonSchema[], name: Section) =>
@@ -60,25 +71,34 @@ function printResource(schemas: Schemas, resource: DescribedResource, known: rea
     const targets = known.filter((type) => named.includes(type)).map(quoted);
     if (targets.length === 0) return [];
     if (alternatives.some(({ type }) => type === 'null')) targets.push('null');
-    return member(name, schema, data.items ? listOf(targets) : targets.join(' | '), schema.readOnly);
+    return member(name, schema, data.items ? listOf(targets) : targets.join(' | '), {
+      isReadOnly: schema.readOnly,
+      isOptional,
+    });
   });
   const required = [
     ...(created?.required?.includes('id') ? ['id'] : []),
     ...(sectionOf(created, 'attributes').required ?? []),
     ...(sectionOf(created, 'relationships').required ?? []),
   ];
+  const namesIn = (object: JsonSchema | undefined) =>
+    SECTIONS.flatMap((name) => Object.keys(sectionOf(object, name).properties ?? {}));
+  const fixed = updated ? namesIn(created).filter((name) => !namesIn(updated).includes(name)) : [];
 
   const lines = [
     ...block(
       'attributes',
-      [...readable].flatMap(([name, one]) => member(name, one, typeOf(one), !writable.has(name))),
+      [...readable].flatMap(([name, one]) =>
+        member(name, one, typeOf(one), { isReadOnly: !writable.has(name), isOptional }),
+      ),
     ),
     ...block('relationships', relationships),
     ...block(
       'writeOnly',
       [...writable].flatMap(([name, one]) => (readable.has(name) ? [] : member(name, one, typeOf(one)))),
     ),
-    ...(required.length > 0 ? [`required: ${required.map(quoted).join(' | ')};`] : []),
+    ...names('required', required),
+    ...names('fixed', fixed),
   ];
   return block(memberName(resource.type), lines.length > 0 ? lines : ['attributes: object;']);
 }

@@ -11,7 +11,14 @@ import type { Json } from './components.js';
 import type { Description } from './description.js';
 import { annotations } from './field-facts.js';
 import { arrayOf, choice, constant, objectOf, orNull } from './json-schema.js';
+import { resourceMeta } from './permissions.js';
 import { attributeSchema, idSchema } from './value-schemas.js';
+
+/** For a type with `onAuthorize`. Which fields its rules name is known only during a request. */
+const RULED = {
+  description: 'A field is absent where a rule hides it from the caller.',
+  'x-jsonapi-ruled': true,
+};
 
 /** The types that a resource reached as `base` can have. An abstract one shows the rows that no subtype does. */
 function shownFamily(base: ResourceType): ResourceType[] {
@@ -84,6 +91,7 @@ export function resourceSchema(description: Description, resource: ResourceType)
 
   return description.schema(resource, 'Resource', () => ({
     'x-jsonapi-path': resource.path,
+    ...(description.definitions.has(resource, 'onAuthorize') && RULED),
     ...objectOf(
       {
         type: constant(resource.type),
@@ -91,7 +99,7 @@ export function resourceSchema(description: Description, resource: ResourceType)
         attributes: fields('Attributes', resource.attributes, shownAttribute),
         relationships: fields('Relationships', resource.relationships, shownRelationship),
         links: resourceLinks(description),
-        meta: metaSchema(description),
+        meta: resourceMeta(description, resource),
       },
       ['type', 'id'],
     ),

@@ -8,6 +8,7 @@ import type { Json } from './components.js';
 import type { Description } from './description.js';
 import { anyOf, arrayOf, choice, constant, objectOf, TEXT } from './json-schema.js';
 import { fieldsParameter, headersFor } from './parameters.js';
+import { permissionsParameter } from './permissions.js';
 import { sentLinkage, sentResource } from './request-schemas.js';
 import { BODY_ERRORS, errorResponses, GENERAL_TAG, type Operation, response } from './responses.js';
 import { idSchema } from './value-schemas.js';
@@ -107,7 +108,11 @@ export function atomicOperation(description: Description): Operation {
     operationId: 'atomicOperations',
     tags: [GENERAL_TAG],
     summary: 'Run several writes in one transaction',
-    parameters: [fieldsParameter(description), ...headersFor(description, 'POST')],
+    parameters: [
+      fieldsParameter(description),
+      ...permissionsParameter(description),
+      ...headersFor(description, 'POST'),
+    ],
     requestBody: { required: true, content: content('AtomicOperationsDocument', requestSchema) },
     responses: {
       200: {

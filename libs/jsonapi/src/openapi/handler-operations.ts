@@ -33,7 +33,7 @@ export function handlerOperation(
   method: string,
   returnType: unknown,
 ): Operation {
-  const { returns, body, owner, takesCustom } = handler;
+  const { returns, body, owner, takesCustom, readsParameter } = handler;
   const reads = method === 'GET' || method === 'HEAD';
   const status = handler.status ?? (method === 'POST' && body ? 201 : 200);
   const custom = takesCustom ? description.definitions.parametersOf(returns) : new Set<string>();
@@ -43,7 +43,13 @@ export function handlerOperation(
   return {
     tags: [(owner ?? returns).type],
     parameters: [
-      ...queryParameters(description, { ...handler, resource: returns, isCollection: true, custom }),
+      ...queryParameters(description, {
+        ...handler,
+        resource: returns,
+        isCollection: true,
+        custom,
+        isHandlers: readsParameter,
+      }),
       ...headersFor(description, method),
       ...(isConditional ? [header(description, 'If-Match')] : []),
     ],

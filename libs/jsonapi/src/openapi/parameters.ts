@@ -4,6 +4,7 @@ import type { QueryTarget } from '../query/parse-query.js';
 import type { Json } from './components.js';
 import type { Description } from './description.js';
 import { objectOf, TEXT } from './json-schema.js';
+import { permissionsParameter } from './permissions.js';
 
 const listed = (fields: readonly Pick<Field, 'name'>[]) => fields.map(({ name }) => `\`${name}\``).join(', ');
 
@@ -110,6 +111,7 @@ export function queryParameters(description: Description, target: QueryTarget): 
   const shaping = [
     ...(kinds.includes('include') ? includeParameter(target) : []),
     ...(kinds.includes('fields') ? [fieldsParameter(description)] : []),
+    ...permissionsParameter(description, target),
   ];
   if (!isCollection) return shaping;
   const filters = kinds.includes('filter');

@@ -95,6 +95,7 @@ export function resourceOperation(description: Description, target: Endpoint): O
   const { resource, operation, relationship } = target;
   const [method, path] = ROUTES[operation];
   const own = (covers(Endpoints.Query, operation) ? reading : writing)(description, target);
+  const hasData = covers(Endpoints.Query | Endpoints.Create | Endpoints.Update, operation);
   const id = { name: 'id', in: 'path', required: true, schema: idSchema(resource) };
   return {
     operationId: [resource.type, relationship?.name, operation].filter(Boolean).join('_'),
@@ -103,7 +104,7 @@ export function resourceOperation(description: Description, target: Endpoint): O
     ...own,
     parameters: [
       ...(path === '' ? [] : [id]),
-      ...queryParameters(description, description.parser.queryTargetOf(target)),
+      ...(hasData ? queryParameters(description, description.parser.queryTargetOf(target)) : []),
       ...headersFor(description, method),
       ...(own.parameters ?? []),
     ],

@@ -25,7 +25,10 @@ const HEADERS = {
 
 const ERRORS = {
   400: ['BadRequest', 'The query or the body is malformed.'],
-  403: ['Forbidden', 'The caller may not do this.'],
+  403: [
+    'Forbidden',
+    'The caller may not do this. The code says why, such as `permission-denied`, `field-forbidden` or `read-only-field`.',
+  ],
   404: ['NotFound', 'The resource or a related one does not exist for this caller.'],
   409: ['Conflict', 'A type or an id is the wrong one, a value is taken, or the resource is in use.'],
   412: ['PreconditionFailed', 'The resource has changed since the `ETag` in `If-Match`.'],
