@@ -12,11 +12,12 @@ const SLICE = 2 ** 20;
 /** Escapes can make a text six times as long, so no copy of the whole is made on the heap. */
 function encodeLong(text: string): string {
   let encoded = '';
-  for (let start = 0, end = 0; start < text.length; start = end) {
-    end = start + SLICE + Number((text.codePointAt(start + SLICE - 1) ?? 0) > 0xffff);
+  for (let start = 0; start < text.length;) {
+    const end = start + SLICE + Number((text.codePointAt(start + SLICE - 1) ?? 0) > 0xffff);
     encoded += Buffer.from(JSON.stringify(text.slice(start, end)))
       .subarray(1, -1)
       .toString('latin1');
+    start = end;
   }
   return `"${encoded}"`;
 }

@@ -43,8 +43,10 @@ export function withFilters(
 export const isStrict = (where: Where | undefined): boolean =>
   !!where?.__strict || !!where?.$and?.some(isStrict);
 
-export const filterJoins = (builder: QueryBuilder, em: EntityManager): Promise<void> =>
-  builder.applyJoinedFilters(em, undefined);
+export const filterJoins = (
+  builder: Pick<QueryBuilder, 'applyJoinedFilters'>,
+  em: EntityManager,
+): Promise<void> => builder.applyJoinedFilters(em, undefined);
 
 export const schemaOf = (em: EntityManager, meta: EntityMetadata): string | undefined =>
   em.getDriver().getSchemaName(meta, { schema: em.schema });
@@ -151,8 +153,7 @@ export const loadedOf = (em: EntityManager, meta: EntityMetadata): Map<string, o
 export const vacate = (em: EntityManager, entity: object): void =>
   em.getUnitOfWork().getIdentityMap().delete(entity);
 
-export const managerOf = (entity: object): EntityManager | undefined =>
-  wrap(entity, true).__em as EntityManager | undefined;
+export const managerOf = (entity: object): EntityManager | undefined => wrap(entity, true).__em;
 export const metaOfEntity = (entity: object): EntityMetadata => wrap(entity, true).__meta;
 
 /** The key of an entity as a link with `mapToPk` holds it. */

@@ -80,7 +80,7 @@ export const accessorOf = ({ accessor, embedded }: EntityProperty): string | und
 /** The columns of a value that MikroORM compares in a form that drops digits, microseconds and what an array's items hold. */
 function roughlyCompared(prop: EntityProperty): EntityProperty[] {
   if (prop.kind === ReferenceKind.EMBEDDED && !prop.object)
-    return Object.values(prop.embeddedProps).flatMap(roughlyCompared);
+    return Object.values<EntityProperty>(prop.embeddedProps).flatMap(roughlyCompared);
   return prop.object || !prop.embedded || /^jsonb?$|\[\]$/.test(prop.columnTypes?.[0] ?? '') ? [prop] : [];
 }
 
@@ -112,7 +112,7 @@ export function ormProperty(
     source,
     ranking: prop.customOrder?.map((stored): unknown =>
       hasUserType(prop)
-        ? prop.customType?.convertToJSValue(stored, present(prop.customType.platform))
+        ? (prop.customType?.convertToJSValue(stored, present(prop.customType.platform)) as unknown)
         : stored,
     ),
     isVersion: prop.version ?? false,

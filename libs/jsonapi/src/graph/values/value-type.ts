@@ -101,3 +101,5 @@ export function areComparable(left: ValueType, right: ValueType): boolean {
   const family = (type: ValueType) => FAMILIES[type.kind] ?? type.kind;
   return isOrdered(left) && family(left) === family(right);
 }
+
+export const isOpaque = (type: ValueType): boolean => type.kind === 'text' && !!type.isOpaque;

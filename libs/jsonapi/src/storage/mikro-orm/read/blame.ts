@@ -2,10 +2,10 @@
 import type { DatabaseError } from 'pg';
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import type { Property } from '../../../graph/model.js';
+import { isOpaque } from '../../../graph/values/value-type.js';
 import type { Condition, Operand, ReadPlan } from '../../../planning/read/read-plan.js';
 import { Context } from '../../../request/context.js';
 import type { JsonApiContext } from '../../../request/json-api-context.js';
-import { isOpaque } from './opaque-ids.js';
 
 /** Whether PostgreSQL could not read a parameter as the type that it stands for. */
 export const isBadParameter = (error: unknown): boolean => {

@@ -1,6 +1,6 @@
 // Only the database knows which texts a key of a type such as `macaddr` can be. Any other is an id that no row has.
 import type { Model } from '../../../graph/model.js';
-import type { ValueType } from '../../../graph/values/value-type.js';
+import { isOpaque } from '../../../graph/values/value-type.js';
 import {
   allOf,
   type Condition,
@@ -12,8 +12,6 @@ import {
 import type { Session } from '../session.js';
 import { matching } from '../sql/select.js';
 import { isBadParameter } from './blame.js';
-
-export const isOpaque = (type: ValueType): boolean => type.kind === 'text' && !!type.isOpaque;
 
 async function areValid(session: Session, model: Model, ids: readonly string[]): Promise<boolean> {
   const run = (text: string) => session.rows({ text, values: [] });
