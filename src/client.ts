@@ -11,6 +11,7 @@ export type { ResourceSchema, Schema } from '../libs/client/src/schema.js';
 export type {
   CreateInput,
   Identifier,
+  Permissions,
   Queryable,
   Resource,
   UpdateInput,

@@ -7,7 +7,7 @@ export interface Tracker {
     attributes: { title?: string; owner?: number; cost?: number | null };
     relationships: { board?: 'boards' };
     required: 'title' | 'owner' | 'board';
-    fixed: 'owner' | 'board';
+    fixed: 'board';
   };
 }
 

@@ -167,7 +167,7 @@ describe('the description', () => {
   });
 });
 
-it('generates a schema in which ruled fields are optional, and those that cannot change are fixed', async () => {
+it('generates a schema in which ruled fields are optional, and links that cannot change are fixed', async () => {
   expect((await cli.run(['types', '--url', app.origin])).out).toContain(`
   boards: {
     attributes: {
@@ -185,7 +185,7 @@ it('generates a schema in which ruled fields are optional, and those that cannot
       board?: 'boards';
     };
     required: 'title' | 'owner' | 'board';
-    fixed: 'owner' | 'board';
+    fixed: 'board';
   };`);
 });
 

@@ -148,8 +148,6 @@ export async function permissions() {
   // @ts-expect-error a field that an answer may lack is still required
   await tracker.create('cards', { attributes: { owner: 1 }, relationships: { board } });
   await tracker.update('cards', '1', { attributes: { title: 'Done' } });
-  // @ts-expect-error the owner is fixed
-  await tracker.update('cards', '1', { attributes: { owner: 2 } });
   // @ts-expect-error the board is fixed
   await tracker.update('cards', '1', { relationships: { board } });
 }

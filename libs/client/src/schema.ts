@@ -28,7 +28,7 @@ export interface ResourceSchema {
   writeOnly?: object;
   /** The fields that a create must send, and `'id'` where the client must choose the id. */
   required?: string;
-  /** The fields that a create may send and an update may not. */
+  /** The links that a create may send and an update may not. */
   fixed?: string;
 }
 

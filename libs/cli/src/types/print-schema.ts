@@ -10,8 +10,7 @@ import {
   valuesOf,
 } from './json-schema.js';
 
-const SECTIONS = ['attributes', 'relationships'] as const;
-type Section = (typeof SECTIONS)[number];
+type Section = 'attributes' | 'relationships';
 
 /** One type as it is shown, and as it is sent by each kind of write. */
 export interface DescribedResource {
@@ -82,7 +81,7 @@ function printResource(schemas: Schemas, resource: DescribedResource, known: rea
     ...(sectionOf(created, 'relationships').required ?? []),
   ];
   const namesIn = (object: JsonSchema | undefined) =>
-    SECTIONS.flatMap((name) => Object.keys(sectionOf(object, name).properties ?? {}));
+    Object.keys(sectionOf(object, 'relationships').properties ?? {});
   const fixed = updated ? namesIn(created).filter((name) => !namesIn(updated).includes(name)) : [];
 
   const lines = [
