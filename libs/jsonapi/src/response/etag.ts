@@ -1,9 +1,12 @@
 import { createHash, hash } from 'node:crypto';
+import { lengthOf } from './json.js';
 
 export const digest = (content: string | Buffer): string => hash('sha1', content, 'base64url');
 
 /** The digest of some pieces, as if `origin` were nowhere in them. */
 export function digestWithout(origin: string, pieces: readonly string[]): string {
+  // One call is much quicker for a short text, and a long one is not worth two more copies.
+  if (lengthOf(pieces) < 100_000) return digest(pieces.join('').replaceAll(origin, ''));
   const whole = createHash('sha1');
   for (const piece of pieces) whole.update(piece.replaceAll(origin, ''));
   return whole.digest('base64url');

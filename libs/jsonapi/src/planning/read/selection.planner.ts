@@ -48,7 +48,7 @@ export class SelectionPlanner {
     const hidden = await this.rules.hiddenFields(context, resource);
     const asked = askedFor(resource, query);
     const isShown = ({ key, can }: Field) => can.view && !hidden.has(key) && (asked?.has(key) ?? true);
-    const tests = await this.rules.tests(context, resource, isViewOfField);
+    const tests = this.rules.governs(resource) && (await this.rules.tests(context, resource, isViewOfField));
     const ruled = tests
       ? [...resource.fieldsByProperty.keys()].filter((key) => tests.has(fieldRule('view', key)))
       : [];

@@ -8,6 +8,7 @@ import { type CollectionPlan, CollectionPlanner } from '../../planning/read/coll
 import type { IncludePlan } from '../../planning/read/include.planner.js';
 import { IDENTITIES, type Selection } from '../../planning/read/read-plan.js';
 import { SelectionPlanner } from '../../planning/read/selection.planner.js';
+import { Rules } from '../../planning/rules/rules.js';
 import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
 import type { Found } from '../../storage/repository.js';
@@ -21,6 +22,7 @@ export class Includer {
   constructor(
     private readonly collections: CollectionPlanner,
     private readonly selections: SelectionPlanner,
+    private readonly rules: Rules,
     private readonly lookup: Lookup,
     private readonly getters: GetterLoader,
     private readonly reader: Reader,
@@ -75,7 +77,7 @@ export class Includer {
   /** Most rows are judged by the statement that reads them. This sees to the others. */
   private async test(context: Context, { byType, query }: Compound): Promise<void> {
     for (const [resource, byId] of byType) {
-      const tests = await this.selections.tests(context, resource, query);
+      const tests = this.rules.governs(resource) && (await this.selections.tests(context, resource, query));
       if (tests)
         await this.reader.test(
           context,
