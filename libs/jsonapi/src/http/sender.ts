@@ -11,8 +11,8 @@ import {
 import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { map, type Observable } from 'rxjs';
 import { isRecord, MEDIA_TYPE } from '../../../protocol/src/index.js';
-import type { Budget } from '../request/budget.js';
-import { type Answer, spendOnParsing, VARY } from '../response/answers/documents.js';
+import { type Budget, spendOnParsing } from '../request/budget.js';
+import { type Answer, VARY } from '../response/answers/documents.js';
 import { hasGlobalInterceptors, interceptFirst, interceptorsOn } from '../support/nest-internals.js';
 import { Slot } from '../support/slot.js';
 import { type HttpResponse, rawResponse, send } from './adapters/http.js';

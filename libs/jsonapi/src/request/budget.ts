@@ -109,3 +109,8 @@ export class Budget {
     return sum;
   }
 }
+
+/** For an answer that is parsed again, changed and written anew. */
+export function spendOnParsing(budget: Budget, pieces: readonly string[]): void {
+  for (const piece of pieces) budget.spend(3 * piece.length * WEIGHT.character + 2 * weightOfJson(piece));
+}

@@ -25,7 +25,7 @@ export function elementsOf({ fromItem }: ArrayValueType, items: readonly unknown
 }
 
 /** Whether an item is a row of an array that has more dimensions than its mapping says. */
-export const isRow = ({ element }: ArrayValueType, item: unknown): item is unknown[] =>
+const isRow = ({ element }: ArrayValueType, item: unknown): item is unknown[] =>
   isList(item) && element.kind !== 'array' && element.kind !== 'json';
 
 /** What a property's value looks like on the wire. */

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { canonicalId } from '../../graph/ids.js';
+import type { Relation } from '../../graph/model.js';
 import type { Relationship, ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { previousOf } from '../../request/diff.js';
@@ -110,7 +111,7 @@ export class Lookup {
       pivot: step.pivot,
       order: operand && [{ operand, descending: false }],
     };
-    return (await this.reader.findMembers(context, relation, [row], plan)).get(row.id)?.rows ?? [];
+    return this.membersOf(context, relation, row, plan);
   }
 
   /** Those of `ids` that the row of a write is linked to, as entities of its transaction. */
@@ -125,7 +126,7 @@ export class Lookup {
       pivot,
       use: 'link',
     } as const;
-    return (await this.reader.findMembers(context, relation, [stored], plan)).get(stored.id)?.rows ?? [];
+    return this.membersOf(context, relation, stored, plan);
   }
 
   /** The ids of those targets, from the row itself where it was read with them. */
@@ -146,12 +147,8 @@ export class Lookup {
     const { where: visibility, pivot } = await this.rules.step(context, { relation, target });
     if (!visibility && !pivot) return [];
     const idsWith = async (terms: Pick<ReadPlan, 'where' | 'pivot'>) => {
-      const found = await this.reader.findMembers(context, relation, [row], {
-        model: relation.target,
-        select: IDENTITIES,
-        ...terms,
-      });
-      return found.get(row.id)?.rows.map(({ id }) => id) ?? [];
+      const plan = { model: relation.target, select: IDENTITIES, ...terms };
+      return (await this.membersOf(context, relation, row, plan)).map(({ id }) => id);
     };
     const seen = new Set(pivot && (await idsWith({ where: visibility, pivot })));
     const ids = (
@@ -180,5 +177,14 @@ export class Lookup {
     const { rows } = await this.reader.find(context, plan, among);
     const detail = `After this write you could not see a resource of type '${resource.type}' that it changes.`;
     if (rows.length < ids.length) throw new JsonApiError('result-hidden', { detail });
+  }
+
+  private async membersOf(
+    context: Context,
+    relation: Relation,
+    row: Row,
+    plan: ReadPlan,
+  ): Promise<readonly Row[]> {
+    return (await this.reader.findMembers(context, relation, [row], plan)).get(row.id)?.rows ?? [];
   }
 }

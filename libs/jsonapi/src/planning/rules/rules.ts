@@ -33,7 +33,8 @@ const REQUIRED: readonly RuleName[] = ['view', 'create', 'update', 'delete'];
 
 const verdictsOf = (context: Context): Verdicts =>
   (context.verdicts ??= {
-    filters: new Map(), // The writes that one operation causes do not ask again for each row.
+    filters: new Map(),
+    // The writes that one operation causes do not ask again for each row.
     permissions:
       context.isCaused && context.parent ? verdictsOf(context.parent).permissions : new Map<never, never>(),
     rules: new Map(),

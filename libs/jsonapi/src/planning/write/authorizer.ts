@@ -211,12 +211,7 @@ export class Authorizer {
     cause?: string,
   ): Promise<void> {
     if (!this.rules.governs(resource)) return;
-    await this.reader.test(
-      context,
-      resource.model,
-      rows,
-      await this.lookup.testsFor(asker(context), resource, names.includes('delete') ? 'delete' : 'update'),
-    );
+    await this.test(context, resource, rows, names.includes('delete') ? 'delete' : 'update');
     const name = names.find((one) => rows.some(({ failed }) => failed?.has(one)));
     if (name) throw refusal(context, { resource, name, cause });
   }
@@ -281,13 +276,19 @@ export class Authorizer {
       return isCreate(context) ? isNothing(rule) : !!rule;
     }
     if (!stored.failed)
-      await this.reader.test(
-        context,
-        subject.model,
-        [stored],
-        await this.lookup.testsFor(asker(context), subject, operation === 'delete' ? 'delete' : 'update'),
-      );
+      await this.test(context, subject, [stored], operation === 'delete' ? 'delete' : 'update');
     return !!stored.failed?.has(name);
+  }
+
+  /** Sets `failed` on the rows that were read without the tests for this action. */
+  private async test(
+    context: Context,
+    resource: ResourceType,
+    rows: readonly Row[],
+    action: 'update' | 'delete',
+  ): Promise<void> {
+    const tests = await this.lookup.testsFor(asker(context), resource, action);
+    await this.reader.test(context, resource.model, rows, tests);
   }
 
   /** Whether a value is what a new row has when it is sent none. */

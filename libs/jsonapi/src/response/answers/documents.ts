@@ -12,7 +12,7 @@ import {
 import { Discovery, type Provided } from '../../definitions/discovery.js';
 import { CURSOR_PROFILE } from '../../query/page-parser.js';
 import { formatQueryString } from '../../query/query-string.js';
-import { type Budget, WEIGHT, weightOfJson } from '../../request/budget.js';
+import { spendOnParsing } from '../../request/budget.js';
 import type { Context } from '../../request/context.js';
 import { formatMediaType, HAL_MEDIA_TYPE } from '../../request/media-types.js';
 import { Settings } from '../../settings.js';
@@ -62,10 +62,6 @@ export function topLevel(
 }
 
 const listed = (uris: readonly string[]) => (uris.length > 0 ? [...new Set(uris)] : undefined);
-/** For an answer that is parsed again, changed and written anew. */
-export function spendOnParsing(budget: Budget, pieces: readonly string[]): void {
-  for (const piece of pieces) budget.spend(3 * piece.length * WEIGHT.character + 2 * weightOfJson(piece));
-}
 
 const asHal = (body: Buffer) =>
   Buffer.from(stringifyDocument(toHal(parseDocument(body.toString()) as JsonApiDocument)));

@@ -86,11 +86,11 @@ export class Pager {
     const isBackwards = page.kind === 'before';
     const walk = isBackwards ? order.map((key) => ({ ...key, descending: !key.descending })) : order;
 
-    const through = conjuncts(plan.where).flatMap((term) =>
-      term.kind === 'memberOf' && term.relation.joinable ? term.relation : [],
-    )[0];
     const valuesAt = async ({ id, values }: Anchor): Promise<readonly unknown[]> => {
       if (values) return values;
+      const through = conjuncts(plan.where).flatMap((term) =>
+        term.kind === 'memberOf' && term.relation.joinable ? term.relation : [],
+      )[0];
       const where = allOf(withIds([id]), await this.rules.visibility(context, resource));
       const [row] = (
         await this.reader.find(
