@@ -55,8 +55,6 @@ export class AppModule {
       metadataProvider: ReflectMetadataProvider,
       extensions: [Migrator],
       migrations,
-      // No provider here injects the EntityManager, so a request needs no fork of its own. Hooks use `context.em`.
-      registerRequestContext: false,
     });
     return { module: AppModule, imports: [orm] };
   }

@@ -4,7 +4,6 @@ import { JwtService } from '@nestjs/jwt';
 import { AppModule } from './app.module.js';
 import { migrate } from './database/migrate.js';
 import { describeApi } from './openapi.js';
-import { QuickExpressAdapter } from './quick-express.adapter.js';
 import { welcome } from './welcome.js';
 
 const { PORT = '3000', HOST = '127.0.0.1', DATABASE_URL, REPLICA_URL } = process.env;
@@ -12,9 +11,7 @@ const { PORT = '3000', HOST = '127.0.0.1', DATABASE_URL, REPLICA_URL } = process
 const databaseUrl =
   DATABASE_URL || (await (await import('./database/embedded.js')).startEmbedded('.data/sample'));
 const database = { databaseUrl, replicaUrl: REPLICA_URL, isEmbedded: !DATABASE_URL };
-const app = await NestFactory.create(AppModule.on(database), new QuickExpressAdapter(), {
-  logger: ['error', 'warn'],
-});
+const app = await NestFactory.create(AppModule.on(database), { logger: ['error', 'warn'] });
 await migrate(app.get(MikroORM), { isShared: !database.isEmbedded });
 describeApi(app);
 await app.enableShutdownHooks(['SIGINT', 'SIGTERM']).listen(PORT, HOST);
