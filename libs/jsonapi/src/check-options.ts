@@ -25,7 +25,7 @@ export function checkNaming(naming: NamingOptions = {}, mistakes: Mistakes): Nam
 }
 
 export function checkOptions(options: JsonApiOptions, mistakes: Mistakes): void {
-  const { limits = {}, links, namespace, operations, isolationLevel } = options;
+  const { limits = {}, links, namespace, operations, isolationLevel, guardToMany = false } = options;
   for (const [name, value] of Object.entries(limits)) {
     if (value === undefined) continue;
     const most = name === 'memoryBytes' ? Number.MAX_SAFE_INTEGER : LONGEST_MS;
@@ -50,6 +50,8 @@ export function checkOptions(options: JsonApiOptions, mistakes: Mistakes): void 
   if (typeof operations === 'string' && !PLAIN_PATH.test(joinPaths(operations)))
     mistakes.add('operations', `'${operations}' is no plain URL path`, `${plain}, or false for no endpoint`);
   isOneOf('isolationLevel', isolationLevel, Object.values(IsolationLevel), mistakes);
+  if (typeof guardToMany !== 'boolean')
+    mistakes.add('guardToMany', `cannot be ${JSON.stringify(guardToMany)}`, 'Give true or false');
 }
 
 export function checkIdempotency(

@@ -34,6 +34,8 @@ export interface JsonApiOptions extends GraphOptions {
   readonly filterFunctions?: FilterFunctions;
   readonly ignoreUnknownParameters?: boolean;
   readonly ignoreUnknownFields?: boolean;
+  /** An update of a resource that would drop members of a to-many is a 403. */
+  readonly guardToMany?: boolean;
   /** Takes bodies sent as `application/json` too. */
   readonly acceptJson?: boolean;
   /** Answers a read with HAL where the client asks for `application/hal+json`. */
