@@ -11,6 +11,7 @@ import {
   type Unwrapped,
   writeMember,
 } from '../../../protocol/src/index.js';
+import type { ErrorInit } from '../errors/json-api-error.js';
 import { idOfTarget } from '../graph/ids.js';
 import type { Relation } from '../graph/model.js';
 import type { ResourceRef } from '../graph/resource-options.js';
@@ -35,6 +36,13 @@ export type ChangeValues<T> = {
       : ChangeValue<T, K>;
 };
 
+/** Refuses a change of a to-many that drops a member which the client left out of its list. */
+export interface MemberGuard {
+  readonly listed: ReadonlySet<string | undefined>;
+  readonly keepsOrder: boolean;
+  readonly refusal: ErrorInit;
+}
+
 /** What a client's request says about a set of changes. */
 export interface Sent {
   readonly resource: ResourceType;
@@ -42,6 +50,8 @@ export interface Sent {
   readonly fields: ReadonlySet<string>;
   /** The properties that `onDeserialize` set. They are the server's, so they may be hidden from the caller. */
   readonly trusted?: ReadonlySet<string>;
+  /** By property. */
+  guards?: ReadonlyMap<string, MemberGuard>;
   /** The hidden targets of the stored resource, by property. They are loaded before the host's code runs. */
   hiddenTargets?: ReadonlyMap<string, readonly object[]>;
   /** The ordered collections among those whose pivot entity has a rule. */

@@ -21,6 +21,7 @@ import type { Limits } from '../support/limits.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { type Budget, weightOfEmbeddables } from './budget.js';
 import type { Endpoint } from './context.js';
+import { assertLinkageMethods, assertResourceMethods, methodOf } from './linkage-methods.js';
 import { ModelState } from './model-state.js';
 
 const MOST_VIOLATIONS = 100;
@@ -32,6 +33,8 @@ export interface Reference {
   readonly id: string | undefined;
   readonly sentId: string;
   readonly pointer: string;
+  /** Whether the client has marked it as the only thing to change, as Spraypaint does. */
+  readonly hasMethod: boolean;
 }
 
 export interface SentAttribute {
@@ -115,7 +118,13 @@ function readLinkage(
     const place = relationship.toMany ? `${pointer}/${index}` : pointer;
     const resource = subtypeNamed(relationship.target, identifier.type, place);
     const sentId = sentIdOf(identifier, place, settings);
-    return { resource, id: decodeId(resource, sentId), sentId, pointer: place };
+    return {
+      resource,
+      id: decodeId(resource, sentId),
+      sentId,
+      pointer: place,
+      hasMethod: !!methodOf(identifier),
+    };
   });
 }
 
@@ -213,6 +222,7 @@ export function parseResource(
   settings: BodySettings,
 ): ParsedBody {
   const { isNew } = target;
+  assertResourceMethods(document);
   assertShape(document, isNew ? 'create' : 'update');
   const { data } = document as { data: ResourceObject };
   const resource = subtypeNamed(target.resource, data.type, '/data');
@@ -284,7 +294,8 @@ export function parseBody(
   settings: BodySettings,
 ): ParsedBody | undefined {
   if (!takesBody(operation)) return undefined;
-  return relationship
-    ? parseLinkage(document, { resource, id: present(id), relationship }, settings)
-    : parseResource(document, { resource, id, isNew: operation === 'create' }, settings);
+  if (!relationship)
+    return parseResource(document, { resource, id, isNew: operation === 'create' }, settings);
+  assertLinkageMethods(document, operation === 'removeFromRelationship');
+  return parseLinkage(document, { resource, id: present(id), relationship }, settings);
 }

@@ -6,7 +6,9 @@ import { isKindOf } from '../../graph/model.js';
 import { type Field, resourceFor, type ResourceType } from '../../graph/resource-type.js';
 import { Changes } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
+import { memberGuards } from '../../request/member-guards.js';
 import type { ParsedBody } from '../../request/parse-body.js';
+import { Settings } from '../../settings.js';
 import { notFound } from '../lookup/lookup.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
 import { Authorizer } from './authorizer.js';
@@ -51,6 +53,7 @@ export class Admission {
     private readonly capabilities: Capabilities,
     private readonly targets: LinkTargets,
     private readonly authorizer: Authorizer,
+    private readonly settings: Settings,
   ) {}
 
   /** For a resource object. The row to change, if any, is locked already. */
@@ -63,6 +66,8 @@ export class Admission {
       await this.capabilities.withoutReadOnly(context, whole, isNew),
       preloaded,
     );
+    const guards = isNew ? undefined : memberGuards(whole, sent, this.settings.options.guardToMany ?? false);
+    present(sent.sent).guards = guards;
     const chosen = await this.definitions.apply(
       context,
       resource,
@@ -73,7 +78,12 @@ export class Admission {
     if (chosen === sent) return;
     const fields = chosen.sent?.fields ?? new Set<string>();
     const trusted = new Set(chosen.fields.filter((field) => !fields.has(field)));
-    context.changes = new Changes(sent.resource, sent.id, chosen.values, { resource, fields, trusted });
+    context.changes = new Changes(sent.resource, sent.id, chosen.values, {
+      resource,
+      fields,
+      trusted,
+      guards,
+    });
   }
 
   /** For the body of a relationship URL. */
@@ -81,7 +91,8 @@ export class Admission {
     const body = await this.withoutHidden(context, asSubtype(given, writtenBy(context, given)), '/data');
     for (const relationship of body.relationships.keys())
       if (!relationship.can[modeOf(context)]) throw new JsonApiError(readOnly(relationship, '/data'));
-    await this.changesIn(context, body, undefined, '/data');
+    const sent = await this.changesIn(context, body, undefined, '/data');
+    if (modeOf(context) === 'set') present(sent.sent).guards = memberGuards(body, sent, false);
   }
 
   private async withoutHidden(context: Context, body: ParsedBody, pointer?: string): Promise<ParsedBody> {

@@ -9,6 +9,7 @@ import { relationshipAt } from '../../graph/resource-type.js';
 import { isUnchanged } from '../../graph/values/compare.js';
 import { targetsIn } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
+import { assertMembersKept } from '../../request/member-guards.js';
 import type { Row } from '../../storage/repository.js';
 import { Lookup } from '../lookup/lookup.js';
 import { modeOf } from './admission.js';
@@ -119,6 +120,7 @@ export class LinkPlanner {
       mode === 'set' && relation.positioned && relation.order.length === 0 && relation.owns
         ? movedIn([...before], targets, added.length)
         : undefined;
+    assertMembersKept(context.changes?.sent?.guards?.get(relation.name), removed, !!moved);
     if (added.length + removed.length === 0 && !moved) return undefined;
     const changing =
       mode === 'set' ? targets : targets.filter(({ id }) => before.has(id) === (mode === 'remove'));
