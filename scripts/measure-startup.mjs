@@ -1,4 +1,4 @@
-// Times the start of an app with many resource types, and a read in it. Build first.
+// Times the start of an app with many resource types, and reads of the first and the last. Build first.
 //   node scripts/with-postgres.mjs node scripts/measure-startup.mjs 500 [fastify]
 import { randomBytes } from 'node:crypto';
 import { MikroORM } from '@mikro-orm/core';
@@ -48,18 +48,20 @@ await timed(`Nest registers the routes with ${adapter}`, () => app.listen(0, '12
 
 try {
   await orm.schema.execute(await orm.schema.getCreateSchemaSQL({ wrap: false }));
-  const last = entities.at(-1);
-  await orm.em.fork().insert(last, { name: 'one' });
-  const service = app.get(getServiceToken(last));
-  const url = `${await app.getUrl()}/api/kind${count - 1}Items/1`;
-  const reads = {
-    'A read of the last type, by its service': () => service.getById('1', createContext()),
-    'The same over HTTP, client included': async () => (await fetch(url)).json(),
-  };
-  for (const [label, read] of Object.entries(reads)) {
-    await timed('', read, 1000);
-    await timed(label, read, 1000);
+  const reads = {};
+  for (const [place, index] of Object.entries({ first: 0, last: count - 1 })) {
+    await orm.em.fork().insert(entities[index], { name: 'one' });
+    const url = `${await app.getUrl()}/api/kind${index}Items/1`;
+    reads[`A read of the ${place} type, client included`] = async () => {
+      const response = await fetch(url);
+      if (!response.ok) throw new Error(`${url} answered ${response.status}.`);
+      await response.json();
+    };
   }
+  const service = app.get(getServiceToken(entities.at(-1)));
+  reads['The same by its service, with no HTTP'] = () => service.getById('1', createContext());
+  for (const read of Object.values(reads)) await timed('', read, 1000);
+  for (const [label, read] of Object.entries(reads)) await timed(label, read, 1000);
 } finally {
   await orm.schema.execute(`drop schema if exists ${schema} cascade`);
   await app.close();

@@ -1,7 +1,7 @@
 import { expect, it, jest } from '@jest/globals';
 import { MetadataProvider } from '@mikro-orm/core';
 import { ResourceGraph } from 'jsonapi-for-nest';
-import { useApp } from '../support/app.js';
+import { isFastify, useApp } from '../support/app.js';
 import { toOne } from '../support/client.js';
 import { manyTypes } from './many-types.mjs';
 
@@ -9,10 +9,19 @@ jest.setTimeout(240_000);
 
 const entities = manyTypes(500);
 let named = 0;
+const seen: object[] = [];
+const witness = {
+  canActivate(execution) {
+    const { params, route, routeOptions } = execution.switchToHttp().getRequest();
+    const handler = `${execution.getClass().name}.${execution.getHandler().name}`;
+    return !!seen.push({ handler, params: { ...params }, path: route?.path ?? routeOptions.config.url });
+  },
+};
 const app = useApp(
   {
     entities,
     orm: { metadataProvider: MetadataProvider },
+    configure: (nest) => nest.useGlobalGuards(witness),
     options: {
       resources: entities,
       exposeAll: true,
@@ -34,4 +43,22 @@ it('serves a graph of 500 types, which is built once', async () => {
   expect(included).toMatchObject([{ type: 'kind0items', attributes: { name: 'first' } }]);
   expect((await app.delete('/kind0items/1')).status).toBe(204);
   expect(named).toBe(atStart);
+});
+
+it.each([0, 499])('gives type %i routes of its own', async (index) => {
+  await app.get(`/kind${index}items/7/parent`);
+  expect(seen.at(-1)).toEqual({
+    handler: `Kind${index}ItemResourceController.getSecondary`,
+    params: { id: '7', relationship: 'parent' },
+    path: `/api/kind${index}items/:id/:relationship`,
+  });
+});
+
+(isFastify ? it.skip : it)('has Express try only the routes of the URL that is asked for', async () => {
+  const { stack } = app.nest.getHttpAdapter().getInstance().router;
+  const match = jest.spyOn(Object.getPrototypeOf(stack[0]), 'match');
+  await app.delete('/kind499items/7');
+  const tried = match.mock.contexts.flatMap((layer) => layer.route?.path ?? []);
+  match.mockRestore();
+  expect(tried.filter((path) => path.startsWith('/api/'))).toEqual(Array(3).fill('/api/kind499items/:id'));
 });

@@ -4,7 +4,7 @@ import { placeAt } from '../routing/routes.js';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
 import { type HttpRequest, type HttpResponse, splitUrl } from './http.js';
-import { skipJsonParsers } from './internals.js';
+import { skipJsonParsers, skipOtherRoutes } from './internals.js';
 
 /** Whether the request is for a route whose body the interceptor reads. */
 function readsBody(routing: Routing, request: HttpRequest): boolean {
@@ -36,4 +36,5 @@ export function completeExpress(routing: Routing, fallbacks: Fallbacks, adapter:
     if (routing.owns(request.method, splitUrl(request).path)) fallbacks.onRefused(request, response, error);
     else next(error);
   });
+  skipOtherRoutes(adapter);
 }

@@ -1,10 +1,11 @@
 // Makes Fastify route requests and hand over bodies as Express does, for JSON:API routes alone.
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { Slot } from '../../support/slot.js';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
 import { type HttpRequest, type HttpResponse, namesJsonApi, splitUrl } from './http.js';
-import { addRouteConfig, beforeRouting } from './internals.js';
+import { addRouteConfig, beforeRouting, finishingTogether } from './internals.js';
 
 interface Request extends HttpRequest {
   headers: HttpRequest['headers'];
@@ -35,23 +36,28 @@ interface Fastify {
 const UNREAD = 'application/x.jsonapi-unread';
 const DEFAULT_PARAM_LENGTH = 100;
 
+const sentHeaders = new Slot<Request, Request['headers']>();
+
+function hideType(request: Request, _reply: unknown, _payload: unknown, next: Next): void {
+  sentHeaders.set(request, { 'content-type': undefined, ...request.headers });
+  request.headers = { 'content-type': UNREAD };
+  next();
+}
+
+function hideOwnType(request: Request, reply: unknown, payload: unknown, next: Next): void {
+  if (namesJsonApi(request)) hideType(request, reply, payload, next);
+  else next();
+}
+
+function restoreType(request: Request, _reply: unknown, next: Next): void {
+  const headers = sentHeaders.get(request);
+  if (headers) request.headers = headers;
+  next();
+}
+
 /** The interceptor reads the body itself, once the guards have let the request in, and within its own limits. */
 function skipParsers(route: RouteOptions, always: boolean): void {
-  const originals = new WeakMap<Request, Request['headers']>();
-  function hideType(request: Request, _reply: unknown, _payload: unknown, next: Next) {
-    const { headers } = request;
-    if (always || namesJsonApi(request)) {
-      originals.set(request, { 'content-type': undefined, ...headers });
-      request.headers = { 'content-type': UNREAD };
-    }
-    next();
-  }
-  function restoreType(request: Request, _reply: unknown, next: Next) {
-    const headers = originals.get(request);
-    if (headers) request.headers = headers;
-    next();
-  }
-  route.preParsing = [route.preParsing ?? [], hideType].flat();
+  route.preParsing = [route.preParsing ?? [], always ? hideType : hideOwnType].flat();
   route.preValidation = [restoreType, route.preValidation ?? []].flat();
 }
 
@@ -117,12 +123,15 @@ export function prepareFastify(routing: Routing, fallbacks: Fallbacks, adapter: 
     addRouteConfig(handler, { jsonApi });
   }
   fastify.addContentTypeParser(UNREAD, (_request, _payload, done) => done());
+  const onError = (error: unknown, request: HttpRequest, reply: HttpResponse) =>
+    fallbacks.onRefused(request, reply, error);
+  const finishWithOthers = finishingTogether(adapter);
   fastify.addHook('onRoute', (route: RouteOptions) => {
     const { jsonApi } = route.config ?? {};
     if (!jsonApi) return;
     if (route.method !== 'GET' && route.method !== 'HEAD') skipParsers(route, jsonApi.readsBody);
-    route.errorHandler ??= (error: unknown, request: HttpRequest, reply: HttpResponse) =>
-      fallbacks.onRefused(request, reply, error);
+    route.errorHandler ??= onError;
+    finishWithOthers();
   });
   relaxRouter(routing, fallbacks, adapter);
 }

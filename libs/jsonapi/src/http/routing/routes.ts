@@ -57,11 +57,9 @@ function relationshipAtPath(resource: ResourceType, segment: string): Relationsh
 }
 
 function segmentsOf(path: string): string[] {
+  const segments = path.replace(/^\/|\/$/g, '').split('/');
   try {
-    return path
-      .replace(/^\/|\/$/g, '')
-      .split('/')
-      .map(decodeURIComponent);
+    return path.includes('%') ? segments.map(decodeURIComponent) : segments;
   } catch {
     throw new JsonApiError('invalid-url', { detail: 'The path is not percent-encoded UTF-8.' });
   }

@@ -1,7 +1,7 @@
 // Gives the generated controllers their paths, around the routes that the host has declared itself.
 import { Injectable, RequestMapping, RequestMethod, Version } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { type Class, getOrCreate, groupBy, readMember } from '../../../../protocol/src/index.js';
+import { type Class, getOrCreate, groupBy, present, readMember } from '../../../../protocol/src/index.js';
 import { Mistakes } from '../../errors/configuration-error.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { type OperationName, OPERATIONS } from '../../graph/endpoints.js';
@@ -24,6 +24,7 @@ import { generated } from './generated.js';
 import { handlerFor, resourceOfController } from './handler-marks.js';
 import { controllersOf, type HostRoute, routesOf } from './host-routes.js';
 import { joinPaths, Mount, patternOf } from './mount.js';
+import { PathIndex } from './path-index.js';
 import { type Method, ROUTES } from './routes.js';
 import { Takeovers } from './takeovers.js';
 
@@ -61,6 +62,7 @@ export class Routing {
   private mounted: Mount | undefined;
   private readonly routes = new Map<object, Map<object, Route>>();
   private readonly neighbours: Neighbour[] = [];
+  private readonly neighbourIndex = new PathIndex();
   private readonly takeovers: Takeovers;
   /** Each generated controller with the resource that it serves, if any. */
   private readonly served = new Map<Class, ResourceType | undefined>();
@@ -181,8 +183,12 @@ export class Routing {
 
   /** The host's route for a request under the namespace, if it has one. */
   neighbourAt(method: string, path: string): Pick<Neighbour, 'handler'> | undefined {
+    if (this.neighbours.length === 0) return undefined;
     const methods = [method, 'ALL', method === 'HEAD' && 'GET'];
-    return this.neighbours.find(({ route, pattern }) => methods.includes(route.method) && pattern.test(path));
+    return this.neighbourIndex
+      .positionsFor(path)
+      .map((position) => present(this.neighbours[position]))
+      .find(({ route, pattern }) => methods.includes(route.method) && pattern.test(path));
   }
 
   /** All but those that would catch every request. */
@@ -213,6 +219,7 @@ export class Routing {
     // With an empty namespace, a version other than ours is still in the path.
     const pattern = new RegExp(`^${versions.length > 0 ? '(?:/[^/]+)?' : ''}${patternOf(path)}/?$`, 'i');
     this.neighbours.push({ module, route, pattern, handler });
+    this.neighbourIndex.add(versions.length > 0 ? undefined : path);
     this.takeovers.add(route);
   }
 
