@@ -101,8 +101,11 @@ export function skipOtherRoutes(express: AbstractHttpAdapter): void {
   indexedRouters.add(router);
   const { handle } = router;
   const currentIndex = layerIndexOf(router);
-  router.handle = (request, response, done) =>
-    handle.call({ __proto__: router, stack: growingStack(router, currentIndex) }, request, response, done);
+  router.handle = (request, response, done) => {
+    const view = Object.create(router) as { stack: object[] };
+    view.stack = growingStack(router, currentIndex);
+    handle.call(view, request, response, done);
+  };
 }
 
 const ROUTE_CONFIG = '__fastify_route_config__';
