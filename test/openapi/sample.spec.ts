@@ -5,11 +5,13 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import supertest from 'supertest';
+import { entities } from '../../apps/sample/src/entities.js';
 import { describeApi } from '../../apps/sample/src/openapi.js';
 import { describeInBrowser, launchBrowser } from '../support/browser.js';
 import { ref, toMany, toOne } from '../support/client.js';
 import { useSample } from '../support/sample.js';
-import { contractOf, faultsOf, operationsOf } from './validation.js';
+import { useApp } from '../support/app.js';
+import { contractOf, examplesIn, faultsOf, operationsOf } from './validation.js';
 
 let isSwaggerLoaded = false;
 jest.unstable_mockModule('@nestjs/swagger', () => {
@@ -50,6 +52,42 @@ it('has only the endpoints that are on', () => {
     'POST /api/checkouts',
     'POST /api/subscriptions',
   ]);
+});
+
+it('has examples for each list, which work alone and together, and hide no row', async () => {
+  const lists = examplesIn(document);
+  expect(lists.length).toBeGreaterThan(30);
+  expect(lists.find(({ path }) => path === '/api/tracks').examples).toEqual({
+    filter: "not(equals(name,''))",
+    sort: '-name',
+    include: 'album',
+  });
+  for (const { path, examples, queries } of lists) {
+    const url = sample.origin + path.replace('{id}', '1');
+    expect(examples).toMatchObject({ filter: expect.any(String), sort: expect.any(String) });
+    for (const query of queries) await sample.as('admin').ids(url, query);
+    const [all, found] = [
+      await sample.as('customer').get(url),
+      await sample.as('customer').get(url, examples),
+    ];
+    expect([path, found.status, found.body.meta?.total]).toEqual([path, all.status, all.body.meta?.total]);
+  }
+});
+
+describe('with other names on the wire', () => {
+  const naming = { fields: 'kebab-case' } as const;
+  const app = useApp(
+    { entities, options: { resources: entities, naming }, configure: describeApi },
+    { readOnly: true },
+  );
+
+  it('the sample starts, and its note and examples follow', async () => {
+    const { components } = (await supertest(app.origin).get('/openapi.json')).body;
+    const { properties, required = [] } = components.schemas.InvoiceCreateAttributes;
+    expect(properties['invoice-date'].description).toBe('The current time unless sent.');
+    expect(required).not.toContain('invoice-date');
+    expect(components.parameters['customers.filter'].example).toBe("not(equals(first-name,''))");
+  });
 });
 
 describe('the answers fit the description', () => {
@@ -232,9 +270,12 @@ describeInBrowser('the page', () => {
       await page.getByRole('button', { name: 'Apply credentials' }).click();
       await page.locator('.auth-container').getByRole('button', { name: 'Close' }).click();
       expect(await tryOut('customers', 'customers_getAll', {})).toMatchObject({
-        url: `${sample.origin}/api/customers`,
+        url: expect.stringMatching(
+          /\/api\/customers\?filter=not.*firstName.*&sort=-firstName&include=supportRep$/,
+        ),
         body: { data: [{ id: '2' }] },
       });
+      expect(await page.locator('body').innerText()).not.toMatch(/OrderedMap|\[object /);
       expect(trouble).toEqual([]);
     } finally {
       await browser.close();

@@ -30,7 +30,7 @@ import { createOpenApiDocument } from 'jsonapi-for-nest/openapi';
 import { z } from 'zod';
 import { useApp } from '../support/app.js';
 import { ref, toMany, toOne } from '../support/client.js';
-import { contractOf, faultsOf, operationsOf } from './validation.js';
+import { contractOf, examplesIn, faultsOf, operationsOf } from './validation.js';
 
 const euros: Converter<number, number> = {
   type: 'number',
@@ -362,11 +362,30 @@ describe('fields', () => {
     expect(schemas.FossilAttributes.properties.notes.properties).toEqual({ by: { type: 'string' } });
   });
 
+  it('take a note by the names in the code, under one by those on the wire', async () => {
+    const fields = {
+      'animals.name': { description: 'By its type.' },
+      'Animal.name': { description: 'By its class.', deprecated: true },
+    };
+    const { components } = await createOpenApiDocument(app.nest, {}, { fields });
+    expect(components.schemas.ParrotAttributes.properties.name).toMatchObject({
+      description: 'By its type.',
+      deprecated: true,
+    });
+  });
+
   it('refuse a note on a field that does not exist', async () => {
     await expect(createOpenApiDocument(app.nest, {}, { fields: { 'keepers.nmae': {} } })).rejects.toThrow(
       "names 'keepers.nmae', which is no field. Did you mean 'keepers.name'?",
     );
   });
+});
+
+it('gives examples of queries that work, whatever the columns', async () => {
+  const lists = examplesIn(document);
+  expect(lists.map(({ path }) => path)).toEqual(expect.arrayContaining(['/api/fossils', '/api/animals']));
+  for (const { path, queries } of lists)
+    for (const query of queries) await app.ids(app.origin + path.replace('{id}', '1'), query);
 });
 
 describe('only what is on is described', () => {

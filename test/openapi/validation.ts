@@ -75,3 +75,20 @@ export function contractOf(given) {
     },
   };
 }
+
+/** The lists of a document, each with its examples, and queries of those alone, together and in the short filters. */
+export function examplesIn({ paths, components }) {
+  return Object.entries(paths).flatMap(([path, { get }]) => {
+    const parameters = (get?.parameters ?? []).map((one) =>
+      one.$ref ? components.parameters[one.$ref.split('/').at(-1)] : one,
+    );
+    if (!parameters.some(({ name }) => name === 'filter')) return [];
+    const entries = parameters.flatMap(({ name, example }) => (example ? [[name, example]] : []));
+    const short = parameters.flatMap(({ name, description }) => {
+      const [, example] = (name.startsWith('filter[') && /such as `(.*)`/.exec(description)) || [];
+      return example ? [[name, example]] : [];
+    });
+    const queries = [...entries.map((entry) => [entry]), entries, short].map(Object.fromEntries);
+    return { path, examples: Object.fromEntries(entries), queries };
+  });
+}

@@ -103,7 +103,7 @@ export async function createOpenApiDocument(
   );
 
   const components = new Components(scanned.components);
-  const description = new Description(app, components, factReader(app.get(DecoratedRules), fields));
+  const description = new Description(app, components, factReader(graph, app.get(DecoratedRules), fields));
   const paths = describePaths(description, scanned.paths as Paths, routeAt);
   const tags = orderedTags(
     paths,

@@ -21,7 +21,7 @@ export interface FieldNotes {
   readonly schema?: Readonly<Record<string, unknown>>;
 }
 
-/** By `type.field`, with the names on the wire. */
+/** By `type.field`. The type may be given by its class's name, and the field by its property's. */
 export type NotesByField = Readonly<Record<string, FieldNotes>>;
 
 export interface FieldFacts {
@@ -60,27 +60,47 @@ function decoratorNotes({ model }: ResourceType, key: string): FieldNotes {
   return { description, example, deprecated, required };
 }
 
-function listedNotes(listed: NotesByField, resource: ResourceType | undefined, name: string): FieldNotes {
-  return resource
-    ? { ...listedNotes(listed, resource.base, name), ...listed[`${resource.type}.${name}`] }
-    : {};
+/** What a note may call a field, with the names on the wire last. A name in the code yields to another's on the wire. */
+function namesFor(
+  graph: ResourceGraph,
+  { type, model, fields }: ResourceType,
+  { key, name }: Field,
+): string[] {
+  const types = graph.find(model.name) ? [type] : [model.name, type];
+  const names = fields.has(key) ? [name] : [key, name];
+  return types.flatMap((start) => names.map((end) => `${start}.${end}`));
 }
 
-export function checkNotes({ resources }: ResourceGraph, listed: NotesByField = {}): void {
-  const known = resources.flatMap(({ type, fields }) => [...fields.keys()].map((name) => `${type}.${name}`));
+function listedNotes(
+  graph: ResourceGraph,
+  listed: NotesByField,
+  resource: ResourceType | undefined,
+  key: string,
+): FieldNotes[] {
+  const field = resource?.fieldsByProperty.get(key);
+  if (!resource || !field) return [];
+  const own = namesFor(graph, resource, field).flatMap((name) => listed[name] ?? []);
+  return [...listedNotes(graph, listed, resource.base, key), ...own];
+}
+
+export function checkNotes(graph: ResourceGraph, listed: NotesByField = {}): void {
+  const known = graph.resources.flatMap((resource) =>
+    [...resource.fields.values()].flatMap((field) => namesFor(graph, resource, field).reverse()),
+  );
   const mistakes = new Mistakes();
   for (const name of Object.keys(listed).filter((given) => !known.includes(given)))
     mistakes.add(
       "The OpenAPI option 'fields'",
       `names '${name}', which is no field`,
-      suggest(name, known).trim() || "Write 'type.field', with the names on the wire",
+      suggest(name, known).trim() ||
+        "Write 'type.field', with the field's name on the wire or its property's",
     );
   mistakes.throwIfAny();
 }
 
-export function factReader(decorated: DecoratedRules, listed: NotesByField = {}) {
+export function factReader(graph: ResourceGraph, decorated: DecoratedRules, listed: NotesByField = {}) {
   const schemas = new Map<ResourceType, Json>();
-  return (resource: ResourceType, { key, name }: Field): FieldFacts => {
+  return (resource: ResourceType, { key }: Field): FieldFacts => {
     const decorations = decorated.decorationsOf(resource.model.class);
     const first = decoratorLimits(decorations.filter(({ propertyName }) => propertyName === key));
     const second = schemaLimits(
@@ -94,7 +114,10 @@ export function factReader(decorated: DecoratedRules, listed: NotesByField = {})
         refusesNull: first.refusesNull || second.refusesNull,
         refusesMissing: first.refusesMissing || second.refusesMissing,
       },
-      notes: { ...decoratorNotes(resource, key), ...listedNotes(listed, resource, name) },
+      notes: listedNotes(graph, listed, resource, key).reduce(
+        (all, one) => ({ ...all, ...one }),
+        decoratorNotes(resource, key),
+      ),
     };
   };
 }

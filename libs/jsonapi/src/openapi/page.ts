@@ -14,6 +14,12 @@ const START = `const domNode = document.getElementById('page');
 SwaggerUIBundle({ domNode, url: domNode.dataset.url, deepLinking: true, docExpansion: 'none', defaultModelsExpandDepth: 0, validatorUrl: null });
 `;
 
+/** Room for a filter, and less of it for `fields`. */
+const STYLE = `
+.swagger-ui .parameters-col_description input { max-width: none; width: 100%; }
+.swagger-ui tr[data-param-name='fields'] textarea { min-height: 4em; }
+`;
+
 const escaped = (text: string) => text.replace(/[&<>"]/g, (char) => `&#${char.charCodeAt(0)};`);
 
 /** The entry file of `@nestjs/swagger`, which is not loaded by this. */
@@ -29,12 +35,16 @@ export function findSwagger(): string {
 
 /** What the page loads, by name. */
 export function pageFiles(swagger: string): Record<string, File> {
-  const stock = (name: string, type: string) => {
-    const read = () => readFile(createRequire(swagger).resolve(`swagger-ui-dist/${name}`));
+  const stock = (name: string, type: string, addition = '') => {
+    const read = async () =>
+      Buffer.concat([
+        await readFile(createRequire(swagger).resolve(`swagger-ui-dist/${name}`)),
+        Buffer.from(addition),
+      ]);
     return { [name]: { type, read } };
   };
   return {
-    ...stock('swagger-ui.css', 'text/css; charset=utf-8'),
+    ...stock('swagger-ui.css', 'text/css; charset=utf-8', STYLE),
     ...stock('swagger-ui-bundle.js', SCRIPT),
     ...stock('favicon-32x32.png', 'image/png'),
     ...stock('oauth2-redirect.html', 'text/html; charset=utf-8'),

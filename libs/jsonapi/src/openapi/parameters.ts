@@ -5,6 +5,13 @@ import type { Json } from './components.js';
 import type { Description } from './description.js';
 import { objectOf, TEXT } from './json-schema.js';
 import { permissionsParameter } from './permissions.js';
+import {
+  filterExample,
+  includeExample,
+  nestedIncludeExample,
+  operatorExample,
+  sortExample,
+} from './query-examples.js';
 
 const listed = (fields: readonly Pick<Field, 'name'>[]) => fields.map(({ name }) => `\`${name}\``).join(', ');
 
@@ -40,28 +47,43 @@ export function headersFor(description: Description, method: string): Json[] {
 }
 
 export function fieldsParameter({ graph, components }: Description): Json {
-  const fieldsOf = (resource: ResourceType) => {
-    const shown = [...resource.fields.values()].filter(({ can }) => can.view);
-    return [resource.type, { ...TEXT, description: shown.length > 0 ? listed(shown) : undefined }] as const;
-  };
-  return components.refer('parameters', 'fields', () => ({
-    ...inQuery(
-      'fields',
-      'For each type, the only fields to send, with commas between them: `fields[type]=a,b`.',
-      objectOf(Object.fromEntries(graph.resources.map(fieldsOf))),
-    ),
-    style: 'deepObject',
-    explode: true,
-    example: {}, // With none, Swagger UI would send a made-up value for every type.
-  }));
+  const shownOf = (resource: ResourceType) => [...resource.fields.values()].filter(({ can }) => can.view);
+  return components.refer('parameters', 'fields', () => {
+    const types = graph.resources.map((resource) => [resource.type, shownOf(resource)] as const);
+    const [type, fields] = types.find(([, shown]) => shown.length > 1) ?? [];
+    const pair = fields
+      ?.slice(0, 2)
+      .map(({ name }) => name)
+      .join();
+    const sample = pair
+      ? ` \`${JSON.stringify({ [String(type)]: pair })}\` is sent as \`fields[${type}]=${pair}\`.`
+      : '';
+    const properties = types.map(
+      ([name, shown]) => [name, { ...TEXT, description: listed(shown) || undefined }] as const,
+    );
+    // With no example, Swagger UI would send a made-up value for every type. One beside the schema it prints as `OrderedMap {}`.
+    const schema = { ...objectOf(Object.fromEntries(properties)), examples: [{}] };
+    return {
+      ...inQuery(
+        'fields',
+        `For each type, the only fields to send, with commas between them.${sample}`,
+        schema,
+      ),
+      style: 'deepObject',
+      explode: true,
+    };
+  });
 }
 
-function includeParameter({ resource, linkage }: QueryTarget): Json[] {
+function includeParameter({ resource, linkage, isCollection }: QueryTarget): Json[] {
   const all = linkage ? [linkage.relationship] : familyOf(resource).flatMap((one) => one.relationships);
   const names = new Set(all.filter(({ can }) => can.include).map(({ name }) => name));
-  const starts = listed([...names].map((name) => ({ name })));
-  const text = `Related resources to send too: paths such as \`a,b.c\`, which start with ${starts}.`;
-  return names.size > 0 ? [inQuery('include', text)] : [];
+  if (names.size === 0) return [];
+  const nested = nestedIncludeExample(all);
+  const text =
+    `Related resources to send too, with commas between them. ${nested ? `A path may go on, as \`${nested}\` does. ` : ''}` +
+    `Paths start with ${listed([...names].map((name) => ({ name })))}.`;
+  return [{ ...inQuery('include', text), example: isCollection ? includeExample(all) : undefined }];
 }
 
 function pageParameters({ components }: Description, { pageSize, maxPageSize }: QueryTarget): Json[] {
@@ -78,26 +100,29 @@ function pageParameters({ components }: Description, { pageSize, maxPageSize }: 
   ];
 }
 
-function sortParameter({ attributes }: ResourceType): Json {
-  const keys = listed([{ name: 'id' }, ...attributes.filter(({ can }) => can.sort)]);
-  return inQuery(
-    'sort',
-    `Keys such as \`a,-b\`, where \`-\` is descending: ${keys}, or a path through a to-one.`,
-  );
+function sortParameter(resource: ResourceType): Json {
+  const keys = listed([{ name: 'id' }, ...resource.attributes.filter(({ can }) => can.sort)]);
+  const text = `Keys with commas between them, where \`-\` is descending: ${keys}, or a path through a to-one.`;
+  return { ...inQuery('sort', text), example: sortExample(resource) };
 }
 
-const FILTER = inQuery(
-  'filter',
-  "An expression such as `and(equals(a.b,'x'),greaterThan(c,'1'))`. The functions are `equals`, `lessThan`, " +
-    '`lessOrEqual`, `greaterThan`, `greaterOrEqual`, `contains`, `startsWith`, `endsWith`, `equalsIgnoreCase`, ' +
-    '`containsIgnoreCase`, `any`, `has`, `count`, `isType`, `and`, `or` and `not`.',
-);
+const FILTER_TEXT =
+  'An expression over fields and paths through to-ones, with each value in single quotes. The functions are ' +
+  '`equals`, `lessThan`, `lessOrEqual`, `greaterThan`, `greaterOrEqual`, `contains`, `startsWith`, `endsWith`, ' +
+  '`equalsIgnoreCase`, `containsIgnoreCase`, `any`, `has`, `count`, `isType`, `and`, `or` and `not`.';
+
+function filterParameter({ components }: Description, resource: ResourceType): Json {
+  return components.refer('parameters', `${resource.type}.filter`, () => ({
+    ...inQuery('filter', FILTER_TEXT),
+    example: filterExample(resource),
+  }));
+}
 
 function shortFilters(description: Description, resource: ResourceType): Json[] {
   const textFor = (field: Field | undefined) =>
     field?.kind === 'relationship'
       ? `Ids of related \`${field.target.type}\`${field.toMany ? ', or an expression for those included' : ''}.`
-      : 'A value, or an operator and a value such as `gt:5`.';
+      : `A value, or an operator and its value, such as \`${operatorExample(field)}\`.`;
   const fields = [...resource.fields.values()].filter(({ can }) => can.filter);
   return ['id', ...fields.map(({ name }) => name)].map((name) => {
     const make = () => inQuery(`filter[${name}]`, textFor(resource.fields.get(name)));
@@ -116,7 +141,7 @@ export function queryParameters(description: Description, target: QueryTarget): 
   if (!isCollection) return shaping;
   const filters = kinds.includes('filter');
   return [
-    ...(filters ? [description.components.refer('parameters', 'filter', () => FILTER)] : []),
+    ...(filters ? [filterParameter(description, resource)] : []),
     ...[...custom].map((name) => inQuery(name, `A filter or a sort of \`${resource.type}\`.`)),
     ...(kinds.includes('sort') ? [sortParameter(resource)] : []),
     ...shaping,
