@@ -78,12 +78,12 @@ describe('a table', () => {
     });
   });
 
-  it('is refused where an expression is a function', async () => {
+  it('is refused where an expression gives objects', async () => {
     @Exposed({ virtual: true, expression: () => [{ total: 1 }] })
     class Figure {
       @Property() total!: number;
     }
-    expect(await refusalOf(Figure)).toMatch(/Figure.*virtual entity/);
+    expect(await refusalOf(Figure)).toMatch(/Figure.*virtual entity.*objects/);
   });
 });
 

@@ -42,7 +42,7 @@ describe('a number in JSON that a double would round', () => {
       : app.send(method, '/probes/1', `{"data":{"type":"probes","id":"1","attributes":{${attributes}}}}`);
   const stored = async () => (await app.sql('select probe::text from $schema.probe'))[0].probe as string;
 
-  /** Stores JSON that no body could write, as another program would. */
+  /** Stores JSON as another program would. */
   async function store(member: (json: string) => string, json: string) {
     await send('post', member('7777'));
     const columns = ['plain', 'list', 'inline_data', 'whole', 'parts'];
@@ -69,10 +69,17 @@ describe('a number in JSON that a double would round', () => {
       expect(await effectOf(send('patch', member(json)))).toEqual(['200']);
     });
 
-    it('is refused as a new value', async () => {
+    it.each([`{"a":${LONG}}`, `[${FINE}]`, ...bare])('is stored as the new value %s', async (json) => {
+      await store(member, `{"a":${NEXT}}`);
+      for (const method of ['patch', 'post'] as const)
+        expect((await send(method, member(json))).text).toContain(member(json));
+      for (const id of [1, 2]) expect((await app.get(`/probes/${id}`)).text).toContain(member(json));
+    });
+
+    it('is refused where no double is near it', async () => {
       await store(member, `{"a":${NEXT}}`);
       const pointer = `/data/attributes/${/\w+/.exec(member(''))![0]}`;
-      for (const digits of [LONG, FINE, '1e99999'])
+      for (const digits of ['1e99999', '1e-99999'])
         expect(await problemsOf(send('patch', member(`{"a":${digits}}`)))).toEqual([
           `422 invalid-value ${pointer}`,
         ]);

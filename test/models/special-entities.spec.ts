@@ -2,7 +2,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { raw, type Rel, Type } from '@mikro-orm/core';
 import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
-import { Attr, HasOne, Id, Resource } from 'jsonapi-for-nest';
+import { Attr, HasOne, Resource } from 'jsonapi-for-nest';
 import { startApp, useApp } from '../support/app.js';
 import { idsOf, ref } from '../support/client.js';
 import { newSchemaName } from '../support/database.js';
@@ -27,15 +27,6 @@ describe('start-up', () => {
       (app) => app.close(),
       (error) => error.message,
     );
-
-  it('refuses a virtual entity', async () => {
-    @Entity({ expression: 'select 1 as total' })
-    @Resource()
-    class Summary {
-      @Id() @Property() total!: number;
-    }
-    expect(await refusal(Summary)).toMatch(/Summary.*virtual entity.*view: true/);
-  });
 
   it('refuses a polymorphic relation', async () => {
     @Entity()

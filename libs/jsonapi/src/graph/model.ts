@@ -13,6 +13,8 @@ export interface Model {
   readonly abstract: boolean;
   /** A view, or an entity that the ORM never writes. */
   readonly readOnly?: boolean;
+  /** A view or a virtual entity: the database works its rows out, and no constraint holds for them. */
+  readonly isView?: boolean;
   readonly base: Model | undefined;
   /** Every model that extends this one, directly or not. */
   readonly subtypes: readonly Model[];
@@ -37,6 +39,8 @@ export interface Key {
   readonly generated: boolean;
   /** The properties of the key that nothing generates. */
   readonly given: readonly string[];
+  /** For rows with no key, whose id is a digest: the properties and relations that go into it. */
+  readonly digested?: Set<string>;
   read(entity: object): string | undefined;
   write(entity: object, id: string): void;
 }
@@ -51,6 +55,8 @@ export interface Property {
   readonly hasDefault: boolean;
   /** The default of its column, where that is a plain value. */
   readonly defaultValue?: unknown;
+  /** Whether null can be written though the column takes none, since it stands for a value that shows as null. */
+  readonly showsNull?: boolean;
   /** `stored`: a column or a plain value. `derived`: the database makes it. `computed`: only an instance has it. */
   readonly source: 'stored' | 'derived' | 'computed';
   /** Its values in the order that they sort in, where that is not their own. */

@@ -32,7 +32,7 @@ export function hasRulesFor(resource: ResourceType, field: string, decorated: De
 function isMissing(field: Field, { entity, sent, links, isWhole }: Candidate): boolean {
   if (field.kind === 'attribute') {
     const { property } = field;
-    if (property.nullable || (property.hasDefault && !sent.has(field.key))) return false;
+    if (property.nullable || (sent.has(field.key) ? property.showsNull : property.hasDefault)) return false;
     return (property.get(entity) ?? null) === null;
   }
   const { relation } = field;

@@ -86,7 +86,10 @@ function declareRelation(
     );
     return undefined;
   }
-  const relation = plainRelation(model, name, target, options, foreignKey);
+  const holder = options.inverse === undefined ? model : target;
+  const relation = Object.assign(plainRelation(model, name, target, options, foreignKey), {
+    readOnly: holder.isView,
+  });
   for (const member of family(model)) member.relations.set(name, relation);
   return relation;
 }

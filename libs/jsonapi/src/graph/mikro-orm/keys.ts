@@ -31,9 +31,9 @@ export function leafValues(prop: EntityProperty, value: unknown): unknown[] {
 /** For an entity whose key code holds rounded: its id as the database gave it, and as the entity gives it. */
 const exactIds = new WeakMap<object, Readonly<{ exact: string; held: string | undefined }>>();
 
-/** Whether two rows may have keys that are the same to JavaScript. */
-export const isInexact = ({ parts }: Key): boolean =>
-  parts.some(({ kind }) => kind === 'timestamp' || kind === 'bigint' || kind === 'decimal');
+/** Whether two rows may have keys that are the same to JavaScript, which holds no digest at all. */
+export const isInexact = ({ parts, digested }: Key): boolean =>
+  !!digested || parts.some(({ kind }) => kind === 'timestamp' || kind === 'bigint' || kind === 'decimal');
 
 /** The identity map never finds an entity by such a key, and makes a second one. */
 export const hasInstant = ({ parts }: Key): boolean => parts.some(({ kind }) => kind === 'timestamp');
@@ -45,7 +45,20 @@ export function rememberId(key: Key, entity: object, exact: string): void {
   if (held !== exact) exactIds.set(entity, { exact, held });
 }
 
-/** The key of an entity: its primary key, or the unique property that the user chose as its id. */
+/** Only the database can work a digest out, so only an entity that the library has read has one. */
+function digestKey(): Key {
+  return {
+    properties: [],
+    parts: [{ kind: 'text' }],
+    generated: true,
+    given: [],
+    digested: new Set(),
+    read: (entity) => exactIds.get(entity)?.exact,
+    write: (entity, exact) => void exactIds.set(entity, { exact, held: undefined }),
+  };
+}
+
+/** The key of an entity: the unique property that the user chose as its id, its primary key, or else a digest. */
 export function ormKey(
   meta: EntityMetadata,
   em: EntityManager,
@@ -55,6 +68,7 @@ export function ormKey(
   const platform = em.getPlatform();
   const chosen = idProperty === undefined ? undefined : meta.properties[idProperty];
   const props = chosen ? [chosen] : meta.getPrimaryProps();
+  if (props.length === 0) return digestKey();
   const leaves = props.flatMap(leavesOf);
   // An id is the column's value, whatever a custom type makes of it in code.
   const parts = leaves.map((leaf): ValueType => {

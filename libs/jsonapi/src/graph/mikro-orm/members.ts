@@ -5,6 +5,8 @@ import {
   Collection,
   type EntityMetadata,
   type EntityProperty,
+  isRaw,
+  raw,
   Reference,
   ReferenceKind,
   ScalarReference,
@@ -27,7 +29,7 @@ import { markStored, ofProperty, snapshotOf } from './internals.js';
 import { isInexact, leafValues } from './keys.js';
 import { holdLink, previewLink, toOneValue } from './links.js';
 import { sharedColumnTest } from './shared-columns.js';
-import { hasUserType, typeNamesOf } from './value-types.js';
+import { allowsNull, hasUserType, typeNamesOf } from './value-types.js';
 
 function orderOf(path: string, direction: string): DeclaredOrder {
   const descending = /^(desc|-1)/i.test(direction);
@@ -67,6 +69,14 @@ function plainDefault(prop: EntityProperty, type: ValueType): unknown {
   }
 }
 
+/** For a column that takes no null: the SQL for a value of it that shows as null, where the mapping names one. */
+function standInForNull(prop: EntityProperty, { kind }: ValueType): string | undefined {
+  if (prop.nullable || prop.embedded) return undefined;
+  if (kind === 'json') return allowsNull(prop) ? `'null'` : undefined;
+  const isEndless = /^'(-?infinity|nan)'(::[\w ()]+)?$/i.test(prop.defaultRaw ?? '');
+  return isEndless && (kind === 'timestamp' || kind === 'float') ? prop.defaultRaw : undefined;
+}
+
 function sourceOf(prop: EntityProperty): Property['source'] {
   if (prop.formula ?? prop.generated ?? prop.version) return 'derived';
   if (prop.getter && !prop.setter && prop.persist !== false) return 'derived';
@@ -95,11 +105,13 @@ export function ormProperty(
   const name = accessorOf(prop) ?? prop.name;
   const source = sourceOf(prop);
   const isComposite = !isOrdered(type) && type.kind !== 'custom';
+  const standIn = standInForNull(prop, type);
   function get(entity: object): unknown {
     if (getterName) return (readMember(entity, String(getterName)) as () => unknown).call(entity);
     if (prop.embedded)
       return path.reduce<unknown>((held, step) => (isRecord(held) ? held[step] : null), entity);
     const value = readMember(entity, name);
+    if (standIn !== undefined && isRaw(value) && value.sql === standIn) return null;
     return prop.ref && value instanceof ScalarReference ? value.unwrap() : value;
   }
   return {
@@ -109,6 +121,7 @@ export function ormProperty(
     nullable: prop.nullable ?? source !== 'stored',
     hasDefault: source !== 'stored' || (!prop.embedded && hasDefault(model, prop)),
     defaultValue: plainDefault(prop, type),
+    showsNull: standIn !== undefined,
     source,
     ranking: prop.customOrder?.map((stored): unknown =>
       hasUserType(prop)
@@ -119,11 +132,12 @@ export function ormProperty(
     hidden: prop.hidden ?? false,
     isLazy: prop.lazy,
     get,
-    set(entity, value) {
+    set(entity, given) {
+      const value = given === null && standIn !== undefined ? raw(standIn) : given;
       const held = readMember(entity, name);
       if (prop.kind === ReferenceKind.EMBEDDED) keepUnsent(prop, type, held, value);
       const snapshot = snapshotOf(entity);
-      if (snapshot && value !== null && isComposite && !isUnchanged(type, get(entity), value))
+      if (snapshot && given !== null && isComposite && !isUnchanged(type, get(entity), value))
         for (const one of roughlyCompared(prop)) snapshot[one.name] = undefined;
       if (held instanceof ScalarReference) held.set(value);
       else writeMember(entity, name, prop.ref ? new ScalarReference(value, true) : value);
@@ -152,6 +166,13 @@ function plainKeyOf(meta: EntityMetadata, prop: EntityProperty) {
   return own && referenced && { own, referenced };
 }
 
+/** Whether a column that holds `held` leads to `key` already: `ann` to the `citext` `Ann`, or `1.50` to `1.5`. */
+function isSpellingOf({ columnTypes: [type = ''] }: EntityProperty, key: unknown, held: unknown): boolean {
+  if (typeof key !== 'string' || typeof held !== 'string') return false;
+  if (/\bcitext$/.test(type)) return key.toLowerCase() === held.toLowerCase();
+  return /^(numeric|decimal)/.test(type) && isUnchanged({ kind: 'decimal', heldAs: 'string' }, key, held);
+}
+
 /** MikroORM would write the target's primary key, part by part, whichever columns the link refers to. */
 function refersElsewhere(prop: EntityProperty): boolean {
   const key = prop.targetMeta?.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames);
@@ -162,8 +183,11 @@ function refersElsewhere(prop: EntityProperty): boolean {
 export const isPolymorphic = ({ polymorphic, targetMeta, mappedBy }: EntityProperty): boolean =>
   !!polymorphic || !!targetMeta?.properties[mappedBy]?.polymorphic;
 
-export const cascadesRemoval = ({ cascade = [], orphanRemoval }: EntityProperty): boolean =>
-  !!orphanRemoval || cascade.includes(Cascade.REMOVE) || cascade.includes(Cascade.ALL);
+export const isView = (meta: EntityMetadata | undefined): boolean => !!meta?.view || !!meta?.virtual;
+
+export const cascadesRemoval = ({ cascade = [], orphanRemoval, targetMeta }: EntityProperty): boolean =>
+  !isView(targetMeta) &&
+  (!!orphanRemoval || cascade.includes(Cascade.REMOVE) || cascade.includes(Cascade.ALL));
 
 export function ormRelation(
   model: Model,
@@ -173,15 +197,20 @@ export function ormRelation(
   pivotOf: (prop: EntityProperty) => PivotEntity | undefined,
 ): Relation {
   const plainKey = plainKeyOf(meta, prop);
-  const readOnly = !plainKey && (!!prop.formula || prop.persist === false || refersElsewhere(prop));
   const { name } = prop;
   const heldBy = holderOf(prop);
+  const isInView = heldBy === 'target' ? !!target.isView : heldBy === 'self' && !!model.isView;
+  const readOnly =
+    isInView || (!plainKey && (!!prop.formula || prop.persist === false || refersElsewhere(prop)));
   const toMany = prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
   const inverseName = (prop.mappedBy as string | undefined) ?? prop.inversedBy;
 
-  const setKey = (entity: object, target: object | undefined) =>
-    plainKey &&
-    writeMember(entity, plainKey.own.name, target ? readMember(target, plainKey.referenced.name) : null);
+  function setKey(entity: object, target: object | undefined): void {
+    if (!plainKey) return;
+    const key = target ? readMember(target, plainKey.referenced.name) : null;
+    if (!isSpellingOf(plainKey.referenced, key, readMember(entity, plainKey.own.name)))
+      writeMember(entity, plainKey.own.name, key);
+  }
 
   /** MikroORM would take two keys that differ only in what code rounds away for the same. */
   function exposeChange(entity: object, next: object | undefined): void {
@@ -212,7 +241,7 @@ export function ormRelation(
       return heldBy === 'pivot' ? pivotOf(prop) : undefined;
     },
     cascades: cascadesRemoval(prop),
-    removesOrphan: heldBy === 'self' && !!prop.orphanRemoval,
+    removesOrphan: heldBy === 'self' && !!prop.orphanRemoval && !target.isView,
     yields: /set/i.test(prop.deleteRule ?? ''),
     readOnly,
     required: heldBy === 'self' && !readOnly && !(plainKey?.own ?? prop).nullable,

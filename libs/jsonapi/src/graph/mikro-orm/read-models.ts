@@ -6,13 +6,12 @@ import { linkSubtype, type Model, type OpenModel, type PivotEntity } from '../mo
 import type { Naming } from '../naming.js';
 import { construct, sample } from './construct.js';
 import { ormKey } from './keys.js';
-import { accessorOf, declaredOrder, isPolymorphic, ormProperty, ormRelation } from './members.js';
+import { accessorOf, declaredOrder, isPolymorphic, isView, ormProperty, ormRelation } from './members.js';
 import { valueTypeOf } from './value-types.js';
 
 const isEntity = (meta: EntityMetadata) =>
   !meta.embeddable &&
-  !meta.virtual &&
-  meta.primaryKeys.length > 0 &&
+  (meta.primaryKeys.length > 0 || !!meta.virtual) &&
   (!meta.abstract || !!meta.root.inheritanceType);
 
 /** The entity that `meta` extends within one hierarchy of tables. A mapped superclass is none. */
@@ -74,7 +73,8 @@ export function readOrmModels(
       class: meta.class as Class,
       orm: name,
       abstract: meta.abstract,
-      readOnly: !!meta.readonly || !!meta.view,
+      readOnly: !!meta.readonly || isView(meta),
+      isView: isView(meta),
       base: undefined,
       subtypes: [],
       key: base?.key ?? ormKey(meta, em, create, idPropertyOf(meta.class as Class)),

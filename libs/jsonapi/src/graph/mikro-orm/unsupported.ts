@@ -1,8 +1,15 @@
 // What MikroORM can map but a resource cannot have. Each is refused at start-up, so none is served wrongly.
-import { type EntityMetadata, type EntityProperty, Raw, ReferenceKind } from '@mikro-orm/core';
+import {
+  type EntityManager,
+  type EntityMetadata,
+  type EntityProperty,
+  Raw,
+  ReferenceKind,
+} from '@mikro-orm/core';
 import { isRecord } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
 import type { Declared } from '../build/declared.js';
+import { expressionOf } from './expressions.js';
 import { leavesOf } from './keys.js';
 import { declaredOrder, isPolymorphic } from './members.js';
 import type { OrmSource } from './read-models.js';
@@ -32,12 +39,20 @@ function isSortable(meta: EntityMetadata | undefined, [name = '', ...rest]: read
 const isConvertedInSql = (prop: EntityProperty) =>
   prop.hasConvertToDatabaseValueSQL || prop.hasConvertToJSValueSQL;
 
-function checkEntity(meta: EntityMetadata, { relationships, options }: Declared, mistakes: Mistakes): void {
-  if (meta.virtual) {
-    const remedy =
-      'Map it with `view: true` and a primary key, or expose a class with no ORM and a repository of yours';
-    mistakes.add(meta.className, 'is a virtual entity, which has no table to read from', remedy);
+function checkExpression(meta: EntityMetadata, em: EntityManager, mistakes: Mistakes): void {
+  try {
+    if (expressionOf(meta, em) !== undefined) return;
+  } catch {
+    return; // It may need what only a request has, such as the parameters of a filter.
   }
+  mistakes.add(
+    meta.className,
+    'is a virtual entity whose expression gives objects, which SQL cannot filter',
+    'Give SQL or a query builder, or expose a class with no ORM and a repository of yours',
+  );
+}
+
+function checkEntity(meta: EntityMetadata, { relationships, options }: Declared, mistakes: Mistakes): void {
   const keyProps = options.id === undefined ? meta.getPrimaryProps() : (meta.properties[options.id] ?? []);
   for (const prop of [keyProps].flat().filter((one) => leavesOf(one).some(isConvertedInSql))) {
     const remedy = 'Convert it in code, or mark a plain unique property with @Id()';
@@ -85,7 +100,9 @@ export function checkEntities(
   for (const declaration of declarations) {
     for (const { orm } of orms) {
       const meta = orm.getMetadata().find<object>(declaration.class as never);
-      if (meta?.class === declaration.class) checkEntity(meta, declaration, mistakes);
+      if (meta?.class !== declaration.class) continue;
+      if (meta.virtual) checkExpression(meta, orm.em.fork(), mistakes);
+      checkEntity(meta, declaration, mistakes);
     }
   }
 }

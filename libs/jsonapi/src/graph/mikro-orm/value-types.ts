@@ -63,12 +63,13 @@ export function columnValueType(columnType: string, runtime: string, platform: P
   if (/^time(tz| with.*)?$/.test(name))
     return { kind: 'time', precision: first ?? 6, zoned: /tz|with /.test(name) };
   if (/^interval\b/.test(name)) return intervalType(platform);
-  if (/^jsonb?$/.test(name)) return { kind: 'json' };
+  if (/^jsonb?$/.test(name)) return { kind: 'json', keepsDigits: true };
   if (name === 'uuid') return { kind: 'uuid' };
   if (name === 'bytea') return { kind: 'binary' };
   if (/^(char|bpchar|character)$/.test(name)) return { kind: 'text', length: first, padded: true };
   if (/^(varchar|character varying)$/.test(name)) return { kind: 'text', length: first };
   if (/^(ci)?text$/.test(name)) return { kind: 'text' };
+  if (name === 'oid') return { kind: 'text', isOpaque: true, isOid: true };
   return { kind: 'text', isOpaque: true, hasInstants: /^tstz(multi)?range$/.test(name) };
 }
 
@@ -193,13 +194,18 @@ function embeddableType(prop: EntityProperty, platform: Platform, naming: Naming
   return prop.array ? { kind: 'array', element: object } : object;
 }
 
-function arrayType({ type, customType }: EntityProperty, column: ValueType): ValueType {
+/** Whether `runtimeType` says that a JSON value, or an item of an array, may be null. */
+export const allowsNull = ({ runtimeType }: EntityProperty): boolean => /\|\s*null\b/.test(runtimeType);
+
+function arrayType(prop: EntityProperty, column: ValueType): ValueType {
+  const { type, customType } = prop;
   // MikroORM keeps a `number[]` in a text array.
   const element: ValueType =
     type === 'number[]' && column.kind === 'text' ? { kind: 'float', bits: 64 } : column;
-  if (!(customType instanceof types.array) || element.kind === 'interval') return { kind: 'array', element };
+  const array = { kind: 'array', element, hasNulls: allowsNull(prop) } as const;
+  if (!(customType instanceof types.array) || element.kind === 'interval') return array;
   const mayNest = !type.endsWith('[]') && !['text', 'json', 'array'].includes(element.kind);
-  return { kind: 'array', element, mayNest, ...itemConverters(customType) };
+  return { ...array, mayNest, ...itemConverters(customType) };
 }
 
 /** Whether a type of the user's, not one of MikroORM's own, converts the property. */

@@ -7,6 +7,7 @@ import {
   writeMember,
 } from '../../../../protocol/src/index.js';
 import { quoted } from '../../support/suggest.js';
+import { withDigitsKept } from './json-digits.js';
 import { numberFromText, readBigint, readDecimal, readFloat, readInteger } from './numbers.js';
 import { durationInSeconds, parseDate, parseTime, parseTimestamp, preciseIso, rangeInUtc } from './time.js';
 import { type ArrayValueType, type ObjectValueType, ValueError, type ValueType } from './value-type.js';
@@ -25,14 +26,19 @@ function text(json: unknown, length?: number): string {
   return json;
 }
 
-/** Any JSON that PostgreSQL can hold and that code can hold without rounding. */
-export function storableJson(json: unknown): unknown {
-  if (json instanceof ExactNumber) throw new ValueError('holds a number with more digits than can be kept');
-  if (typeof json === 'string') text(json);
-  else if (isList(json)) json.forEach(storableJson);
+/** Whether a double is near the number: it is neither infinite nor zero. */
+const isInRange = ({ digits }: ExactNumber) => Number.isFinite(Number(digits)) && Number(digits) !== 0;
+
+/** Any JSON that PostgreSQL can hold, and that code can hold without rounding unless its digits are kept. */
+export function storableJson(json: unknown, keepsDigits = false): unknown {
+  if (json instanceof ExactNumber) {
+    if (!keepsDigits || !isInRange(json))
+      throw new ValueError('holds a number with more digits than can be kept');
+  } else if (typeof json === 'string') text(json);
+  else if (isList(json)) for (const item of json) storableJson(item, keepsDigits);
   else if (isRecord(json)) {
     if (Object.hasOwn(json, '__proto__')) throw new ValueError("holds a member named '__proto__'");
-    for (const name of Object.keys(json)) storableJson(json[text(name)]);
+    for (const name of Object.keys(json)) storableJson(json[text(name)], keepsDigits);
   }
   return json;
 }
@@ -56,9 +62,14 @@ function array(type: ArrayValueType, json: unknown): unknown[] {
     json.some((row) => isList(row) && (row.length === 0 || sizesOf(row) !== sizesOf(json[0])))
   )
     throw new ValueError('must have rows of one length, and no empty one');
-  const values = json.map((item, index) => within(`index ${index}`, () => fromJson(element, item)));
+  const mayBeNull = type.hasNulls && element.kind !== 'array';
+  const values = json.map((item, index) =>
+    item === null && mayBeNull ? null : within(`index ${index}`, () => fromJson(element, item)),
+  );
   try {
-    return toItem && element !== type ? values.map((value) => toItem(value)) : values;
+    return toItem && element !== type
+      ? values.map((value) => (value === null && mayBeNull ? null : toItem(value)))
+      : values;
   } catch {
     throw new ValueError('has an item that cannot be read as this type');
   }
@@ -128,7 +139,7 @@ export function fromJson(type: ValueType, json: unknown): unknown {
       if (!BASE64.test(text(json)) || text(json).length % 4 !== 0) throw new ValueError('must be base64');
       return Buffer.from(text(json), 'base64');
     case 'json':
-      return storableJson(json);
+      return type.keepsDigits ? withDigitsKept(storableJson(json, true)) : storableJson(json);
     case 'array':
       return array(type, json);
     case 'object':

@@ -58,6 +58,10 @@ export function withDoubles(json: unknown): unknown {
   );
 }
 
+/** JSON from a body as code holds it: with doubles, and their digits beside them. */
+export const withDigitsKept = (json: unknown): unknown =>
+  hasExactNumber(json) ? pairUp(withDoubles(json), json) : json;
+
 function digitsOf(holder: object, name: string): string | undefined {
   const kept = digits.get(holder)?.get(name);
   const held = holder instanceof Number ? holder.valueOf() : readMember(holder, name);

@@ -71,6 +71,7 @@ export function toJson(type: ValueType, value: unknown): unknown {
       return typeof value === 'bigint' ? String(value) : withDigits(value);
     default:
       if (type.kind === 'text' && type.hasInstants && typeof value === 'string') return rangeInUtc(value);
+      if (type.kind === 'text' && type.isOid && typeof value === 'number') return String(value);
       return typeof value === 'bigint' ? String(value) : value;
   }
 }

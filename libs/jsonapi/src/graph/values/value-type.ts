@@ -4,7 +4,8 @@ import type { JsonTypeName } from '../resource-options.js';
 /** What a column or a plain property holds, with the facts that a value must fit. */
 export type ValueType =
   | TextValueType
-  | Readonly<{ kind: 'uuid' | 'json' | 'binary' }>
+  | Readonly<{ kind: 'uuid' | 'binary' }>
+  | Readonly<{ kind: 'json'; keepsDigits?: boolean }>
   | Readonly<{ kind: 'boolean'; storedAs?: 'integer' }>
   | Readonly<{ kind: 'integer' | 'float'; bits: 16 | 32 | 64 }>
   | Readonly<{ kind: 'bigint'; heldAs: 'bigint' | 'string' | 'number' }>
@@ -26,6 +27,8 @@ export interface TextValueType {
   readonly isOpaque?: boolean;
   /** It is a range of instants, which PostgreSQL reads and writes in the session's time zone. */
   readonly hasInstants?: boolean;
+  /** It is an `oid`, of which the driver makes a number. */
+  readonly isOid?: boolean;
 }
 
 export interface ArrayValueType {
@@ -33,6 +36,8 @@ export interface ArrayValueType {
   readonly element: ValueType;
   /** Whether the mapping leaves the number of dimensions open, as PostgreSQL does. */
   readonly mayNest?: boolean;
+  /** Whether an item may be null. */
+  readonly hasNulls?: boolean;
   /** Where code holds an item in another form than the column: to that form, and back. */
   readonly toItem?: (value: unknown) => unknown;
   readonly fromItem?: (item: unknown) => unknown;

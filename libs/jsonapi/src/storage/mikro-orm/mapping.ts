@@ -26,6 +26,17 @@ export interface Pivot {
   readonly position: string | undefined;
 }
 
+/** The column that a virtual entity with no key is given for its ids. */
+export const DIGEST_COLUMN = 'jsonapi_digest';
+
+const DIGEST = {
+  name: DIGEST_COLUMN,
+  kind: ReferenceKind.SCALAR,
+  primary: true,
+  fieldNames: [DIGEST_COLUMN],
+  columnTypes: ['text'],
+} as EntityProperty;
+
 export const holdsLink = ({ kind, owner }: EntityProperty): boolean =>
   kind === ReferenceKind.MANY_TO_ONE || (kind === ReferenceKind.ONE_TO_ONE && owner);
 
@@ -89,6 +100,7 @@ export class Mapping {
   keyOf(model: Model): readonly Column[] {
     return getOrCreate(this.keys, model, () => {
       const meta = this.metaOf(model);
+      if (model.key.digested) return columnsOf(meta, DIGEST);
       return model.key.properties.flatMap((name) => columnsOf(meta, present(meta.properties[name])));
     });
   }

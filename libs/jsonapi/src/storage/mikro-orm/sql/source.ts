@@ -4,7 +4,8 @@ import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { type Model, type Relation, rootOf } from '../../../graph/model.js';
 import type { Step } from '../../../planning/read/read-plan.js';
 import { type Column, columnsOf, isDiscriminated, primaryColumns } from '../mapping.js';
-import { pairwiseEqual, quote, type Statement, tuple, unescaped } from './statement.js';
+import { virtualRows, withDigests } from '../virtual.js';
+import { pairwiseEqual, quote, type Restriction, type Statement, tuple, unescaped } from './statement.js';
 
 interface Followed {
   readonly step: Step;
@@ -101,8 +102,7 @@ export class Source {
 
   /** What a row must match to be one that `em.find` would give. */
   scope(): string[] {
-    const { restrictions } = this.statement;
-    const own = (this.relation && restrictions.get(this.relation)) ?? restrictions.get(this.model) ?? [];
+    const own = this.restrictions().filter(({ columns }) => columns.length > 0);
     const terms = own.map(({ columns, subquery, orNull, only }) => {
       const held = this.columns(columns);
       const isAmong = `${tuple(held)} in (${subquery})`;
@@ -111,6 +111,9 @@ export class Source {
         : isAmong;
       return orNull ? `(${held[0]} is null or ${test})` : test;
     });
+    // Nothing may keep a null out of the key of a view, and a row with no id is no resource.
+    if (this.model.readOnly && !this.model.key.digested)
+      terms.push(...this.key().map((column) => `${column} is not null`));
     return isDiscriminated(this.meta) ? [this.hasDiscriminatorOf(this.model), ...terms] : terms;
   }
 
@@ -119,6 +122,20 @@ export class Source {
       const isNested = source.joins.length + source.followed.length > 0;
       return `left join ${isNested ? `(${source.from()})` : source.from()} on ${on}`;
     });
-    return [`${this.statement.table(this.meta)} ${this.alias}`, ...this.joins, ...followed].join(' ');
+    return [`${this.rows()} ${this.alias}`, ...this.joins, ...followed].join(' ');
+  }
+
+  private restrictions(): readonly Restriction[] {
+    const { restrictions } = this.statement;
+    return (this.relation && restrictions.get(this.relation)) ?? restrictions.get(this.model) ?? [];
+  }
+
+  private rows(): string {
+    const { statement, model, meta } = this;
+    if (!meta.virtual) return statement.table(meta);
+    // With no primary key to name them by, the ORM's filters give the rows themselves.
+    const filtered = this.restrictions().find(({ columns }) => columns.length === 0);
+    const rows = filtered ? `(${filtered.subquery})` : virtualRows(statement, meta);
+    return model.key.digested ? withDigests(statement, model, rows) : rows;
   }
 }
