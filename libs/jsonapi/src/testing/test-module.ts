@@ -5,7 +5,7 @@ import { getOrCreate } from '../../../protocol/src/index.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { JsonApiModule } from '../json-api.module.js';
 import type { JsonApiOptions } from '../options.js';
-import { offlineOrm } from './entities.js';
+import { offlineOrm } from './orm.js';
 import { type ParsedRequest, type Router, routerFor, type UrlRequest } from './requests.js';
 
 /** An API with no database. `imports`, `controllers` and `providers` are those of a Nest module. */
@@ -23,29 +23,36 @@ export interface TestApi extends Omit<ModuleMetadata, 'exports'> {
 @Module({})
 class TestModule {}
 
-export async function testModule(
-  api: TestApi,
-): Promise<{ module: DynamicModule; orm: MikroORM | undefined }> {
+/** `stores` gives the app its ORM. */
+export function testModule(
+  api: Omit<TestApi, 'options'> & { readonly options?: JsonApiOptions },
+  stores: Pick<ModuleMetadata, 'imports' | 'providers'>,
+): DynamicModule {
   const { resources, definitions = [], imports = [], controllers, providers = [] } = api;
-  const orm = await offlineOrm(resources, api.orm);
-  const stores = orm ? [{ provide: MikroORM, useValue: orm }] : [];
-  const jsonApi = JsonApiModule.forRoot({ ...api.options, idempotency: undefined, resources });
-  const module = {
+  return {
     module: TestModule,
     global: true,
-    imports: [jsonApi, ...imports],
+    imports: [...(stores.imports ?? []), JsonApiModule.forRoot({ ...api.options, resources }), ...imports],
     controllers,
-    providers: [...stores, ...definitions, ...providers],
-    exports: stores,
+    providers: [...(stores.providers ?? []), ...definitions, ...providers],
+    exports: stores.providers,
   };
-  return { module, orm };
+}
+
+export async function offlineModule(
+  api: TestApi,
+): Promise<{ module: DynamicModule; orm: MikroORM | undefined }> {
+  const orm = await offlineOrm(api.resources, api.orm);
+  const options = { ...api.options, idempotency: undefined };
+  const providers = orm ? [{ provide: MikroORM, useValue: orm }] : [];
+  return { module: testModule({ ...api, options }, { providers }), orm };
 }
 
 const routers = new WeakMap<TestApi, Promise<Router>>();
 
 function routerOf(api: TestApi): Promise<Router> {
   return getOrCreate(routers, api, async () => {
-    const { module } = await testModule(api);
+    const { module } = await offlineModule(api);
     const app = await NestFactory.createApplicationContext(module, { logger: false, abortOnError: false });
     const router = routerFor(app);
     await app.close();

@@ -1,15 +1,15 @@
 // Between entities and stored rows, and plans run on those rows.
-import { getOrCreate, isList, isRecord, present } from '../../../protocol/src/index.js';
-import type { Model, Property, Relation } from '../graph/model.js';
+import { getOrCreate, isList, isRecord, present } from '../../../../protocol/src/index.js';
+import type { Model, Property, Relation } from '../../graph/model.js';
 import {
   type Condition,
   type Operand,
   type ReadPlan,
   type Step,
   withIds,
-} from '../planning/read/read-plan.js';
-import { evaluate } from '../storage/memory/evaluate.js';
-import type { Found, Row } from '../storage/repository.js';
+} from '../../planning/read/read-plan.js';
+import { evaluate } from '../../storage/memory/evaluate.js';
+import type { Found, Row } from '../../storage/repository.js';
 import type { StoredRow, Tables } from './tables.js';
 
 /** The members of an embeddable travel inside it. */

@@ -1,4 +1,4 @@
-// Turns the `data` of a test server into linked objects, and stores them.
+// Turns the `data` of a test server into objects and their links.
 import {
   getOrCreate,
   groupBy,
@@ -14,12 +14,11 @@ import { fromJson } from '../graph/values/from-json.js';
 import { MemoryRepository } from '../storage/memory/memory-repository.js';
 import type { Repositories } from '../storage/repositories.js';
 import { suggest } from '../support/suggest.js';
-import type { UnitOfWork } from './unit-of-work.js';
 
 /** Objects by resource type, with the names of the properties. A link is an id or an object, from either end. */
 export type TestData = Readonly<Record<string, readonly object[]>>;
 
-interface Seed {
+export interface Seed {
   readonly model: Model;
   readonly given: object;
   readonly entity: object;
@@ -53,11 +52,25 @@ function seedOf(model: Model, given: object, place: string): Seed {
       throw new TypeError(`${place}.${name} ${(cause as Error).message}`, { cause });
     }
   }
+  if (model.orm === undefined && model.key.read(entity) === undefined)
+    throw new TypeError(`${place} needs an id.`);
   return { model, given, entity, place };
 }
 
-/** The links that the objects name, each by the end that owns it. */
-function linksOf(seeds: readonly Seed[]): Map<Relation, Map<Seed, Set<Seed>>> {
+export function seedsOf(data: TestData, graph: ResourceGraph): Seed[] {
+  return Object.entries(data).flatMap(([type, objects]) => {
+    const resource = graph.find(type);
+    const types = graph.resources.map((known) => known.type);
+    if (!resource) throw new TypeError(`'data' names '${type}', which is no type.${suggest(type, types)}`);
+    return objects.map((given, index) => seedOf(resource.model, given, `data.${type}[${index}]`));
+  });
+}
+
+/** The links that the objects name, each by the end that owns it. `stored` finds a target that is not among them. */
+export function linksOf(
+  seeds: readonly Seed[],
+  stored?: (model: Model, id: string) => Seed | undefined,
+): Map<Relation, Map<Seed, Set<Seed>>> {
   const byGiven = new Map(seeds.map((seed) => [seed.given as unknown, seed]));
   const byId = groupBy(seeds, ({ model, entity }) => model.key.read(entity));
   const links = new Map<Relation, Map<Seed, Set<Seed>>>();
@@ -67,7 +80,10 @@ function linksOf(seeds: readonly Seed[]): Map<Relation, Map<Seed, Set<Seed>>> {
       const held = readMember(seed.given, name) as { getItems?(check: boolean): unknown[] } | undefined;
       for (const named of held?.getItems?.(false) ?? itemsOf<unknown>(held)) {
         const id = byGiven.has(named) ? undefined : idOfTarget(target.key, named);
-        const other = byGiven.get(named) ?? byId.get(id ?? '')?.find(({ model }) => isKindOf(model, target));
+        const other =
+          byGiven.get(named) ??
+          byId.get(id ?? '')?.find(({ model }) => isKindOf(model, target)) ??
+          (id === undefined ? undefined : stored?.(target, id));
         if (!other) throw new TypeError(`${seed.place}.${name} names '${id}', which is not in 'data'.`);
         const owners = getOrCreate(links, owns ? relation : present(relation.inverse), () => new Map());
         getOrCreate(owners, owns ? seed : other, () => new Set()).add(owns ? other : seed);
@@ -77,56 +93,24 @@ function linksOf(seeds: readonly Seed[]): Map<Relation, Map<Seed, Set<Seed>>> {
   return links;
 }
 
-/** An object with no id gets the next number, after those that are taken. */
-function giveIds(seeds: readonly Seed[], work: UnitOfWork | undefined): void {
-  const hasId = ({ model, entity }: Seed) => model.key.read(entity) !== undefined;
-  for (const seed of [...seeds.filter(hasId), ...seeds.filter((one) => !hasId(one))]) {
-    if (seed.model.orm !== undefined) present(work).fillIn(seed.model, seed.entity);
-    else if (!hasId(seed)) throw new TypeError(`${seed.place} needs an id.`);
-  }
-}
+export const hasId = ({ model, entity }: Seed): boolean => model.key.read(entity) !== undefined;
 
-/** `work` fills the tables of the entities, if there are any. */
-export function seed(
-  data: TestData,
+export const idOf = ({ model, entity }: Seed): string =>
+  present(model.key.read(entity), `The id of a ${model.name}`);
+
+/** Replaces the objects of the resources that are kept in memory, and gives the seeds of the others. */
+export function fillRepositories(
+  seeds: readonly Seed[],
   graph: ResourceGraph,
   repositories: Repositories,
-  work?: UnitOfWork,
-): void {
-  const seeds = Object.entries(data).flatMap(([type, objects]) => {
-    const resource = graph.find(type);
-    const types = graph.resources.map((known) => known.type);
-    if (!resource) throw new TypeError(`'data' names '${type}', which is no type.${suggest(type, types)}`);
-    return objects.map((given, index) => seedOf(resource.model, given, `data.${type}[${index}]`));
-  });
-  giveIds(seeds, work);
-
-  const idOf = ({ model, entity }: Seed) => present(model.key.read(entity), `The id of a ${model.name}`);
-  // A key may be made of to-ones, so those are set before an id is read.
-  const links = [...linksOf(seeds)].sort(
-    ([a], [b]) => Number(a.heldBy === 'pivot') - Number(b.heldBy === 'pivot'),
-  );
-  for (const [relation, owners] of links) {
-    for (const [owner, targets] of owners) {
-      if (relation.heldBy !== 'pivot')
-        relation.set(
-          owner.entity,
-          [...targets].map(({ entity }) => entity),
-        );
-      else
-        present(work).tables.link(
-          relation,
-          [...targets].map((target) => [idOf(owner), idOf(target)]),
-        );
-    }
-  }
-
+): Seed[] {
   const byRoot = groupBy(seeds, ({ model }) => rootOf(model));
-  for (const root of new Set(graph.resources.map(({ model }) => rootOf(model)))) {
+  return [...new Set(graph.resources.map(({ model }) => rootOf(model)))].flatMap((root) => {
     const [own, repository] = [byRoot.get(root) ?? [], repositories.builtIn(root)];
     if (new Set(own.map(idOf)).size < own.length)
       throw new TypeError(`Two objects of ${root.name} in 'data' have one id.`);
-    if (repository instanceof MemoryRepository) repository.reset(own.map(({ entity }) => entity));
-    else for (const { model, entity } of own) present(work).insert(model, entity);
-  }
+    if (!(repository instanceof MemoryRepository)) return own;
+    repository.reset(own.map(({ entity }) => entity));
+    return [];
+  });
 }

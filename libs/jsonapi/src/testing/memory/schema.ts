@@ -1,54 +1,8 @@
-// What the test server needs of MikroORM: its metadata, and never a connection.
 import { randomUUID } from 'node:crypto';
-import {
-  type EntityMetadata,
-  type EntityProperty,
-  EntitySchema,
-  MetadataStorage,
-  MikroORM,
-  type Options,
-} from '@mikro-orm/core';
-import { readMember } from '../../../protocol/src/index.js';
-import { cascadesRemoval } from '../graph/mikro-orm/members.js';
-import type { Model, Relation } from '../graph/model.js';
-import type { ResourceRef } from '../graph/resource-options.js';
-import { classOf, isView } from '../graph/resource-ref.js';
-
-export const NO_DATABASE =
-  'A test server has no database, so it runs no SQL and no query of the EntityManager.';
-
-/** Stands in for the client of `pg`, so that nothing can reach a real database by mistake. */
-class NoClient {
-  constructor() {
-    throw new Error(NO_DATABASE);
-  }
-}
-
-function entityOf(ref: ResourceRef): object | undefined {
-  if (isView(ref)) return entityOf(ref.entity);
-  const owner = classOf(ref);
-  if (typeof ref !== 'function' || Object.hasOwn(owner, MetadataStorage.PATH_SYMBOL)) return ref;
-  return EntitySchema.REGISTRY.get(owner);
-}
-
-/** Nothing if no resource is an entity. */
-export async function offlineOrm(resources: readonly ResourceRef[], options: Partial<Options> = {}) {
-  const entities = [
-    ...new Set([...resources.flatMap((ref) => entityOf(ref) ?? []), ...(options.entities ?? [])]),
-  ];
-  if (entities.length === 0) return undefined;
-  const { PostgreSqlDriver } = await import('@mikro-orm/postgresql');
-  const decorators = await import('@mikro-orm/decorators/legacy').catch(() => undefined);
-  return new MikroORM({
-    ...(decorators && { metadataProvider: decorators.ReflectMetadataProvider }),
-    dbName: 'none',
-    ...options,
-    driver: PostgreSqlDriver,
-    driverOptions: { Client: NoClient },
-    replicas: undefined,
-    entities,
-  } as Options);
-}
+import type { EntityMetadata, EntityProperty, MikroORM } from '@mikro-orm/core';
+import { readMember } from '../../../../protocol/src/index.js';
+import { cascadesRemoval } from '../../graph/mikro-orm/members.js';
+import type { Model, Relation } from '../../graph/model.js';
 
 /** What the tables of the entities would do by themselves. */
 export class Schema {

@@ -1,13 +1,14 @@
 // Stands in for PostgreSQL behind the entities. Transactions run one at a time.
-import { present } from '../../../protocol/src/index.js';
-import type { Model } from '../graph/model.js';
-import type { ReadPlan } from '../planning/read/read-plan.js';
-import { Context } from '../request/context.js';
-import type { JsonApiContext } from '../request/json-api-context.js';
-import type { Participant } from '../request/transaction.js';
-import type { Database } from '../storage/repositories.js';
-import type { Found, IResourceRepository } from '../storage/repository.js';
-import { NO_DATABASE, type Schema } from './entities.js';
+import { present } from '../../../../protocol/src/index.js';
+import type { Model } from '../../graph/model.js';
+import type { ReadPlan } from '../../planning/read/read-plan.js';
+import { Context } from '../../request/context.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
+import type { Participant } from '../../request/transaction.js';
+import type { Database } from '../../storage/repositories.js';
+import type { Found, IResourceRepository } from '../../storage/repository.js';
+import { NO_DATABASE } from '../orm.js';
+import type { Schema } from './schema.js';
 import { entityOf, Queries } from './rows.js';
 import { type StoredRow, Tables } from './tables.js';
 import { UnitOfWork } from './unit-of-work.js';

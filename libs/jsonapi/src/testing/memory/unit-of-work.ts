@@ -1,11 +1,11 @@
 // One transaction on the tables, with the defaults and the constraints that a database would apply.
 import { isDeepStrictEqual } from 'node:util';
-import { present } from '../../../protocol/src/index.js';
-import { at, JsonApiError } from '../errors/json-api-error.js';
-import { keyValue } from '../graph/ids.js';
-import { isKindOf, type Model, rootOf } from '../graph/model.js';
-import type { Changes } from '../request/changes.js';
-import type { Schema } from './entities.js';
+import { present } from '../../../../protocol/src/index.js';
+import { at, JsonApiError } from '../../errors/json-api-error.js';
+import { keyValue } from '../../graph/ids.js';
+import { isKindOf, type Model, rootOf } from '../../graph/model.js';
+import type { Changes } from '../../request/changes.js';
+import type { Schema } from './schema.js';
 import { columnsOf, entityOf, heldLinksOf, valuesOf } from './rows.js';
 import type { StoredRow, Tables } from './tables.js';
 

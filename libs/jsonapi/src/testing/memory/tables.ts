@@ -1,7 +1,7 @@
 // The rows of the entities. A stored row never changes, so a transaction needs only its own copy of the maps.
-import { getOrCreate, present } from '../../../protocol/src/index.js';
-import { isKindOf, type Model, type Relation, rootOf } from '../graph/model.js';
-import type { LinkPair } from '../storage/repository.js';
+import { getOrCreate, present } from '../../../../protocol/src/index.js';
+import { isKindOf, type Model, type Relation, rootOf } from '../../graph/model.js';
+import type { LinkPair } from '../../storage/repository.js';
 
 export interface StoredRow {
   readonly model: Model;
