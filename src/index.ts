@@ -17,6 +17,7 @@ export { Attr, HasMany, HasOne, Id, Resource } from '../libs/jsonapi/src/graph/d
 export { Endpoints, type OperationName } from '../libs/jsonapi/src/graph/endpoints.js';
 export { defineResource } from '../libs/jsonapi/src/graph/resource-ref.js';
 export { ResourceGraph } from '../libs/jsonapi/src/graph/resource-graph.js';
+export type { FieldFunction } from '../libs/jsonapi/src/graph/field-function.js';
 export type { FilterFunction } from '../libs/jsonapi/src/graph/filter-function.js';
 export type { ValueTypeOptions } from '../libs/jsonapi/src/graph/graph-options.js';
 export type { NamingOptions } from '../libs/jsonapi/src/graph/naming.js';

@@ -1,6 +1,7 @@
 // Options often come from the environment, where the compiler cannot check them.
 import { IsolationLevel } from '@mikro-orm/core';
 import type { Mistakes } from './errors/configuration-error.js';
+import { PLAIN_TYPES } from './graph/build/plain-models.js';
 import type { NamingOptions } from './graph/naming.js';
 import { joinPaths } from './http/routing/mount.js';
 import type { JsonApiOptions } from './options.js';
@@ -52,6 +53,17 @@ export function checkOptions(options: JsonApiOptions, mistakes: Mistakes): void 
   isOneOf('isolationLevel', isolationLevel, Object.values(IsolationLevel), mistakes);
   if (typeof guardToMany !== 'boolean')
     mistakes.add('guardToMany', `cannot be ${JSON.stringify(guardToMany)}`, 'Give true or false');
+  checkFieldFunctions(options, mistakes);
+}
+
+function checkFieldFunctions({ fieldFunctions = {} }: JsonApiOptions, mistakes: Mistakes): void {
+  for (const [name, own] of Object.entries(fieldFunctions)) {
+    const place = `fieldFunctions.${name}`;
+    if (!/^[a-z]\w*$/i.test(name) || name === 'count')
+      mistakes.add(place, 'cannot have this name', "Use ASCII letters and digits, and not 'count'");
+    if (!own.sql && !own.compute) mistakes.add(place, 'does nothing', "Give it 'sql', 'compute' or both");
+    isOneOf(`${place}.returns`, own.returns, Object.keys(PLAIN_TYPES), mistakes);
+  }
 }
 
 export function checkIdempotency(

@@ -2,6 +2,7 @@ import type { IsolationLevel } from '@mikro-orm/core';
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { MaybePromise, Meta } from '../../protocol/src/index.js';
 import type { JsonApiError } from './errors/json-api-error.js';
+import type { FieldFunctions } from './graph/field-function.js';
 import type { FilterFunctions } from './graph/filter-function.js';
 import type { GraphOptions } from './graph/graph-options.js';
 import type { ResourceLinkOptions, ResourceRef } from './graph/resource-options.js';
@@ -32,6 +33,8 @@ export interface JsonApiOptions extends GraphOptions {
   /** Refuses whatever no definition allows: a type with no view rule has no rows. Use it in production. */
   readonly requirePermissions?: boolean;
   readonly filterFunctions?: FilterFunctions;
+  /** Functions that stand wherever a field may: in a filter, a sort and a summary. */
+  readonly fieldFunctions?: FieldFunctions;
   readonly ignoreUnknownParameters?: boolean;
   readonly ignoreUnknownFields?: boolean;
   /** An update of a resource that would drop members of a to-many is a 403. */

@@ -37,6 +37,7 @@ import { CollectionPlanner } from './planning/read/collection.planner.js';
 import { IncludePlanner } from './planning/read/include.planner.js';
 import { PermissionsPlanner } from './planning/read/permissions.planner.js';
 import { SelectionPlanner } from './planning/read/selection.planner.js';
+import { SummaryPlanner } from './planning/read/summary.planner.js';
 import { Rules } from './planning/rules/rules.js';
 import { Admission } from './planning/write/admission.js';
 import { Authorizer } from './planning/write/authorizer.js';
@@ -59,6 +60,7 @@ import { Adopter } from './services/reading/adopter.js';
 import { Finder } from './services/reading/finder.js';
 import { Includer } from './services/reading/includer.js';
 import { Pager } from './services/reading/pager.js';
+import { Summarizer } from './services/reading/summarizer.js';
 import { Services } from './services/services.js';
 import { Deleter } from './services/writing/deleter.js';
 import { WriteHooks } from './services/writing/write-hooks.js';
@@ -96,6 +98,7 @@ const STAGES = {
     CollectionPlanner,
     IncludePlanner,
     SelectionPlanner,
+    SummaryPlanner,
     PermissionsPlanner,
     Lookup,
     Authorizer,
@@ -115,6 +118,7 @@ const STAGES = {
     Contexts,
     Finder,
     Pager,
+    Summarizer,
     Adopter,
     Includer,
     Writer,

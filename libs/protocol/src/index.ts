@@ -48,6 +48,7 @@ export { type DocumentVisitor, visitDocument } from './document/visit-document.j
 export { DocumentWrapper, RelationshipWrapper, ResourceWrapper, wrapperOf } from './document/wrappers.js';
 export {
   asClients,
+  type AtPath,
   type Comparison,
   type CountOperand,
   type FieldFilter,
@@ -61,6 +62,7 @@ export {
 export { type FilterBuilder, filters } from './expressions/filters.js';
 export { includes } from './expressions/includes.js';
 export type {
+  AcrossPath,
   FieldName,
   FieldPath,
   Plain,
@@ -70,16 +72,19 @@ export type {
   ToManyName,
   ToManyPath,
   ToOneName,
+  TypeAt,
   Unwrapped,
 } from './expressions/paths.js';
 export { AS_WRITTEN, QueryPrinter, type Vocabulary } from './expressions/print.js';
 export {
+  type Aggregate,
   type IncludeExpression,
   offsetOf,
   type Pagination,
   type Query,
   type SortExpression,
   type SortKey,
+  type Summary,
 } from './expressions/query.js';
 export { sorts } from './expressions/sorts.js';
 export {

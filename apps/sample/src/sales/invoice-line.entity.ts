@@ -5,7 +5,7 @@ import { Track } from '../catalogue/track.entity.js';
 import { Invoice } from './invoice.entity.js';
 
 @Entity()
-@Resource()
+@Resource({ summaries: true })
 export class InvoiceLine {
   @PrimaryKey({ fieldName: 'invoice_line_id' })
   id!: number;

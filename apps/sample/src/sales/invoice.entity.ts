@@ -5,7 +5,7 @@ import { Customer } from '../people/customer.entity.js';
 import { InvoiceLine } from './invoice-line.entity.js';
 
 @Entity()
-@Resource()
+@Resource({ summaries: true })
 export class Invoice {
   @PrimaryKey({ fieldName: 'invoice_id' })
   id!: number;

@@ -71,6 +71,17 @@ export abstract class ResourceDefinition<T, User = unknown> {
     return existing;
   }
 
+  /**
+   * Runs while a list of the type or a summary is planned, also a related or an included one, before `onApplyFilter`. It sees
+   * the client's filter, if any. It is a default and no rule: what it leaves out can still be fetched by id, linked and written.
+   */
+  onApplyListFilter(
+    existing: FilterExpression<T> | undefined,
+    _context: ContextOf<T, User>,
+  ): MaybePromise<FilterExpression<T> | undefined> {
+    return existing;
+  }
+
   /** Runs while a collection of the type is planned, also an included one. It sees the client's sort, if any. */
   onApplySort(
     existing: SortExpression | undefined,

@@ -76,6 +76,8 @@ export interface AttrOptions {
   readonly change?: boolean;
   readonly filter?: boolean | FilterRewrite;
   readonly sort?: boolean;
+  /** The text search configuration of PostgreSQL that `matches()` uses, such as `english`; `simple` unless said. */
+  readonly language?: string;
   readonly converter?: Converter;
   /** The relationships that a getter reads, as property paths. They are loaded under the access rules. */
   readonly requires?: readonly string[];
@@ -122,6 +124,8 @@ export interface HasManyOptions extends RelationshipOptions {
   readonly dependent?: boolean;
   /** `always` sends the members' identifiers even when they are not included. */
   readonly linkage?: 'always' | 'included';
+  /** Off: the members always come whole, whatever the page size, a hook or the client says. */
+  readonly paging?: boolean;
 }
 
 /** A check across fields. It runs when any of `fields` is sent, on the stored entity with the changes applied. */
@@ -165,6 +169,10 @@ export interface ResourceDefaults {
   readonly pageSize?: number | null;
   /** 1,000 unless said. */
   readonly maxPageSize?: number;
+  /** The highest `page[number]`. It bounds `page[offset]` to the same depth, and no cursor. */
+  readonly maxPageNumber?: number;
+  /** Lets clients ask a collection for counts and sums, with `summaryOf` and `groupBy`. */
+  readonly summaries?: boolean;
   /** How `meta.total` is found; `exact` unless said. */
   readonly totals?: Totals;
   /** The kinds of query parameter that are allowed; all unless said. */

@@ -36,6 +36,8 @@ export interface ResourceType {
   readonly noContentIfUnchanged: boolean;
   readonly pageSize: number | null;
   readonly maxPageSize: number;
+  readonly maxPageNumber: number | undefined;
+  readonly summaries: boolean;
   readonly totals: Totals;
   readonly queryKinds: readonly QueryKind[];
   /** Paths of properties. */
@@ -56,6 +58,9 @@ export interface Attribute {
   /** The members of an embeddable, by their names on the wire, for filters and sorts. */
   readonly members: ReadonlyMap<string, Attribute>;
   readonly can: Readonly<Record<'view' | 'create' | 'change' | 'filter' | 'sort', boolean>>;
+  /** Whether a client may sort by what is inside it, or by a function of it, though it has no order itself. */
+  readonly sortsWithin: boolean;
+  readonly language: string | undefined;
   readonly converter: Converter | undefined;
   readonly rewriteFilter: FilterRewrite | undefined;
   readonly requires: readonly string[];
@@ -75,6 +80,8 @@ export interface Relationship {
   >;
   readonly links: Readonly<Record<'self' | 'related', boolean>>;
   readonly alwaysLinked: boolean;
+  /** Off for a to-many whose members always come whole. */
+  readonly isPaged: boolean;
   /** Whether the members are deleted with their parent, under their own rules and hooks. */
   readonly dependent: boolean;
 }

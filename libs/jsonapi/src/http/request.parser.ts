@@ -78,8 +78,14 @@ export class RequestParser {
     private readonly routing: Routing,
     private readonly tracer: Tracer,
   ) {
-    const { filterFunctions = {}, ignoreUnknownParameters = false } = settings.options;
-    this.querySettings = { graph, limits: settings.limits, filterFunctions, ignoreUnknownParameters };
+    const { filterFunctions = {}, fieldFunctions = {}, ignoreUnknownParameters = false } = settings.options;
+    this.querySettings = {
+      graph,
+      limits: settings.limits,
+      filterFunctions,
+      fieldFunctions,
+      ignoreUnknownParameters,
+    };
   }
 
   async parse(execution: ExecutionContext, route: Route, cancellation: Cancellation): Promise<Parsed> {
@@ -170,6 +176,11 @@ export class RequestParser {
       custom: this.definitions.parametersOf(shown),
       pageSize: shown.pageSize,
       maxPageSize: shown.maxPageSize,
+      maxPageNumber: shown.maxPageNumber,
+      summaries:
+        shown.summaries &&
+        (operation === 'getAll' || (operation === 'getSecondary' && !!relationship?.toMany)),
+      isWhole: relationship?.isPaged === false,
       linkage:
         relationship && operation === 'getRelationship' ? { parent: resource, relationship } : undefined,
     };
@@ -193,6 +204,7 @@ export class RequestParser {
       custom,
       pageSize,
       maxPageSize,
+      maxPageNumber: resource.maxPageNumber,
       isHandlers: readsParameter,
     };
   }

@@ -1,17 +1,36 @@
 // Resolves a client's dotted path of field names to a path of properties.
-import { ID, present } from '../../../protocol/src/index.js';
-import type { Attribute, Relationship, ResourceType } from '../graph/resource-type.js';
+import { type CountOperand, type FieldOperand, ID, present } from '../../../protocol/src/index.js';
+import type { Attribute, Field, Relationship, ResourceType } from '../graph/resource-type.js';
+import { fromJson, textToJson, unbounded } from '../graph/values/from-json.js';
 import { isOrdered, ValueError, type ValueType } from '../graph/values/value-type.js';
 import { decodeId, decodeText } from '../graph/wire.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { advance, type Place, refuse } from './place.js';
 
-export type FieldPath = Readonly<{ path: string; text: string; place: Place }> &
+export type FieldPath = Readonly<{
+  path: string;
+  text: string;
+  place: Place;
+  /** It has crossed a to-many, and so stands for many values. */
+  isMany?: boolean;
+}> &
   (
     | Readonly<{ kind: 'attribute'; attribute: Attribute }>
     | Readonly<{ kind: 'id'; resource: ResourceType }>
     | Readonly<{ kind: 'toOne' | 'toMany'; resource: ResourceType; relationship: Relationship }>
+    /** A member of a JSON attribute, at any depth. */
+    | Readonly<{ kind: 'json' }>
+    /** A count, or the result of a function. */
+    | Readonly<{ kind: 'computed'; operand: FieldOperand | CountOperand; type: ValueType }>
   );
+
+/** Where a path starts, and what it is for. A sort may name a field that only a subtype has. */
+export interface Scope {
+  readonly resource: ResourceType;
+  readonly use: 'filter' | 'sort';
+  /** Under an aggregate, a path may cross one to-many. */
+  readonly mayCross?: boolean;
+}
 
 export function splitPath(text: string, place: Place): string[] {
   const steps = text.split('.');
@@ -27,17 +46,75 @@ function memberOf(holder: Attribute, name: string, place: Place): Attribute {
   return refuse(place, `The attribute '${holder.name}' has no member ${quoted(name)}.${hint}`);
 }
 
+/** Whether the values of two fields can be put in one order. */
+function areAlike(one: Field, other: Field): boolean {
+  if (one.key !== other.key) return false;
+  if (one.kind === 'relationship')
+    return other.kind === 'relationship' && one.target === other.target && one.toMany === other.toMany;
+  const { kind } = one.property.type;
+  const isPlain = !['custom', 'object', 'json'].includes(kind);
+  return other.kind === 'attribute' && other.property.type.kind === kind && isPlain;
+}
+
+/** The field of that name in each subtype that introduces one. */
+function inSubtypes(resource: ResourceType, name: string, place: Place): Field[] {
+  const fields = resource.subtypes.flatMap(({ base, fields }) =>
+    base?.fields.has(name) ? [] : (fields.get(name) ?? []),
+  );
+  const [first, ...others] = fields;
+  if (first && !others.every((other) => areAlike(first, other)))
+    refuse(place, `The subtypes of '${resource.type}' have fields '${name}' that cannot be sorted together.`);
+  return fields;
+}
+
+function mayUse(field: Field, use: Scope['use']): boolean {
+  if (field.kind === 'relationship' || use === 'filter') return field.can.filter;
+  return field.sortsWithin;
+}
+
+function fieldNamed({ resource, use }: Scope, name: string, looksBelow: boolean, place: Place): Field {
+  const own = resource.fields.get(name);
+  const fields = own ? [own] : looksBelow ? inSubtypes(resource, name, place) : [];
+  const [field] = fields;
+  if (!field) {
+    const usable = [...resource.fields.values()].filter(({ can }) => can.view).map((other) => other.name);
+    return refuse(
+      place,
+      `Type '${resource.type}' has no field ${quoted(name)}.${suggest(name, [...usable, 'id'])}`,
+    );
+  }
+  return fields.every((one) => mayUse(one, use))
+    ? field
+    : refuse(place, `The field '${name}' of type '${resource.type}' cannot be used to ${use}.`);
+}
+
+/** Follows the rest of a path through the members of an embeddable. What is left over are the keys into JSON. */
+function within(
+  holder: Attribute,
+  steps: readonly string[],
+  place: Place,
+): [Attribute, keys: readonly string[]] {
+  const [name, ...rest] = steps;
+  if (name === undefined) return [holder, []];
+  if (!holdsJson(holder)) return within(memberOf(holder, name, place), rest, place);
+  return steps.includes('') ? refuse(place, `A key is missing after '${holder.name}'.`) : [holder, steps];
+}
+
+/** A converter hides what is stored. */
+export const holdsJson = ({ property, converter }: Attribute): boolean =>
+  property.type.kind === 'json' && !converter;
+
 export function resolvePath(
-  start: ResourceType,
+  { resource: start, use, mayCross }: Scope,
   text: string,
-  use: 'filter' | 'sort',
   origin: Place,
 ): FieldPath {
   const steps = splitPath(text, origin);
   const keys: string[] = [];
-  const found = (last: string) => ({ path: [...keys, last].join('.'), text, place: origin });
-  let resource = start;
-  let place = origin;
+  const found = (...last: string[]) => ({ path: [...keys, ...last].join('.'), text, place: origin, isMany });
+  let [resource, place, isMany] = [start, origin, false];
+  // A path goes down into subtypes once at most.
+  let looksBelow = use === 'sort' && !mayCross;
 
   for (let name = steps.shift(); name !== undefined; name = steps.shift()) {
     if (name === 'id') {
@@ -45,20 +122,13 @@ export function resolvePath(
         ? refuse(place, 'A path ends at an id.')
         : { kind: 'id', resource, ...found(ID) };
     }
-    const field = resource.fields.get(name);
-    if (!field) {
-      const usable = [...resource.fields.values()].filter(({ can }) => can.view).map((other) => other.name);
-      return refuse(
-        place,
-        `Type '${resource.type}' has no field ${quoted(name)}.${suggest(name, [...usable, 'id'])}`,
-      );
-    }
-    if (!(field.kind === 'attribute' ? field.can[use] : field.can.filter)) {
-      return refuse(place, `The field '${name}' of type '${resource.type}' cannot be used to ${use}.`);
-    }
+    const field = fieldNamed({ resource, use }, name, looksBelow, place);
+    looksBelow &&= resource.fields.has(name);
     if (field.kind === 'attribute') {
-      const attribute = steps.reduce((holder, step) => memberOf(holder, step, place), field);
-      return { kind: 'attribute', attribute, ...found(attribute.key) };
+      const [attribute, inside] = within(field, steps, place);
+      return inside.length > 0
+        ? { kind: 'json', ...found(attribute.key, ...inside) }
+        : { kind: 'attribute', attribute, ...found(attribute.key) };
     }
     if (steps.length === 0) {
       return {
@@ -68,8 +138,9 @@ export function resolvePath(
         ...found(field.key),
       };
     }
-    if (field.toMany)
+    if (field.toMany && (isMany || !mayCross))
       return refuse(place, `A path cannot cross the to-many '${name}'. Use has() or count().`);
+    isMany ||= field.toMany;
     keys.push(field.key);
     resource = field.target;
     place = advance(place, name.length + 1);
@@ -77,43 +148,79 @@ export function resolvePath(
   return refuse(place, 'A field is missing.');
 }
 
-export function resolveToMany(resource: ResourceType, text: string, use: 'filter' | 'sort', place: Place) {
-  const field = resolvePath(resource, text, use, place);
+export function resolveToMany(scope: Scope, text: string, place: Place) {
+  const field = resolvePath(scope, text, place);
   return field.kind === 'toMany' ? field : refuse(place, `${quoted(text)} is not a to-many relationship.`);
+}
+
+export const operandOf = (field: FieldPath): FieldOperand | CountOperand =>
+  field.kind === 'computed' ? field.operand : { kind: 'field', path: field.path };
+
+/** A converter hides the stored value, which a function or a comparison with another field would give away. */
+export const isConverted = (field: FieldPath): boolean =>
+  field.kind === 'attribute'
+    ? !!field.attribute.converter
+    : field.kind === 'id' && !!field.resource.idConverter;
+
+/** The type of a path that ends in one value. */
+export function valueType(field: FieldPath): ValueType | undefined {
+  switch (field.kind) {
+    case 'attribute':
+      return field.attribute.property.type;
+    case 'id':
+      return field.resource.model.key.parts.length === 1
+        ? present(field.resource.model.key.parts[0])
+        : undefined;
+    case 'json':
+      return { kind: 'json' };
+    case 'computed':
+      return field.type;
+    default:
+      return undefined;
+  }
 }
 
 /** The type of a path that ends in one value with an order. */
 export function orderedType(field: FieldPath): ValueType {
-  const { parts } =
-    field.kind === 'attribute' ? { parts: [field.attribute.property.type] } : field.resource.model.key;
-  const type = present(parts[0]);
-  const isValue =
-    (field.kind === 'attribute' || field.kind === 'id') && parts.length === 1 && isOrdered(type);
-  return isValue
+  const type = valueType(field);
+  return type && (field.kind === 'json' || isOrdered(type))
     ? type
     : refuse(field.place, `${quoted(field.text)} holds no value that can be compared or sorted.`);
 }
 
 /** Whether the text functions apply to a path. They do not see through a converter. */
 export function holdsText(field: FieldPath): boolean {
-  if (field.kind === 'attribute')
-    return field.attribute.property.type.kind === 'text' && !field.attribute.converter;
-  return field.kind === 'id' && !field.resource.idConverter && orderedType(field).kind === 'text';
+  return field.kind === 'json' || (valueType(field)?.kind === 'text' && !isConverted(field));
+}
+
+/** Runs `decode`, and says what is wrong with a value that it refuses. */
+export function decoding<V>(field: FieldPath, text: string, place: Place, decode: () => V): V {
+  try {
+    return decode();
+  } catch (error) {
+    if (!(error instanceof ValueError)) throw error;
+    return refuse(place, `The value ${quoted(text)} for ${quoted(field.text)} ${error.message}.`);
+  }
 }
 
 /** The value that `text` stands for when it is compared with `field`. A relationship compares by id. */
 export function valueFor(field: FieldPath, text: string, place: Place): unknown {
-  if (field.kind !== 'attribute') {
-    return (
-      decodeId(field.resource, text) ??
-      refuse(place, `${quoted(text)} is no id of type '${field.resource.type}'.`)
-    );
-  }
-  orderedType(field);
-  try {
-    return decodeText(field.attribute, text);
-  } catch (error) {
-    if (!(error instanceof ValueError)) throw error;
-    return refuse(place, `The value ${quoted(text)} for ${quoted(field.text)} ${error.message}.`);
+  switch (field.kind) {
+    case 'json':
+      return text;
+    case 'attribute':
+      orderedType(field);
+      return decoding(field, text, place, () => decodeText(field.attribute, text));
+    case 'computed': {
+      if (field.operand.kind === 'count' && !field.operand.functions && !/^-?\d{1,15}$/.test(text))
+        refuse(place, `A count compares with an integer, not with ${quoted(text)}.`);
+      const type = unbounded(orderedType(field));
+      return decoding(field, text, place, () => fromJson(type, textToJson(type, text)));
+    }
+    default:
+      return (
+        decodeId(field.resource, text) ??
+        refuse(place, `${quoted(text)} is no id of type '${field.resource.type}'.`)
+      );
   }
 }

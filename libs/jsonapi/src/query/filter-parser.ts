@@ -1,18 +1,23 @@
 // Filter expressions: `and(greaterThan(milliseconds,'300000'),has(playlists))`.
-import type {
-  Comparison,
-  CountOperand,
-  FieldOperand,
-  FilterNode,
-  TextTest,
-} from '../../../protocol/src/index.js';
+import type { Comparison, FilterNode, TextTest } from '../../../protocol/src/index.js';
+import { jsonTypeAmong, jsonTypeLike } from '../graph/field-function.js';
 import type { FilterFunction } from '../graph/filter-function.js';
 import { familyOf, type ResourceType } from '../graph/resource-type.js';
 import { areComparable, type ValueType } from '../graph/values/value-type.js';
 import { quoted, suggest } from '../support/suggest.js';
-import { type FieldPath, orderedType, resolvePath, resolveToMany, valueFor } from './field-path.js';
-import { anyOf, comparison, textTest } from './field-tests.js';
+import {
+  type FieldPath,
+  isConverted,
+  operandOf,
+  orderedType,
+  resolvePath,
+  resolveToMany,
+  valueFor,
+  valueType,
+} from './field-path.js';
+import { anyOf, comparison, itemFor, pathOf, textTest } from './field-tests.js';
 import { FilterScanner } from './filter-scanner.js';
+import { operandFrom, readOperand } from './operand-parser.js';
 import { type Place, refuse } from './place.js';
 
 /** The parser inside one pair of parentheses. */
@@ -22,27 +27,23 @@ interface Call {
   readonly depth: number;
 }
 
-type Term = FieldPath | CountOperand;
-
-const COUNT: ValueType = { kind: 'integer', bits: 64 };
 /** How a value starts that a client has left bare, or put in quotes of another kind. */
 const BARE_VALUE = /^(?:[-\d"‘“]|true$|false$)/;
 const OTHER_QUOTES = /["‘’“”]/g;
 
-function field({ scanner, resource }: Call): FieldPath {
-  const { place } = scanner;
-  return resolvePath(resource, scanner.word('a field'), 'filter', place);
+const scopeOf = ({ resource }: Call) => ({ resource, use: 'filter' }) as const;
+
+const field = (call: Call) => readOperand(call.scanner, scopeOf(call));
+
+function toMany(call: Call) {
+  const { place } = call.scanner;
+  return resolveToMany(scopeOf(call), call.scanner.word('a to-many relationship'), place);
 }
 
-function toMany({ scanner, resource }: Call) {
-  const { place } = scanner;
-  return resolveToMany(resource, scanner.word('a to-many relationship'), 'filter', place);
-}
-
-/** A field, a count, or where it is allowed the keyword `null`. */
-function term(call: Call): Term;
-function term(call: Call, orNull: boolean): Term | null;
-function term(call: Call, orNull = false): Term | null {
+/** A field, a count, a function, or where it is allowed the keyword `null`. */
+function term(call: Call): FieldPath;
+function term(call: Call, orNull: boolean): FieldPath | null;
+function term(call: Call, orNull = false): FieldPath | null {
   const { scanner, resource } = call;
   const { place } = scanner;
   const word = scanner.word('a field, a count or a value in single quotes');
@@ -50,56 +51,57 @@ function term(call: Call, orNull = false): Term | null {
     return orNull ? null : refuse(place, 'Only equals() takes null, after a field.');
   if (BARE_VALUE.test(word) && !resource.fields.has(word.split('.')[0] ?? ''))
     refuse(place, `A value goes in single quotes, as in ${quoted(word.replace(OTHER_QUOTES, ''))}.`);
-  if (word !== 'count' || !scanner.takes('(')) return resolvePath(resource, word, 'filter', place);
-  const { path } = toMany(call);
-  scanner.expect(')');
-  return { kind: 'count', path };
+  return operandFrom(word, place, scanner, scopeOf(call));
 }
 
-function value({ scanner }: Call, subject: Term): unknown {
+function value({ scanner }: Call, subject: FieldPath, read = valueFor): unknown {
   const { place } = scanner;
-  const text = scanner.quoted();
-  if (subject.kind !== 'count') return valueFor(subject, text, place);
-  return /^-?\d{1,15}$/.test(text)
-    ? Number(text)
-    : refuse(place, `A count compares with an integer, not with ${quoted(text)}.`);
+  return read(subject, scanner.quoted(), place);
 }
 
-const typeOf = (subject: Term) => (subject.kind === 'count' ? COUNT : orderedType(subject));
-const operandOf = (subject: Term): FieldOperand | CountOperand =>
-  subject.kind === 'count' ? subject : { kind: 'field', path: subject.path };
+/** One or more, each after a comma. */
+function values(call: Call, subject: FieldPath, read = valueFor): unknown[] {
+  const all: unknown[] = [];
+  call.scanner.expect(',');
+  do all.push(value(call, subject, read));
+  while (call.scanner.takes(','));
+  return all;
+}
 
-/** A converter hides the stored value, which a comparison with another field would give away. */
-const isConverted = (subject: Term) =>
-  subject.kind === 'attribute'
-    ? !!subject.attribute.converter
-    : subject.kind === 'id' && !!subject.resource.idConverter;
+/** A member of JSON compares with another, with text and with a number. */
+function mayCompare(left: ValueType, right: ValueType): boolean {
+  if (left.kind !== 'json' && right.kind !== 'json') return areComparable(left, right);
+  return [left, right].every((type) => type.kind === 'json' || jsonTypeLike(type));
+}
 
 const compare =
   (kind: Comparison) =>
   (call: Call): FilterNode => {
     const left = term(call);
     call.scanner.expect(',');
-    if (call.scanner.sees("'")) {
-      const given = value(call, left);
-      return left.kind === 'count'
-        ? { kind, left, right: { kind: 'value', value: given } }
-        : comparison(kind, left, given);
-    }
+    if (call.scanner.sees("'")) return comparison(kind, left, value(call, left));
     const { place } = call.scanner;
-    const right = term(call, kind === 'equals' && left.kind !== 'count');
-    if (right === null) return comparison(kind, left as FieldPath, null);
-    if (!areComparable(typeOf(left), typeOf(right)) || isConverted(left) !== isConverted(right)) {
+    const { kind: leftKind, functions } = operandOf(left);
+    const right = term(call, kind === 'equals' && (leftKind !== 'count' || !!functions));
+    if (right === null) return comparison(kind, left, null);
+    if (!mayCompare(orderedType(left), orderedType(right)) || isConverted(left) !== isConverted(right)) {
       refuse(place, 'The two sides are of different types.');
     }
     return { kind, left: operandOf(left), right: operandOf(right) };
   };
 
-const matchText = (kind: TextTest) => (call: Call) => {
+const matchText = (kind: TextTest | 'matches') => (call: Call) => {
   const subject = field(call);
   call.scanner.expect(',');
   return textTest(kind, subject, call.scanner.quoted());
 };
+
+const hasItems =
+  (kind: 'hasAny' | 'hasAll') =>
+  (call: Call): FilterNode => {
+    const subject = field(call);
+    return { kind, path: subject.path, values: values(call, subject, itemFor) };
+  };
 
 const junction =
   (kind: 'and' | 'or') =>
@@ -111,11 +113,7 @@ const junction =
 
 function any(call: Call): FilterNode {
   const subject = field(call);
-  const values: unknown[] = [];
-  call.scanner.expect(',');
-  do values.push(value(call, subject));
-  while (call.scanner.takes(','));
-  return anyOf(subject, values);
+  return anyOf(subject, values(call, subject));
 }
 
 const innerFilter = (call: Call, resource: ResourceType) =>
@@ -135,7 +133,7 @@ function isType(call: Call): FilterNode {
   let via: FieldPath | undefined;
   const namesType = familyOf(resource).some(({ type }) => type === name) && !resource.fields.has(name);
   if (!isOwn && !namesType && scanner.takes(',')) {
-    via = resolvePath(resource, name, 'filter', place);
+    via = resolvePath(scopeOf(call), name, place);
     ({ place } = scanner);
     name = scanner.word('a type');
   }
@@ -164,16 +162,20 @@ const custom =
   (name: string, { values: count = 1, types = ['text'] }: FilterFunction) =>
   (call: Call): FilterNode => {
     const subject = field(call);
-    if (subject.kind !== 'attribute' || isConverted(subject))
-      refuse(subject.place, `${name}() takes an attribute that has no converter.`);
-    const { type } = subject.attribute.property;
-    if (!types.includes((type.kind === 'custom' ? type.column : type).kind))
+    const isValue = subject.kind !== 'id' && operandOf(subject).kind === 'field' && !isConverted(subject);
+    const type = isValue ? valueType(subject) : undefined;
+    if (!type) refuse(subject.place, `${name}() takes an attribute that has no converter.`);
+    if (
+      !(subject.kind === 'json'
+        ? jsonTypeAmong(types)
+        : types.includes((type.kind === 'custom' ? type.column : type).kind))
+    )
       refuse(subject.place, `${name}() takes an attribute of the kind ${types.join(' or ')}.`);
-    const values = Array.from({ length: count }, () => {
+    const texts = Array.from({ length: count }, () => {
       call.scanner.expect(',');
       return call.scanner.quoted();
     });
-    return { kind: 'function', name, path: subject.path, values };
+    return { kind: 'function', name, ...pathOf(subject), values: texts };
   };
 
 const FUNCTIONS = new Map<string, (call: Call) => FilterNode>([
@@ -191,9 +193,16 @@ const FUNCTIONS = new Map<string, (call: Call) => FilterNode>([
   ['isType', isType],
 ]);
 
+/** A filter function of the host's may have one of these names, and then it is the one meant. */
+const YIELDING = new Map<string, (call: Call) => FilterNode>([
+  ['hasAny', hasItems('hasAny')],
+  ['hasAll', hasItems('hasAll')],
+  ['matches', matchText('matches')],
+]);
+
 function functionNamed(name: string, { settings: { filterFunctions } }: Place) {
   const own = Object.hasOwn(filterFunctions, name) ? filterFunctions[name] : undefined;
-  return FUNCTIONS.get(name) ?? (own && custom(name, own));
+  return FUNCTIONS.get(name) ?? (own ? custom(name, own) : YIELDING.get(name));
 }
 
 function expression({ scanner, resource, depth }: Call): FilterNode {
@@ -206,7 +215,7 @@ function expression({ scanner, resource, depth }: Call): FilterNode {
   if (!parse) {
     return refuse(
       place,
-      `There is no function ${quoted(name)}.${suggest(name, [...FUNCTIONS.keys(), ...Object.keys(filterFunctions)])}`,
+      `There is no function ${quoted(name)}.${suggest(name, [...FUNCTIONS.keys(), ...YIELDING.keys(), ...Object.keys(filterFunctions)])}`,
     );
   }
   scanner.expect('(');

@@ -4,7 +4,7 @@ import { type Place, placeAt, refuse } from './place.js';
 const WORD = /[^\s(),']+/y;
 const SPACE = /\s*/y;
 
-/** Reads the tokens of a filter expression, and skips the space between them. */
+/** Reads the tokens of a filter, a sort or a summary, and skips the space between them. */
 export class FilterScanner {
   private at = 0;
 
@@ -34,8 +34,8 @@ export class FilterScanner {
     if (!this.takes(token)) this.missing(`'${token}'`);
   }
 
-  expectEnd(): void {
-    if (this.at < this.text.length) this.missing('the end of the filter');
+  expectEnd(what = 'the end of the filter'): void {
+    if (this.at < this.text.length) this.missing(what);
   }
 
   word(what: string): string {

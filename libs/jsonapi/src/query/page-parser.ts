@@ -1,4 +1,4 @@
-import { getOrCreate, type Pagination } from '../../../protocol/src/index.js';
+import { type FilterNode, getOrCreate, ID, type Pagination } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { listItems, type Place, refuse } from './place.js';
@@ -24,6 +24,7 @@ export type PageRequest = Map<(typeof KEYS)[number], Given>;
 export interface PageSizes {
   readonly pageSize: number | null;
   readonly maxPageSize: number;
+  readonly maxPageNumber?: number;
 }
 
 /** Sorts one parameter into `requests`, by the include path that each item names. The primary data's is empty. */
@@ -75,9 +76,36 @@ function profileError(
   });
 }
 
+/** The most resources that a filter can match, where it lists their ids. */
+function idsListedBy(node: FilterNode | undefined): number {
+  switch (node?.kind) {
+    case 'equals':
+      return node.left.path === ID && !node.left.functions && node.right.kind === 'value' ? 1 : Infinity;
+    case 'any':
+      return node.path === ID && !node.functions ? node.values.length : Infinity;
+    case 'or':
+      return node.terms.reduce((sum, term) => sum + idsListedBy(term), 0);
+    case 'and':
+      return node.terms.reduce((least, term) => Math.min(least, idsListedBy(term)), Infinity);
+    default:
+      return Infinity;
+  }
+}
+
+/** The size of a page that names none. A client that lists ids expects them all, and looks for no second page. */
+export function usualSize(
+  { pageSize, maxPageSize }: PageSizes,
+  filter: FilterNode | undefined,
+): number | null {
+  const listed = idsListedBy(filter);
+  return pageSize === null || listed === Infinity
+    ? pageSize
+    : Math.max(pageSize, Math.min(listed, maxPageSize));
+}
+
 export function toPagination(
   request: PageRequest | undefined,
-  { pageSize, maxPageSize }: PageSizes,
+  { pageSize, maxPageSize, maxPageNumber = Infinity }: PageSizes,
 ): Pagination | undefined {
   if (!request) return pageSize === null ? undefined : { kind: 'number', size: pageSize, number: 1 };
   const [after, before] = [request.get('after'), request.get('before')];
@@ -104,7 +132,9 @@ export function toPagination(
 
   const [number, offset] = [request.get('number'), request.get('offset')];
   const deepest = Number.MAX_SAFE_INTEGER - size;
+  const lastOffset = Math.min(deepest, (maxPageNumber - 1) * size);
+  const lastNumber = Math.min(Math.floor(deepest / size), maxPageNumber);
   if (offset ?? request.has('limit'))
-    return { kind: 'offset', size, offset: offset ? whole(offset, 0, deepest) : 0 };
-  return { kind: 'number', size, number: number ? whole(number, 1, Math.floor(deepest / size)) : 1 };
+    return { kind: 'offset', size, offset: offset ? whole(offset, 0, lastOffset) : 0 };
+  return { kind: 'number', size, number: number ? whole(number, 1, lastNumber) : 1 };
 }

@@ -1,4 +1,4 @@
-import { asClients, filters, getOrCreate, type Query } from '../../../protocol/src/index.js';
+import { asClients, type FilterNode, filters, getOrCreate, type Query } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import type { QueryKind } from '../graph/resource-options.js';
 import type { Relationship, ResourceType } from '../graph/resource-type.js';
@@ -14,14 +14,17 @@ import {
   parseInclude,
   requireIncluded,
 } from './include-parser.js';
-import { collectPage, type PageRequest, type PageSizes, toPagination } from './page-parser.js';
+import { collectPage, type PageRequest, type PageSizes, toPagination, usualSize } from './page-parser.js';
 import { type Place, type QuerySettings, refuse } from './place.js';
 import { type Parameter, splitName } from './query-string.js';
 import { parseShortFilters, resourceAt, type ShortFilter } from './short-filter.js';
 import { parseSort } from './sort-parser.js';
+import { type Given, parseSummary, SUMMARY_PARAMETERS } from './summary-parser.js';
 
 export const QUERY_KINDS: readonly QueryKind[] = ['filter', 'sort', 'page', 'include', 'fields'];
 
+/** Some clients send a list as `include[]=a&include[]=b`, or number its items. */
+const INCLUDE = /^include(\[\d*\])?$/;
 const PERMISSIONS = 'withPermissions';
 
 /** What an endpoint lets a client ask. */
@@ -30,6 +33,10 @@ export interface QueryTarget extends PageSizes {
   readonly resource: ResourceType;
   readonly isCollection: boolean;
   readonly kinds: readonly QueryKind[];
+  /** Whether it takes `summaryOf` and `groupBy`. */
+  readonly summaries?: boolean;
+  /** Its resources come whole, whatever page is asked for. */
+  readonly isWhole?: boolean;
   /** Parameters that a definition handles. */
   readonly custom: ReadonlySet<string>;
   /** Whether the handler reads a parameter itself. */
@@ -45,6 +52,8 @@ interface OpenQuery {
   readonly short: ShortFilter[];
   readonly pages: Map<string, PageRequest>;
   readonly fields: Map<string, Set<string>>;
+  /** The parameters of a summary, if one is asked for. */
+  readonly summary: Given[] | undefined;
 }
 
 function requireCollection({ target, primary }: OpenQuery, place: Place): OpenCollection {
@@ -86,6 +95,7 @@ const READERS: Record<
 > = {
   filter: readFilter,
   sort(query, keys, value, place) {
+    if (query.summary && keys.length === 0) return void query.summary.push([value, place]);
     const collections =
       keys.length > 0 ? scopedTo(query, keys.join('.'), 'sort', place) : [requireCollection(query, place)];
     for (const { sort, resource } of collections) sort.push(...parseSort(value, resource, place));
@@ -93,8 +103,9 @@ const READERS: Record<
   page(query, keys, value, place) {
     collectPage(keys, value, place, query.pages);
   },
-  include({ includeRoot, target: { linkage } }, keys, value, place) {
-    if (keys.length > 0) refuse(place, "The parameter 'include' takes no brackets.");
+  include({ includeRoot, summary, target: { linkage } }, _keys, value, place) {
+    if (!INCLUDE.test(place.parameter)) refuse(place, "The parameter 'include' takes no name in brackets.");
+    if (summary && value.trim() !== '') refuse(place, 'A summary has no resources, so it can include none.');
     parseInclude(value, includeRoot, place);
     if (linkage && includeRoot.children.some(({ relationship }) => relationship !== linkage.relationship)) {
       refuse(place, `At this relationship URL each include path starts with '${linkage.relationship.name}'.`);
@@ -107,7 +118,7 @@ const READERS: Record<
   },
 };
 
-function readPages(query: OpenQuery): void {
+function readPages(query: OpenQuery, filter: FilterNode | undefined): void {
   for (const [path, request] of query.pages) {
     for (const { place } of [...request.values()].slice(0, 1)) {
       if (path === '') requireCollection(query, place);
@@ -116,7 +127,15 @@ function readPages(query: OpenQuery): void {
           included.page = toPagination(request, included.resource);
     }
   }
-  if (query.target.isCollection) query.primary.page = toPagination(query.pages.get(''), query.target);
+  const { target, summary, primary } = query;
+  if (!target.isCollection) return;
+  const request = query.pages.get('');
+  const cursor = request?.get('after') ?? request?.get('before');
+  if (summary && cursor)
+    refuse(cursor.place, 'A summary is paged by number or by offset, and has no cursors.');
+  const pageSize = summary ? target.pageSize : usualSize(target, filter);
+  const page = toPagination(request, pageSize === target.pageSize ? target : { ...target, pageSize });
+  if (summary || !target.isWhole) primary.page = page;
 }
 
 /** At a relationship URL the one include is the primary data itself, which the unscoped parameters shape. */
@@ -135,17 +154,33 @@ function unknownParameter(name: string, { custom }: QueryTarget): JsonApiError {
   return new JsonApiError('unknown-parameter', { detail, source: { parameter: name } });
 }
 
+function noSummaries(parameter: string): JsonApiError {
+  const detail = `This endpoint gives no summaries, so it has no parameter ${quoted(parameter)}.`;
+  return new JsonApiError('unknown-parameter', { detail, source: { parameter } });
+}
+
 /** Reads a request's parameters into frozen nodes with property names, or throws a 400 that names the mistake. */
 export function parseQuery(given: readonly Parameter[], target: QueryTarget, settings: QuerySettings): Query {
   const primary = openCollection(target.resource);
   const includeRoot = target.linkage ? openCollection(target.linkage.parent) : primary;
-  const query: OpenQuery = { target, primary, includeRoot, short: [], pages: new Map(), fields: new Map() };
+  const isOfSummary = (name: string) => SUMMARY_PARAMETERS.includes(name) && !target.custom.has(name);
+  const summary: Given[] | undefined =
+    target.summaries && given.some(([name]) => isOfSummary(name)) ? [] : undefined;
+  const query: OpenQuery = {
+    target,
+    primary,
+    includeRoot,
+    short: [],
+    pages: new Map(),
+    fields: new Map(),
+    summary,
+  };
   const parameters = new Map<string, string[]>();
   let withPermissions = false;
 
   // Scoped parameters refer to the include tree, so that is read first.
-  const includes = given.filter(([name]) => name === 'include');
-  for (const [name, value] of [...includes, ...given.filter(([other]) => other !== 'include')]) {
+  const includes = given.filter(([name]) => INCLUDE.test(name));
+  for (const [name, value] of [...includes, ...given.filter(([other]) => !INCLUDE.test(other))]) {
     const { family, keys = [] } = splitName(name) ?? {};
     const kind = QUERY_KINDS.find((known) => known === family);
     const place = { settings, parameter: name };
@@ -154,24 +189,28 @@ export function parseQuery(given: readonly Parameter[], target: QueryTarget, set
       getOrCreate(parameters, name, () => []).push(value);
     } else if (kind && target.kinds.includes(kind)) READERS[kind](query, keys, value, place);
     else if (target.isHandlers?.(name)) continue;
+    else if (summary && isOfSummary(name)) summary.push([value, place]);
+    else if (isOfSummary(name) && !settings.ignoreUnknownParameters) throw noSummaries(name);
     else if (name === PERMISSIONS && /^(true|false)$/.test(value)) withPermissions = value === 'true';
     else if (name === PERMISSIONS && !settings.ignoreUnknownParameters)
       refuse(place, `${quoted(name)} is true or false.`);
     else if (kind) refuse(place, `This endpoint takes no '${kind}' parameter.`);
     else if (!settings.ignoreUnknownParameters || isMistyped(name)) throw unknownParameter(name, target);
   }
-  readPages(query);
+  const terms = [anyAlternative(primary), ...parseShortFilters(query.short, target.resource)];
+  const filter = terms.some(Boolean) ? filters().and(...terms) : undefined;
+  readPages(query, filter);
   refuseScopedLinkage(query);
 
-  const terms = [anyAlternative(primary), ...parseShortFilters(query.short, target.resource)];
   const include = includes.length > 0 ? closeIncludes(includeRoot) : undefined;
   return Object.freeze({
-    filter: terms.some(Boolean) ? filters().and(...terms) : undefined,
+    filter,
     sort: primary.sort.length > 0 ? Object.freeze(primary.sort) : undefined,
     page: primary.page && Object.freeze(primary.page),
     include,
     fields: query.fields,
     parameters,
     ...(withPermissions && { withPermissions }),
+    ...(summary && { summary: parseSummary(summary, target.resource) }),
   });
 }

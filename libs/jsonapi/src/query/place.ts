@@ -1,4 +1,5 @@
 import { JsonApiError } from '../errors/json-api-error.js';
+import type { FieldFunctions } from '../graph/field-function.js';
 import type { FilterFunctions } from '../graph/filter-function.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import type { Limits } from '../support/limits.js';
@@ -7,6 +8,7 @@ export interface QuerySettings {
   readonly graph: ResourceGraph;
   readonly limits: Limits;
   readonly filterFunctions: FilterFunctions;
+  readonly fieldFunctions: FieldFunctions;
   readonly ignoreUnknownParameters: boolean;
 }
 

@@ -2,8 +2,10 @@
 import { asClients, type Comparison, type FilterNode, getOrCreate, ID } from '../../../protocol/src/index.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { quoted, suggest } from '../support/suggest.js';
-import { type FieldPath, resolvePath, valueFor } from './field-path.js';
+import { type FieldPath, holdsJson, operandOf, resolvePath, valueFor, valueType } from './field-path.js';
 import { anyOf, comparison, textTest } from './field-tests.js';
+import { FilterScanner } from './filter-scanner.js';
+import { readOperand } from './operand-parser.js';
 import { advance, type Place, refuse } from './place.js';
 
 export interface ShortFilter {
@@ -49,26 +51,51 @@ export function resourceAt(start: ResourceType, names: readonly string[]): Resou
   }, start);
 }
 
+const isCall = (steps: readonly string[]) => /^\w+\(/.test(steps[0] ?? '');
+
+const pathAt = (resource: ResourceType, steps: readonly string[], place: Place) =>
+  resolvePath({ resource, use: 'filter' }, steps.join('.'), place);
+
+const isJson = (field: FieldPath) =>
+  field.kind === 'json' || (field.kind === 'attribute' && holdsJson(field.attribute));
+
 function fieldAt(resource: ResourceType, steps: readonly string[], place: Place): FieldPath {
+  if (isCall(steps)) {
+    const scanner = new FilterScanner(steps.join('.'), place);
+    const field = readOperand(scanner, { resource, use: 'filter' });
+    scanner.expectEnd('an operator in brackets');
+    return field;
+  }
   const last = steps.at(-1) ?? '';
-  const holder =
-    steps.length > 1 ? resolvePath(resource, steps.slice(0, -1).join('.'), 'filter', place) : undefined;
+  const holder = steps.length > 1 ? pathAt(resource, steps.slice(0, -1), place) : undefined;
   // `playlists.id` says no more than `playlists` does, and may cross a to-many.
   if (holder?.kind === 'toMany' && last === 'id') return holder;
   if (
     holder?.kind === 'id' ||
-    (holder?.kind === 'attribute' && holder.attribute.property.type.kind !== 'object')
+    (holder?.kind === 'attribute' && holder.attribute.property.type.kind !== 'object' && !isJson(holder))
   )
     refuse(place, `There is no operator ${quoted(last)}.${suggest(last, OPERATORS)}`);
-  return resolvePath(resource, steps.join('.'), 'filter', place);
+  return pathAt(resource, steps, place);
 }
 
-function readTest({ keys, value, place }: ShortFilter, resource: ResourceType): Test {
+/** Whether the last step names an operator, and not a field or, after a dot, a key into JSON. */
+function endsInOperator(
+  { keys, place }: ShortFilter,
+  steps: readonly string[],
+  resource: ResourceType,
+): boolean {
+  const [before, last = ''] = [steps.slice(0, -1), steps.at(-1)];
+  if (before.length === 0 || !OPERATORS.has(last) || resourceAt(resource, before)?.fields.has(last))
+    return false;
+  return keys.includes(last) || last.endsWith('null') || !isJson(fieldAt(resource, before, place));
+}
+
+function readTest(given: ShortFilter, resource: ResourceType): Test {
+  const { keys, value, place } = given;
   const isItem = keys.length > 1 && /^\d*$/.test(keys.at(-1) ?? '');
   const steps = (isItem ? keys.slice(0, -1) : keys).flatMap((key) => key.split('.'));
   const last = steps.at(-1) ?? '';
-  const holder = steps.length > 1 ? resourceAt(resource, steps.slice(0, -1)) : undefined;
-  const inBrackets = steps.length > 1 && OPERATORS.has(last) && !holder?.fields.has(last);
+  const inBrackets = endsInOperator(given, steps, resource);
   if (inBrackets) steps.pop();
   const field = fieldAt(resource, steps, place);
 
@@ -87,7 +114,7 @@ function readTest({ keys, value, place }: ShortFilter, resource: ResourceType): 
 const not = (operand: FilterNode): FilterNode => ({ kind: 'not', operand });
 
 function listOf({ field, operator, text, isItem, place }: Test): unknown[] {
-  const isText = field.kind === 'attribute' && field.attribute.property.type.kind === 'text';
+  const isText = field.kind === 'json' || (field.kind !== 'id' && valueType(field)?.kind === 'text');
   const splits = !isText || (!isItem && operator.endsWith('in'));
   let start = place;
   return (splits && !isItem ? text.split(',') : [text]).map((item) => {
@@ -122,7 +149,7 @@ export function parseShortFilters(given: readonly ShortFilter[], resource: Resou
   for (const test of given.map((one) => readTest(one, resource))) {
     const excludes = test.operator === 'ne' || test.operator === 'nin';
     if (excludes || test.operator === 'eq' || test.operator === 'in') {
-      const list = getOrCreate(lists, `${test.operator} ${test.field.path}`, () => ({
+      const list = getOrCreate(lists, `${test.operator} ${JSON.stringify(operandOf(test.field))}`, () => ({
         first: test,
         excludes,
         values: [],

@@ -23,13 +23,16 @@ function countedPages(
   { items, total, hasMore }: RowPage,
   page: Pagination,
   parameters: readonly Parameter[],
+  maxPageNumber: number,
 ) {
   const { size } = page;
   const offset = offsetOf(page);
-  const at = (start: number) =>
-    page.kind === 'offset'
+  const at = (start: number) => {
+    if (start > (maxPageNumber - 1) * size) return undefined;
+    return page.kind === 'offset'
       ? withPage(parameters, 'offset', start)
       : withPage(parameters, 'number', start / size + 1);
+  };
   // An estimate does not tell where the collection ends.
   const known = hasMore === undefined ? total : undefined;
   const last = known === undefined ? undefined : Math.max(0, Math.ceil(known / size) - 1) * size;
@@ -45,11 +48,18 @@ function countedPages(
   };
 }
 
-/** The links from a page of the collection at `url` to its other pages. */
-export function pageLinks(urls: Urls, url: string, parameters: readonly Parameter[], rows: RowPage): Links {
+/** The links from a page of the collection at `url` to those of its other pages that a client may ask for. */
+export function pageLinks(
+  urls: Urls,
+  url: string,
+  parameters: readonly Parameter[],
+  rows: RowPage,
+  maxPageNumber = Infinity,
+): Links {
   const { page } = rows;
   if (!page) return {};
-  const pages = 'cursor' in page ? cursorPages(rows, parameters) : countedPages(rows, page, parameters);
+  const pages =
+    'cursor' in page ? cursorPages(rows, parameters) : countedPages(rows, page, parameters, maxPageNumber);
   const links: Links = {};
   for (const [name, found] of Object.entries<Parameter[] | undefined>(pages)) {
     const href = found && urls.final({ kind: 'page', href: url + formatQueryString(found) });

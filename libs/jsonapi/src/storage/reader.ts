@@ -20,13 +20,18 @@ import {
   type Tests,
   withIds,
 } from '../planning/read/read-plan.js';
+import { asReadPlan, type Groups, type SummaryPlan } from '../planning/read/summary-plan.js';
 import { WEIGHT, weightOfEntity } from '../request/budget.js';
 import type { Context } from '../request/context.js';
 import { Settings } from '../settings.js';
 import { distinctRows } from './members.js';
-import { evaluate } from './memory/evaluate.js';
+import { evaluate, type Related } from './memory/evaluate.js';
 import { Repositories } from './repositories.js';
 import type { Found, Row } from './repository.js';
+
+interface Summarizing {
+  summarize(plan: SummaryPlan, context: Context): Promise<Groups>;
+}
 
 const NO_ROWS: Found = Object.freeze({ rows: [] });
 
@@ -137,6 +142,45 @@ export class Reader {
     for (const [index, row] of rows.entries()) row.failed = failed[index];
   }
 
+  /** Nothing unless one database can make the groups by itself. A repository of the host's must see the rows that they show. */
+  summarize(context: Context, plan: SummaryPlan): Promise<Groups> | undefined {
+    const read = asReadPlan(plan);
+    const shown = [
+      plan.model,
+      ...orderPaths(read)
+        .flat()
+        .map(({ relation }) => relation.target),
+    ];
+    const isPlain = (model: Model) =>
+      this.repositories.isPlainSql(model, 'find') && !this.repositories.isReplaced(model, 'findMembers');
+    const store = this.repositories.storeOf(plan.model) as Partial<Summarizing>;
+    return shown.every(isPlain) && isLocal(read) ? store.summarize?.(plan, context) : undefined;
+  }
+
+  /** Reads the instances that these paths lead to from `rows`. */
+  async related(
+    context: Context,
+    rows: readonly Row[],
+    paths: readonly (readonly Step[])[],
+  ): Promise<Related> {
+    const related = new Map<Step, Map<string, Found>>();
+    for (const path of paths) {
+      let level = rows;
+      for (const step of path) {
+        const { relation, where, pivot } = step;
+        const members = await this.findMembers(context, relation, level, {
+          model: relation.target,
+          select: INSTANCES,
+          where,
+          pivot,
+        });
+        related.set(step, new Map([...(related.get(step) ?? []), ...members]));
+        level = distinctRows([...members.values()].flatMap((found) => found.rows));
+      }
+    }
+    return (step, row) => (related.get(step)?.get(row.id) ?? NO_ROWS).rows;
+  }
+
   private bounded(found: Found): Found {
     if (found.rows.length > this.most) throw tooManyResources(this.most);
     return found;
@@ -185,22 +229,8 @@ export class Reader {
   }
 
   private async among(context: Context, rows: readonly Row[], plan: ReadPlan): Promise<Found> {
-    const related = new Map<Step, Map<string, Found>>();
-    for (const path of [...pathsIn(plan.where), ...orderPaths(plan), ...testPaths(plan.select)]) {
-      let level = rows;
-      for (const step of path) {
-        const { relation, where, pivot } = step;
-        const members = await this.findMembers(context, relation, level, {
-          model: relation.target,
-          select: INSTANCES,
-          where,
-          pivot,
-        });
-        related.set(step, new Map([...(related.get(step) ?? []), ...members]));
-        level = distinctRows([...members.values()].flatMap((found) => found.rows));
-      }
-    }
-    return evaluate(plan, rows, (step, row) => (related.get(step)?.get(row.id) ?? NO_ROWS).rows);
+    const paths = [...pathsIn(plan.where), ...orderPaths(plan), ...testPaths(plan.select)];
+    return evaluate(plan, rows, await this.related(context, rows, paths));
   }
 
   private async joined(

@@ -8,8 +8,16 @@ export type TextTest = 'contains' | 'startsWith' | 'endsWith' | 'equalsIgnoreCas
 /** The path that ends in a resource's id, whatever properties make its key. */
 export const ID = '$id';
 
-export type FieldOperand = Readonly<{ kind: 'field'; path: string }>;
-export type CountOperand = Readonly<{ kind: 'count'; path: string }>;
+/** The value at the end of a path, or what functions make of it. */
+export interface AtPath {
+  /** It may go on into a JSON column. Under an aggregate, such as `sum`, it crosses one to-many. */
+  readonly path: string;
+  /** The innermost first: `length(lower(name))` has `['lower', 'length']`. */
+  readonly functions?: readonly string[];
+}
+
+export type FieldOperand = AtPath & Readonly<{ kind: 'field' }>;
+export type CountOperand = AtPath & Readonly<{ kind: 'count' }>;
 export type ValueOperand = Readonly<{ kind: 'value'; value: unknown }>;
 
 export interface Provenance {
@@ -25,8 +33,8 @@ export type FieldFilter = Provenance &
         left: FieldOperand | CountOperand;
         right: FieldOperand | CountOperand | ValueOperand;
       }>
-    | Readonly<{ kind: TextTest; path: string; text: string }>
-    | Readonly<{ kind: 'any'; path: string; values: readonly unknown[] }>
+    | (AtPath & Readonly<{ kind: TextTest; text: string }>)
+    | (AtPath & Readonly<{ kind: 'any'; values: readonly unknown[] }>)
   );
 
 /** Later releases may add kinds of node, so code that walks a filter must pass on those it does not know. */
@@ -35,9 +43,11 @@ export type FilterNode =
   | (Provenance &
       (
         | Readonly<{ kind: 'has'; path: string; filter?: FilterNode }>
+        | Readonly<{ kind: 'hasAny' | 'hasAll'; path: string; values: readonly unknown[] }>
+        | (AtPath & Readonly<{ kind: 'matches'; text: string }>)
         | Readonly<{ kind: 'visible'; path: string }>
         | Readonly<{ kind: 'isType'; path?: string; type: string | object; filter?: FilterNode }>
-        | Readonly<{ kind: 'function'; name: string; path: string; values: readonly string[] }>
+        | (AtPath & Readonly<{ kind: 'function'; name: string; values: readonly string[] }>)
         | Readonly<{ kind: 'and' | 'or'; terms: readonly FilterNode[] }>
         | Readonly<{ kind: 'not'; operand: FilterNode }>
       ));

@@ -1,4 +1,5 @@
 import type {
+  AtPath,
   Comparison,
   CountOperand,
   FieldOperand,
@@ -6,8 +7,19 @@ import type {
   FilterNode,
   TextTest,
 } from './filter-expression.js';
+import {
+  type Computed,
+  fieldAt,
+  isOperand,
+  type Operand,
+  type OperandBuilder,
+  operandOf,
+  operands,
+} from './operands.js';
 import type {
   FieldPath,
+  ItemAt,
+  ListPath,
   RelationshipPath,
   TargetOf,
   TextPath,
@@ -22,12 +34,12 @@ export type Subject<T> =
   | { readonly meta: { readonly prototype: T } }
   | { readonly entity: Subject<T> };
 
-type Operand = FieldOperand | CountOperand;
 type Maybe<T> = FilterExpression<T> | undefined;
 type Nested<T> = FilterExpression<T> | ((where: FilterBuilder<T>) => FilterExpression<T>);
 
 interface Compare<T, Also = never> {
   <Path extends FieldPath<T>>(path: Path, value: ValueAt<T, Path> | Operand | Also): FilterExpression<T>;
+  <V>(computed: Computed<V>, value: NoInfer<V> | Operand | Also): FilterExpression<T>;
   (count: CountOperand, value: number | Operand): FilterExpression<T>;
 }
 
@@ -35,10 +47,18 @@ interface Compare<T, Also = never> {
 export interface FilterBuilder<T>
   extends
     Record<Exclude<Comparison, 'equals'>, Compare<T>>,
-    Record<TextTest, (path: TextPath<T>, text: string) => FilterExpression<T>> {
+    Record<TextTest, (path: TextPath<T> | Computed<string>, text: string) => FilterExpression<T>>,
+    OperandBuilder<T> {
   /** A to-one compares by the id of its target. */
   readonly equals: Compare<T, null>;
   any<Path extends FieldPath<T>>(path: Path, values: readonly ValueAt<T, Path>[]): FilterExpression<T>;
+  any<V>(computed: Computed<V>, values: readonly NoInfer<V>[]): FilterExpression<T>;
+  /** An array has one of these items. */
+  hasAny<Path extends ListPath<T>>(path: Path, items: readonly ItemAt<T, Path>[]): FilterExpression<T>;
+  /** An array has each of these items. */
+  hasAll<Path extends ListPath<T>>(path: Path, items: readonly ItemAt<T, Path>[]): FilterExpression<T>;
+  /** A text has these words, in the syntax of a web search: `red "tea cup" -blue`. */
+  matches(path: TextPath<T> | Computed<string>, words: string): FilterExpression<T>;
   /** At least one member of a to-many, or one that matches. */
   has<Path extends ToManyPath<T>>(
     path: Path,
@@ -52,7 +72,7 @@ export interface FilterBuilder<T>
     options?: { path?: FieldPath<T>; filter?: Nested<S> },
   ): FilterExpression<T>;
   /** One of the module's `filterFunctions`. */
-  call(name: string, path: FieldPath<T>, ...values: string[]): FilterExpression<T>;
+  call(name: string, path: FieldPath<T> | Computed<unknown>, ...values: string[]): FilterExpression<T>;
   /** Leaves out `undefined`, so `existing` can be passed as it is. With no terms it matches everything. */
   and(...terms: Maybe<T>[]): FilterExpression<T>;
   /** Leaves out `undefined`. With no terms it matches nothing. */
@@ -62,16 +82,6 @@ export interface FilterBuilder<T>
   none(): FilterExpression<T>;
   /** Another field to compare with. */
   field(path: FieldPath<T>): FieldOperand;
-  count(path: ToManyPath<T>): CountOperand;
-}
-
-// Told apart by identity, so that JSON from a client cannot pose as a field.
-const operands = new WeakSet<object>();
-
-function operand<K extends Operand['kind']>(kind: K, path: string) {
-  const made = Object.freeze({ kind, path });
-  operands.add(made);
-  return made;
 }
 
 function defined<V>(value: V, path: string): V {
@@ -84,16 +94,24 @@ const node = (made: FilterNode): FilterNode => Object.freeze(made);
 const nested = (filter: Nested<unknown> | undefined) =>
   filter && { filter: typeof filter === 'function' ? filter(builder) : filter };
 
-const compare = (kind: Comparison) => (subject: string | CountOperand, value: unknown) => {
-  const left = typeof subject === 'string' ? operand('field', subject) : subject;
-  const right = operands.has(value as object)
-    ? (value as Operand)
+const compare = (kind: Comparison) => (subject: string | Operand, value: unknown) => {
+  const left = operandOf(subject);
+  const right = isOperand(value)
+    ? value
     : Object.freeze({ kind: 'value', value: defined(value, left.path) } as const);
   return node({ kind, left, right });
 };
 
-const textTest = (kind: TextTest) => (path: string, text: string) =>
-  node({ kind, path, text: defined(text, path) });
+function pathOf(subject: string | Operand): AtPath {
+  const { path, functions } = operandOf(subject);
+  return functions ? { path, functions } : { path };
+}
+
+const listed = <V>(values: readonly V[], subject: string | Operand) =>
+  Object.freeze(values.map((value) => defined(value, pathOf(subject).path)));
+
+const textTest = (kind: TextTest | 'matches') => (subject: string | Operand, text: string) =>
+  node({ kind, ...pathOf(subject), text: defined(text, pathOf(subject).path) });
 
 function junction(kind: 'and' | 'or', given: readonly (FilterNode | undefined)[]): FilterNode {
   const terms = given.filter((term) => term !== undefined);
@@ -111,26 +129,24 @@ const builder: FilterBuilder<unknown> = {
   endsWith: textTest('endsWith'),
   equalsIgnoreCase: textTest('equalsIgnoreCase'),
   containsIgnoreCase: textTest('containsIgnoreCase'),
-  any: (path, values) =>
-    node({ kind: 'any', path, values: Object.freeze(values.map((value) => defined(value, path))) }),
+  matches: textTest('matches'),
+  any: (subject: string | Operand, values: readonly unknown[]) =>
+    node({ kind: 'any', ...pathOf(subject), values: listed(values, subject) }),
+  hasAny: (path, items) => node({ kind: 'hasAny', path, values: listed(items, path) }),
+  hasAll: (path, items) => node({ kind: 'hasAll', path, values: listed(items, path) }),
   has: (path, filter) => node({ kind: 'has', path, ...nested(filter as Nested<unknown>) }),
   visible: (path) => node({ kind: 'visible', path }),
   isType: (type, { path, filter } = {}) =>
     node({ kind: 'isType', type, ...(path && { path }), ...nested(filter as Nested<unknown>) }),
-  call: (name, path, ...values) =>
-    node({
-      kind: 'function',
-      name,
-      path,
-      values: Object.freeze(values.map((value) => defined(value, path))),
-    }),
+  call: (name, subject, ...values) =>
+    node({ kind: 'function', name, ...pathOf(subject), values: listed(values, subject) }),
   and: (...terms) => junction('and', terms),
   or: (...terms) => junction('or', terms),
   not: (inner) => node({ kind: 'not', operand: inner }),
   all: () => junction('and', []),
   none: () => junction('or', []),
-  field: (path) => operand('field', path),
-  count: (path) => operand('count', path),
+  field: fieldAt,
+  ...operands,
 };
 
 /** The filter builder for a type: `filters(Invoice).equals('customer.id', 2)`. */

@@ -32,13 +32,18 @@ export type ToOneName<T> = Exclude<RelationshipName<T>, ToManyName<T>>;
 
 type Untyped<T> = string extends keyof T ? true : keyof T extends never ? true : false;
 
-/** Paths across to-one relationships that end in a value or a to-one. They are checked to five steps. */
+/** A property of no known type holds JSON, which may have any keys. */
+type IntoJson<T> = { [K in keyof T & string]-?: unknown extends T[K] ? `${K}.${string}` : never }[keyof T &
+  string];
+
+/** Paths across to-one relationships that end in a value, a to-one or a member of JSON. They are checked to five steps. */
 export type FieldPath<T, Depth extends number = 4> =
   Untyped<T> extends true
     ? string
     : [Depth] extends [never]
       ? string
       : | Exclude<FieldName<T>, ToManyName<T>>
+        | IntoJson<T>
         | { [K in ToOneName<T>]: `${K}.${FieldPath<TargetOf<T[K]>, Fewer[Depth]>}` }[ToOneName<T>];
 
 /** Paths across to-one relationships that end in a to-many. */
@@ -49,6 +54,9 @@ export type ToManyPath<T, Depth extends number = 4> =
       ? string
       : | ToManyName<T>
         | { [K in ToOneName<T>]: `${K}.${ToManyPath<TargetOf<T[K]>, Fewer[Depth]>}` }[ToOneName<T>];
+
+/** Paths that cross a to-many, for an aggregate. They are checked as far as that. */
+export type AcrossPath<T> = Untyped<T> extends true ? string : `${ToManyPath<T>}.${string}`;
 
 /** Paths across any relationships. They are checked to three steps. */
 export type RelationshipPath<T, Depth extends number = 2> =
@@ -100,3 +108,16 @@ export type TextPath<T> = {
       ? Path
       : never;
 }[FieldPath<T>];
+
+/** The paths of `T` that end in an array of values. */
+export type ListPath<T> = {
+  [Path in FieldPath<T>]: unknown extends TypeAt<T, Path>
+    ? Path
+    : NonNullable<Unwrapped<TypeAt<T, Path>>> extends readonly unknown[]
+      ? Path
+      : never;
+}[FieldPath<T>];
+
+/** An item of the array at a path. */
+export type ItemAt<T, Path extends string> =
+  unknown extends TypeAt<T, Path> ? unknown : Plain<NonNullable<TargetOf<Unwrapped<TypeAt<T, Path>>>>>;

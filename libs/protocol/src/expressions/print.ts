@@ -1,12 +1,14 @@
 // A query as the parameters that ask for it: the inverse of the parser in `query/`.
 import { unreachable } from '../support/unreachable.js';
-import { type CountOperand, type FieldOperand, type FilterNode, ID } from './filter-expression.js';
-import type { CollectionQuery, Include, Pagination, Query, SortExpression } from './query.js';
+import { type AtPath, type FilterNode, ID } from './filter-expression.js';
+import type { CollectionQuery, Include, Pagination, Query, SortExpression, Summary } from './query.js';
 
 /** How the paths and values of one resource type are written on the wire. */
 export interface Vocabulary {
   path(path: string): string;
   value(path: string, value: unknown): string;
+  /** One item of the array at a path. */
+  item?(path: string, value: unknown): string;
   /** The vocabulary of the type that a path of relationships leads to. */
   below(path: string): Vocabulary;
   /** The name of a type, and its vocabulary. */
@@ -35,8 +37,22 @@ const quote = (text: string) => `'${text.replaceAll("'", "''")}'`;
 const call = (name: string, ...parts: readonly (string | undefined)[]) =>
   `${name}(${parts.filter((part) => part !== undefined).join(',')})`;
 
-function printOperand({ kind, path }: FieldOperand | CountOperand, words: Vocabulary): string {
-  return kind === 'count' ? call(kind, words.path(path)) : words.path(path);
+const isCount = (subject: AtPath) => 'kind' in subject && subject.kind === 'count';
+
+function printOperand(subject: AtPath, words: Vocabulary): string {
+  const path = words.path(subject.path);
+  const { functions = [] } = subject;
+  return functions.reduce((inner, name) => call(name, inner), isCount(subject) ? call('count', path) : path);
+}
+
+const PERIODS = ['year', 'month', 'week', 'day'];
+
+/** What a count or a function gives is not written as its field is. */
+function printValue(subject: AtPath, value: unknown, words: Vocabulary): string {
+  const outermost = subject.functions?.at(-1);
+  if (outermost === undefined && !isCount(subject)) return quote(words.value(subject.path, value));
+  const text = AS_WRITTEN.value(subject.path, value);
+  return quote(value instanceof Date && PERIODS.includes(outermost ?? '') ? text.slice(0, 10) : text);
 }
 
 function junction(kind: 'and' | 'or', terms: readonly string[]): string {
@@ -55,23 +71,26 @@ function printFilter(node: FilterNode, words: Vocabulary): string {
       const subject = printOperand(left, words);
       if (right.kind !== 'value') return call(kind, subject, printOperand(right, words));
       if (right.value === null) return call(kind, subject, 'null');
-      return call(
-        kind,
-        subject,
-        quote((left.kind === 'count' ? AS_WRITTEN : words).value(left.path, right.value)),
-      );
+      return call(kind, subject, printValue(left, right.value, words));
     }
     case 'contains':
     case 'startsWith':
     case 'endsWith':
     case 'equalsIgnoreCase':
     case 'containsIgnoreCase':
-      return call(node.kind, words.path(node.path), quote(node.text));
-    case 'any': {
-      const path = words.path(node.path);
-      const values = node.values.flatMap((value) =>
-        value === null ? [] : quote(words.value(node.path, value)),
+    case 'matches':
+      return call(node.kind, printOperand(node, words), quote(node.text));
+    case 'hasAny':
+    case 'hasAll': {
+      const items = node.values.map((value) =>
+        quote(words.item?.(node.path, value) ?? AS_WRITTEN.value(node.path, value)),
       );
+      if (items.length > 0) return call(node.kind, words.path(node.path), ...items);
+      return node.kind === 'hasAny' ? NONE : call('not', call('equals', words.path(node.path), 'null'));
+    }
+    case 'any': {
+      const path = printOperand(node, words);
+      const values = node.values.flatMap((value) => (value === null ? [] : printValue(node, value, words)));
       return junction('or', [
         ...(values.length > 0 ? [call('any', path, values.join(','))] : []),
         ...(node.values.includes(null) ? [call('equals', path, 'null')] : []),
@@ -95,7 +114,7 @@ function printFilter(node: FilterNode, words: Vocabulary): string {
       );
     }
     case 'function':
-      return call(node.name, words.path(node.path), ...node.values.map(quote));
+      return call(node.name, printOperand(node, words), ...node.values.map(quote));
     case 'and':
     case 'or':
       return junction(
@@ -162,6 +181,14 @@ export class QueryPrinter {
     }
     for (const [name, values] of query.parameters ?? []) this.repeat(name, values);
     if (query.withPermissions) this.list('withPermissions', ['true']);
+    if (query.summary) this.summary(query.summary);
+  }
+
+  private summary({ columns, groupBy, aggregates, sort }: Summary): void {
+    if (aggregates.length > 0) this.list('summaryOf', columns.slice(groupBy.length));
+    if (groupBy.length > 0) this.list('groupBy', columns.slice(0, groupBy.length));
+    for (const { column, descending } of sort)
+      this.list('sort', [`${descending ? '-' : ''}${columns[column]}`]);
   }
 
   /** Several subtypes may each have a relationship of one name. The wire names them all at once. */

@@ -33,6 +33,22 @@ export interface Include extends CollectionQuery, Provenance {
 
 export type IncludeExpression = readonly Include[];
 
+/** One value for each group. `count()` has no operand. */
+export interface Aggregate {
+  readonly name: string;
+  readonly operand?: FieldOperand | CountOperand;
+}
+
+/** A table that is read in place of the resources, with a row for each group of them. */
+export interface Summary {
+  readonly groupBy: readonly (FieldOperand | CountOperand)[];
+  readonly aggregates: readonly Aggregate[];
+  /** The keys and then the aggregates, as they are written on the wire. */
+  readonly columns: readonly string[];
+  /** Each names a column by its place. The keys, ascending, always end the order. */
+  readonly sort: readonly Readonly<{ column: number; descending: boolean }>[];
+}
+
 export interface Query<T = unknown> extends CollectionQuery<T> {
   /** Absent when the client sent no `include`. */
   readonly include?: IncludeExpression;
@@ -40,6 +56,8 @@ export interface Query<T = unknown> extends CollectionQuery<T> {
   readonly fields?: ReadonlyMap<string, ReadonlySet<string>>;
   /** Whether each resource is to say what the caller may do with it. */
   readonly withPermissions?: boolean;
+  /** With a summary, `page` is a page of its groups. */
+  readonly summary?: Summary;
   /** The values of custom parameters, by name. */
   readonly parameters?: ReadonlyMap<string, readonly string[]>;
 }

@@ -1,22 +1,24 @@
 import type { CountOperand } from './filter-expression.js';
-import { filters, type Subject } from './filters.js';
-import type { FieldPath, ToManyPath } from './paths.js';
+import type { Subject } from './filters.js';
+import { type Computed, type Operand, type OperandBuilder, operandOf, operands } from './operands.js';
+import type { FieldPath } from './paths.js';
 import type { SortKey } from './query.js';
 
-export interface SortBuilder<T> {
-  ascending(by: FieldPath<T> | CountOperand): SortKey;
-  descending(by: FieldPath<T> | CountOperand): SortKey;
-  count(path: ToManyPath<T>): CountOperand;
+export interface SortBuilder<T> extends OperandBuilder<T> {
+  ascending(by: FieldPath<T> | CountOperand | Computed<unknown>): SortKey;
+  descending(by: FieldPath<T> | CountOperand | Computed<unknown>): SortKey;
 }
 
-const key = (by: string | CountOperand, descending: boolean): SortKey =>
-  Object.freeze({ by: typeof by === 'string' ? filters().field(by) : by, descending });
+const key = (by: string | Operand, descending: boolean): SortKey =>
+  Object.freeze({ by: operandOf(by), descending });
+
+const builder: SortBuilder<unknown> = {
+  ascending: (by) => key(by, false),
+  descending: (by) => key(by, true),
+  ...operands,
+};
 
 /** The sort builder for a type: `[sorts(Track).descending('milliseconds')]`. */
 export function sorts<T = unknown>(_subject?: Subject<T>): SortBuilder<T> {
-  return {
-    ascending: (by) => key(by, false),
-    descending: (by) => key(by, true),
-    count: (path) => filters().count(path),
-  };
+  return builder as SortBuilder<T>;
 }

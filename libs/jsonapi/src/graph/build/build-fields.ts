@@ -22,11 +22,19 @@ export interface FieldSetting {
   readonly resourceOf: (ref: ResourceRef) => ResourceType | undefined;
 }
 
+const LANGUAGE = /^\w+(\.\w+)?$/;
+
 function attribute(model: Model, property: Property, own: AttrOptions, setting: FieldSetting): Attribute {
   const {
     options: { valueTypes = [] },
     naming,
   } = setting;
+  if (own.language !== undefined && !LANGUAGE.test(own.language))
+    setting.mistakes.add(
+      `${model.name}.${property.name}`,
+      `has the language '${own.language}'`,
+      "Name a text search configuration of PostgreSQL, such as 'english'",
+    );
   const shared = sharedFor(valueTypes, property);
   const converter = own.converter ?? shared.converter;
   const members = property.type.kind === 'object' && !converter ? property.type.members : [];
@@ -44,7 +52,9 @@ function attribute(model: Model, property: Property, own: AttrOptions, setting: 
     members: new Map(
       members.flatMap(({ name, property: step }) => {
         const member = model.properties.get(`${property.name}.${step}`);
-        return member ? [[name, attribute(model, member, { name }, setting)] as const] : [];
+        return member
+          ? [[name, attribute(model, member, { name, language: own.language }, setting)] as const]
+          : [];
       }),
     ),
     can: {
@@ -54,6 +64,8 @@ function attribute(model: Model, property: Property, own: AttrOptions, setting: 
       filter: queryable && own.filter !== false,
       sort: queryable && (own.sort ?? true) && (isOrdered(property.type) || property.type.kind === 'object'),
     },
+    sortsWithin: queryable && (own.sort ?? true),
+    language: own.language,
     converter,
     rewriteFilter: typeof own.filter === 'function' ? own.filter : shared.filter,
     requires: own.requires ?? [],
@@ -133,6 +145,7 @@ function relationship(
     links: { self: sendsLink('self', linkChoices), related: sendsLink('related', linkChoices) },
     dependent: !!own.dependent,
     alwaysLinked: relation.toMany && own.linkage === 'always',
+    isPaged: own.paging ?? true,
   };
 }
 

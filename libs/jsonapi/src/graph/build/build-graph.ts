@@ -50,6 +50,8 @@ function openResource(
     // With no way to ask for the next page, the first has to hold everything.
     pageSize: queryKinds.includes('page') ? pageSize : null,
     maxPageSize,
+    maxPageNumber: own.maxPageNumber ?? all.maxPageNumber,
+    summaries: own.summaries ?? all.summaries ?? false,
     totals: own.totals ?? all.totals ?? 'exact',
     queryKinds,
     defaultInclude: [],
@@ -101,6 +103,11 @@ function addRelatives(resources: readonly OpenResource[], graph: ResourceGraph):
   }
 }
 
+function checkDepth({ model, maxPageNumber = 1 }: ResourceType, mistakes: Mistakes): void {
+  if (!Number.isSafeInteger(maxPageNumber) || maxPageNumber < 1)
+    mistakes.add(model.name, `has the highest page number ${maxPageNumber}`, 'Use a whole number from 1');
+}
+
 /** Builds the graph from the declarations and the ORMs' metadata. What is wrong goes to `mistakes`. */
 export function buildGraph(
   refs: readonly ResourceRef[],
@@ -138,6 +145,7 @@ export function buildGraph(
   }
   addRelatives([...built.keys()], graph);
   checkResources(built, mistakes);
+  for (const resource of built.keys()) checkDepth(resource, mistakes);
   for (const resource of built.keys()) Object.freeze(Object.freeze(resource).subtypes);
   return graph;
 }

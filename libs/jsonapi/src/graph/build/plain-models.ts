@@ -15,7 +15,7 @@ import type { AttrOptions, PlainTypeName, RelationshipConfiguration } from '../r
 import type { ValueType } from '../values/value-type.js';
 import type { Declared } from './declared.js';
 
-const PLAIN_TYPES: Record<PlainTypeName, ValueType> = {
+export const PLAIN_TYPES: Record<PlainTypeName, ValueType> = {
   text: { kind: 'text' },
   integer: { kind: 'integer', bits: 64 },
   float: { kind: 'float', bits: 64 },

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { compareDecimals, isList, isRecord, parseDecimal } from '../../../../protocol/src/index.js';
 import { hasExactNumber, withDoubles } from './json-digits.js';
+import { JSON_KINDS, jsonKindOf } from './json-values.js';
 import { durationInSeconds, epochMicroseconds, hasMicroseconds, parseTimestamp } from './time.js';
 import { toJson } from './to-json.js';
 import type { ValueType } from './value-type.js';
@@ -18,6 +19,28 @@ function compareNumbers(left: unknown, right: unknown): number {
   if (typeof left === 'number' && typeof right === 'number') return order(left, right);
   const [first, second] = [parseDecimal(String(left)), parseDecimal(String(right))];
   return first && second ? compareDecimals(first, second) : order(Number(left), Number(right));
+}
+
+/** The members of an array or an object, in the order in which PostgreSQL compares them. */
+function partsOf(holder: object): unknown[] {
+  if (isList(holder)) return [...holder];
+  return Object.entries(holder)
+    .sort(([left], [right]) => Buffer.byteLength(left) - Buffer.byteLength(right) || compareText(left, right))
+    .flat();
+}
+
+function compareJson(left: unknown, right: unknown): number {
+  if (left === null || right === null) return Number(right === null) - Number(left === null);
+  const kind = jsonKindOf(left);
+  if (kind !== jsonKindOf(right)) return JSON_KINDS.indexOf(kind) - JSON_KINDS.indexOf(jsonKindOf(right));
+  if (kind === 'number') return compareNumbers(left, right);
+  if (kind === 'string') return compareText(left as string, right as string);
+  if (kind === 'boolean') return Number(left) - Number(right);
+  const [first, second] = [partsOf(left as object), partsOf(right as object)];
+  return first.reduce<number>(
+    (found, part, index) => found || compareJson(part, second[index]),
+    first.length - second.length,
+  );
 }
 
 const instant = (value: unknown) =>
@@ -38,6 +61,8 @@ export function compareValues(type: ValueType, left: unknown, right: unknown): n
       return order(durationInSeconds(type.toIso(left)), durationInSeconds(type.toIso(right)));
     case 'binary':
       return Buffer.compare(left as Uint8Array, right as Uint8Array);
+    case 'json':
+      return compareJson(left, right);
     case 'custom':
       return compareValues(type.column, type.toColumn(left), type.toColumn(right));
     default:

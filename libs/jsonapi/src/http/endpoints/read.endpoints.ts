@@ -1,12 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import { present } from '../../../../protocol/src/index.js';
+import { isList, present } from '../../../../protocol/src/index.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
 import { covers, Endpoints } from '../../graph/endpoints.js';
 import { notFound } from '../../planning/lookup/lookup.js';
 import { fieldForbidden } from '../../planning/rules/rules.js';
 import { Context, type Endpoint } from '../../request/context.js';
 import { type Answer, Documents, topLevel } from '../../response/answers/documents.js';
-import { Presenter } from '../../response/presenter.js';
+import { type AnswerPlan, isPage, Presenter, type Primary } from '../../response/presenter.js';
+import type { Page } from '../../services/contracts.js';
 import { Finder } from '../../services/reading/finder.js';
+import { Summarizer } from '../../services/reading/summarizer.js';
 import { Services } from '../../services/services.js';
 import { idInUrl, type Parsed } from '../request.parser.js';
 import { stepsTo } from '../routing/routes.js';
@@ -24,21 +27,34 @@ export function parametersOf({ context, endpoint, id }: Parsed): unknown[] {
   return operation === 'getAll' ? [query] : [id, changes].filter((parameter) => parameter !== undefined);
 }
 
+/** Whether a service that was asked for no page has left resources out. The built-in one says `page: undefined` if it has not. */
+function isPart(given: Page<object>): boolean {
+  const { items, total, page } = given;
+  if (!page && 'page' in given) return false;
+  return total === undefined ? !!page && items.length >= page.size : total > items.length;
+}
+
 /** The four operations that read. */
 @Injectable()
 export class ReadEndpoints {
   constructor(
     private readonly services: Services,
     private readonly finder: Finder,
+    private readonly summarizer: Summarizer,
     private readonly presenter: Presenter,
     private readonly documents: Documents,
   ) {}
 
   /** Plans the answer, and gives the function that makes it of the service's result. */
-  async admit({ context, endpoint, id }: Parsed): Promise<(result: unknown) => Promise<Answer>> {
+  async admit(parsed: Parsed): Promise<(result: unknown) => Promise<Answer>> {
+    const { context, endpoint, id } = parsed;
+    const { summary } = context.query;
     const { resource, operation, sentId, relationship } = present(endpoint);
     const isLinkage = operation === 'getRelationship';
-    const plan = await this.presenter.plan(context, relationship?.target ?? resource, { isLinkage });
+    const plan = await this.presenter.plan(context, relationship?.target ?? resource, {
+      isLinkage,
+      defaultInclude: !summary,
+    });
     const isCustom = !!this.services.replacementFor(resource, operation);
     context.select = isCustom ? { ...plan.select, lazyInstances: true } : plan.select;
     context.selected = relationship;
@@ -46,7 +62,9 @@ export class ReadEndpoints {
     if (relationship && isCustom) await this.finder.assertReadable(context, present(id), relationship);
 
     return async (result) => {
-      const primary = await this.presenter.rowsFor(context, plan, result);
+      const primary = await (summary
+        ? this.summaryFor(parsed, plan, result)
+        : this.presenter.rowsFor(context, plan, result));
       if (operation === 'getById' && !primary) throw notFound(resource);
       const { links, meta } = topLevel(
         context,
@@ -71,7 +89,7 @@ export class ReadEndpoints {
     { resource, sentId, relationship }: Omit<Endpoint, 'operation'>,
   ): Promise<Answer> {
     const operation = relationship ? 'getRelationship' : 'getById';
-    const size = relationship?.toMany ? relationship.target.pageSize : null;
+    const size = relationship?.toMany && relationship.isPaged ? relationship.target.pageSize : null;
     const query = size === null ? parent.query : ({ page: { kind: 'number', size, number: 1 } } as const);
     const context = new Context({ operation, resource, query }, parent);
     const parsed = {
@@ -81,5 +99,26 @@ export class ReadEndpoints {
     } as const;
     const finish = await this.admit(parsed);
     return finish(await this.services.run(context, parametersOf(parsed)));
+  }
+
+  /**
+   * A service of the host's that does not hand on the built-in page untouched may add, drop or change resources.
+   * It is then asked for them all, and the summary is one of those that it gives.
+   */
+  private async summaryFor(parsed: Parsed, plan: AnswerPlan, result: unknown): Promise<Primary> {
+    const { context } = parsed;
+    const { found, query } = context;
+    if (found && found.result === result && isPage(found.rows) && found.rows.summary) return found.rows;
+
+    const whole = { ...query, summary: undefined, page: undefined };
+    const again = new Context({ query: whole }, context);
+    const all = await this.services.run(again, parametersOf({ ...parsed, context: again }));
+    const rows = await this.presenter.rowsFor(again, { ...plan, query: whole }, all);
+    if (isPage(rows) && !isPart(isList(all) ? rows : (all as Page<object>)))
+      return this.summarizer.of(context, plan.resource, query, rows.items);
+    throw new JsonApiError('invalid-query', {
+      detail: `Type '${plan.resource.type}' is read a page at a time, so it has no summary of so many resources. Narrow the filter.`,
+      source: { parameter: 'summaryOf' },
+    });
   }
 }

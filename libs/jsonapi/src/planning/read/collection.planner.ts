@@ -4,7 +4,9 @@ import {
   type FilterNode,
   filters,
   isList,
+  type MaybePromise,
   type Pagination,
+  present,
   type Query,
   type SortKey,
   sorts,
@@ -15,8 +17,9 @@ import type { DeclaredOrder, Relation } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Tracer } from '../../support/tracer.js';
-import { masked, operandsAt, walk } from '../rules/resolve-filter.js';
+import { resolveOperand } from '../rules/resolve-operand.js';
 import { Rules } from '../rules/rules.js';
+import { masked, narrowingsOf, operandsAt } from '../rules/walk.js';
 import { type Cursors, planCursors } from './cursor.js';
 import { allOf, type Condition, keyOperands, type Operand, type Ordering, stepsOf } from './read-plan.js';
 
@@ -32,6 +35,14 @@ export interface CollectionPlan {
   readonly order: readonly PlannedOrdering[];
   readonly page: Pagination | undefined;
   readonly pivot?: Condition;
+}
+
+/** What a collection is read for. */
+export interface Purpose {
+  /** Off where no client gets it as a list, as for a getter: then `onApplyListFilter` has no say. */
+  readonly isListed?: boolean;
+  /** Nothing pages it, not even a hook. */
+  readonly isWhole?: boolean;
 }
 
 /** The order that a collection has when nobody asks for one. */
@@ -54,7 +65,7 @@ const termsOf = (node: FilterNode): readonly FilterNode[] =>
 const isOwnKey = ({ operand }: Ordering) => operand.kind === 'key' && operand.via.length === 0;
 
 /** What to sort by so that the order of values, and the place of null, are those that the model declares. */
-function ranked(operand: Operand, nullIsLeast = false): Operand[] {
+export function ranked(operand: Operand, nullIsLeast = false): Operand[] {
   const rank = (subject: Operand, values: readonly unknown[]): Operand => ({
     kind: 'rank',
     via: stepsOf(subject),
@@ -81,31 +92,43 @@ export class CollectionPlanner {
     resource: ResourceType,
     query: Query,
     natural: NaturalOrder = {},
+    { isListed = true, isWhole = false }: Purpose = {},
   ): Promise<CollectionPlan> {
     const { filter, sort } = query.parameters?.size
       ? await this.withParameters(context, resource, query)
       : query;
     return {
-      where: await this.filter(context, resource, filter),
+      where: await this.filter(context, resource, filter, isListed),
       order: await this.order(context, resource, sort, natural),
-      page: await this.definitions.apply(
-        context,
-        resource,
-        'onApplyPagination',
-        query.page,
-        (definition, page) => definition.onApplyPagination(page, context),
-      ),
+      page: isWhole ? undefined : await this.page(context, resource, query.page),
     };
   }
 
-  /** The same for the members that several parents have in one relation. */
+  /** Which rows a list has, in whatever order. */
+  async rows(context: Context, resource: ResourceType, query: Query): Promise<Condition | undefined> {
+    const { filter } = query.parameters?.size ? await this.withParameters(context, resource, query) : query;
+    return this.filter(context, resource, filter, true);
+  }
+
+  page(
+    context: Context,
+    resource: ResourceType,
+    given: Pagination | undefined,
+  ): MaybePromise<Pagination | undefined> {
+    return this.definitions.apply(context, resource, 'onApplyPagination', given, (definition, page) =>
+      definition.onApplyPagination(page, context),
+    );
+  }
+
+  /** The plan for the members that several parents have in one relation. */
   async members(
     context: Context,
     relation: Relation,
     target: ResourceType,
     query: Query = {},
+    purpose: Purpose = { isListed: false },
   ): Promise<CollectionPlan> {
-    const plan = await this.plan(context, target, query, naturalOrderOf(relation));
+    const plan = await this.plan(context, target, query, naturalOrderOf(relation), purpose);
     const { pivot } = await this.rules.step(context, { relation, target });
     return {
       ...plan,
@@ -141,9 +164,20 @@ export class CollectionPlanner {
     return { filter, sort };
   }
 
-  private async filter(context: Context, resource: ResourceType, given: FilterNode | undefined) {
+  private async filter(
+    context: Context,
+    resource: ResourceType,
+    asked: FilterNode | undefined,
+    isListed: boolean,
+  ) {
     const { definitions, rules } = this;
     const visibility = await rules.visibility(context, resource);
+    const given =
+      isListed && definitions.has(resource, 'onApplyListFilter')
+        ? await definitions.apply(context, resource, 'onApplyListFilter', asked, (definition, existing) =>
+            definition.onApplyListFilter(existing, context),
+          )
+        : asked;
     if (!given) return visibility;
     const node = await definitions.apply<FilterNode | undefined>(
       context,
@@ -185,16 +219,38 @@ export class CollectionPlanner {
     const order: PlannedOrdering[] = [];
     const seen = new Set<string>();
     for (const [index, key] of keys.entries()) {
-      if (seen.has(key.by.path)) continue;
-      seen.add(key.by.path);
-      const end = await walk({ model, resource }, key.by.path, key.fromClient, this.rules.guard(context));
+      const name = key.by.functions ? `${key.by.functions.join()}(${key.by.path}` : key.by.path;
+      if (seen.has(name)) continue;
+      seen.add(name);
+      const { operands, owner } = await this.sortedBy(context, resource, key);
       const nullIsLeast = !chosen?.length && declared[index]?.nullIsLeast;
-      for (const operand of operandsAt(end, key.by).flatMap((one) => ranked(masked(end, one), nullIsLeast)))
-        order.push({ operand, descending: key.descending, key, resource: end.resource });
+      for (const operand of operands.flatMap((one) => ranked(one, nullIsLeast)))
+        order.push({ operand, descending: key.descending, key, resource: owner });
     }
     if (keys.length === 0 && natural.operand) order.push({ operand: natural.operand, descending: false });
     if (!order.some(isOwnKey))
       order.push(...keyOperands(model).map((operand) => ({ operand, descending: false })));
     return order;
+  }
+
+  /** A field that only some subtypes have is null in the rows of the others, and a count 0. */
+  private async sortedBy(context: Context, resource: ResourceType, { by, fromClient }: SortKey) {
+    const [start, guard] = [{ model: resource.model, resource }, this.rules.guard(context)];
+    const narrowings = narrowingsOf(start, by.path, fromClient !== undefined, guard);
+    const found: Readonly<{ owner: ResourceType | undefined; operands: Operand[] }>[] = [];
+    for (const narrowing of narrowings.length > 0 ? narrowings : [undefined]) {
+      const end = await resolveOperand(start, by, fromClient, guard, narrowing);
+      found.push({ owner: end.resource, operands: operandsAt(end, by).map((one) => masked(end, one)) });
+    }
+    const first = present(found[0]);
+    if (found.length === 1) return first;
+    const partOfEach = (part: number) => found.map(({ operands }) => present(operands[part]));
+    return {
+      owner: undefined,
+      operands: first.operands.map((_one, part): Operand => ({
+        kind: 'greatest',
+        options: partOfEach(part),
+      })),
+    };
   }
 }

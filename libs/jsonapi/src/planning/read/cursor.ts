@@ -10,7 +10,7 @@ import { fromJson, textToJson, unbounded } from '../../graph/values/from-json.js
 import { isOrdered, ValueError } from '../../graph/values/value-type.js';
 import { decodeId, decodeText, encodeId, encodeValue } from '../../graph/wire.js';
 import type { PlannedOrdering } from './collection.planner.js';
-import { type Condition, type Operand, type Ordering, stepsOf, typeOf } from './read-plan.js';
+import { type Condition, isComputed, type Operand, type Ordering, stepsOf, typeOf } from './read-plan.js';
 
 /** Longer cursors would not fit in every server's URL. */
 const LONGEST = 1500;
@@ -58,6 +58,7 @@ async function codecFor(
     return (
       (await codecFor(isMasked, { operand: operand.subject, key, resource, descending: false })) && plain
     );
+  if (isComputed(operand)) return undefined;
   if (!key || ownKeyPart(operand) !== undefined) return plain;
   if (!resource || (key.fromClient === undefined && stepsOf(operand).length > 0)) return undefined;
   if (operand.kind !== 'property') return operand.kind === 'key' && resource.idConverter ? undefined : plain;
@@ -78,7 +79,12 @@ export async function planCursors(
   resource: ResourceType,
   order: readonly PlannedOrdering[],
 ): Promise<Cursors> {
-  const described = order.map(({ operand, key, descending }) => [operand.kind, key?.by.path, descending]);
+  const described = order.map(({ operand, key, descending }) => [
+    operand.kind,
+    key?.by.path,
+    descending,
+    ...(key?.by.functions ?? []),
+  ]);
   const sortMark = createHash('sha1')
     .update(JSON.stringify([resource.type, described]))
     .digest('base64url')
@@ -170,6 +176,7 @@ export function rangesAfter(order: readonly Ordering[], values: readonly unknown
         ? operand.property.nullable || operand.via.length > 0
         : operand.kind === 'rank' ||
           operand.kind === 'masked' ||
+          isComputed(operand) ||
           (operand.kind === 'key' && operand.via.length > 0);
     const beyond: Condition[] = [];
     if (value !== null) beyond.push(bound(descending ? 'lessThan' : 'greaterThan'));

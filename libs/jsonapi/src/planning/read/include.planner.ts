@@ -50,7 +50,13 @@ export class IncludePlanner {
       else if (!can.view || (await this.rules.hides(context, owner, key))) continue;
 
       const collection = toMany
-        ? await this.collections.members(context, relation, target, { filter, sort, page })
+        ? await this.collections.members(
+            context,
+            relation,
+            target,
+            { filter, sort, page },
+            { isWhole: !relationship.isPaged },
+          )
         : undefined;
       const children = await this.plan(context, target, node.children, fromClient !== undefined);
       plans.push({ owner, relationship, collection, isUnscoped: !filter && !sort && !page, children });

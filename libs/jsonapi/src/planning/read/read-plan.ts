@@ -5,6 +5,7 @@ import {
   type TextTest,
   type ValueOperand,
 } from '../../../../protocol/src/index.js';
+import type { Application } from '../../graph/field-function.js';
 import type { FilterFunction } from '../../graph/filter-function.js';
 import type { Model, Property, Relation } from '../../graph/model.js';
 import type { Totals } from '../../graph/resource-options.js';
@@ -28,6 +29,19 @@ export type Operand =
   | Readonly<{ kind: 'rank'; via: readonly Step[]; subject: Operand; values: readonly unknown[] }>
   /** The subject in the rows that match `when`. In the others it is null, and a count 0. */
   | Readonly<{ kind: 'masked'; via: readonly Step[]; subject: Operand; when: Condition }>
+  /** What `keys` lead to in the subject's JSON. With `as`, only a value of that type, and null for any other. */
+  | Readonly<{
+      kind: 'json';
+      via: readonly Step[];
+      subject: Operand;
+      keys: readonly string[];
+      as?: ValueType;
+    }>
+  | Readonly<{ kind: 'call'; via: readonly Step[]; subject: Operand; use: Application }>
+  /** The last step is a to-many, and the subject is a value of each of its members. */
+  | Readonly<{ kind: 'aggregate'; via: readonly Step[]; subject: Operand; use: Application }>
+  /** The greatest of those that are not null. Each is a field of another subtype. */
+  | Readonly<{ kind: 'greatest'; options: readonly Operand[] }>
   /** The place of the row's id in a list. */
   | Readonly<{ kind: 'listed'; ids: readonly string[] }>
   /** The place of the row in an ordered collection. */
@@ -41,6 +55,10 @@ export type Condition =
   | Readonly<{ kind: 'null'; operand: Operand }>
   | Readonly<{ kind: 'text'; test: TextTest; operand: Operand; text: string }>
   | Readonly<{ kind: 'in'; operand: Operand; values: readonly unknown[] }>
+  /** An array has one of the values, or with `all` each of them. In JSON it is always one. */
+  | Readonly<{ kind: 'items'; operand: Operand; values: readonly unknown[]; all?: boolean }>
+  /** `text` has the syntax of PostgreSQL's web search. */
+  | Readonly<{ kind: 'words'; operand: Operand; text: string; language: string | undefined }>
   | Readonly<{
       kind: 'function';
       name: string;
@@ -135,9 +153,28 @@ export function keyOperands(model: Model, via: readonly Step[] = []): Operand[] 
 }
 
 export function typeOf(operand: Operand): ValueType {
-  if (operand.kind === 'property') return operand.property.type;
-  if (operand.kind === 'masked') return typeOf(operand.subject);
-  return operand.kind === 'key' ? present(operand.model.key.parts[operand.part]) : NUMBER;
+  switch (operand.kind) {
+    case 'property':
+      return operand.property.type;
+    case 'key':
+      return present(operand.model.key.parts[operand.part]);
+    case 'masked':
+      return typeOf(operand.subject);
+    case 'json':
+      return operand.as ?? { kind: 'json' };
+    case 'call':
+    case 'aggregate':
+      return operand.use.result;
+    case 'greatest':
+      return typeOf(present(operand.options[0]));
+    default:
+      return NUMBER;
+  }
+}
+
+/** Whether a function or a path into JSON makes the value, so that no field shows it as it is. */
+export function isComputed(operand: Operand): boolean {
+  return ['json', 'call', 'aggregate', 'greatest'].includes(operand.kind);
 }
 
 export function stepsOf(operand: Operand | ValueOperand): readonly Step[] {
@@ -146,7 +183,9 @@ export function stepsOf(operand: Operand | ValueOperand): readonly Step[] {
 
 export function pathsOf(operand: Operand | ValueOperand): (readonly Step[])[] {
   if (operand.kind === 'masked') return [...pathsOf(operand.subject), ...pathsIn(operand.when)];
-  return operand.kind === 'rank' ? pathsOf(operand.subject) : [stepsOf(operand)];
+  if (operand.kind === 'aggregate') return pathsOf(operand.subject).map((path) => [...operand.via, ...path]);
+  if (operand.kind === 'greatest') return operand.options.flatMap(pathsOf);
+  return 'subject' in operand ? pathsOf(operand.subject) : [stepsOf(operand)];
 }
 
 export const testPaths = ({ tests }: Selection): (readonly Step[])[] =>
@@ -167,6 +206,8 @@ export function pathsIn(condition: Condition | undefined): (readonly Step[])[] {
     case 'null':
     case 'text':
     case 'in':
+    case 'items':
+    case 'words':
     case 'function':
       return pathsOf(condition.operand);
     case 'exists':

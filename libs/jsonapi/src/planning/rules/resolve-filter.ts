@@ -1,143 +1,52 @@
 // Turns filter nodes into conditions. Inside a client's node the access rules hold at each step.
 import {
+  type AtPath,
   type Comparison,
   type CountOperand,
   type FieldOperand,
   type FilterNode,
-  ID,
-  type MaybePromise,
   present,
   unreachable,
   type ValueOperand,
 } from '../../../../protocol/src/index.js';
-import type { FilterFunctions } from '../../graph/filter-function.js';
+import { isListOfValues, JSON_TEXT, jsonTypeAmong } from '../../graph/field-function.js';
 import { canonicalId, idOfTarget, keyValue } from '../../graph/ids.js';
-import { isKindOf, type Model, type Relation } from '../../graph/model.js';
-import type { ResourceGraph } from '../../graph/resource-graph.js';
+import { isKindOf } from '../../graph/model.js';
 import type { ResourceRef } from '../../graph/resource-options.js';
 import { classOf } from '../../graph/resource-ref.js';
-import { relationshipAt, type ResourceType } from '../../graph/resource-type.js';
-import { suggest } from '../../support/suggest.js';
+import { elementsOf } from '../../graph/values/to-json.js';
 import {
   allOf,
   type Condition,
   isNothing,
-  keyOperands,
   NOTHING,
   type Operand,
   pathsIn,
   type Step,
-  stepsOf,
   typeOf,
   withIds,
 } from '../read/read-plan.js';
+import { compareJson, compareJsonWith, jsonItems, readingsOf, takenAs } from './resolve-json.js';
+import { attributeAt, resolveOperand } from './resolve-operand.js';
+import { type End, type Guard, masked, operandsAt, type Position } from './walk.js';
 
-export interface Guard {
-  readonly graph: ResourceGraph;
-  readonly filterFunctions: FilterFunctions;
-  /** Which rows of a resource exist for this request. */
-  visibility(resource: ResourceType): MaybePromise<Condition | undefined>;
-  /** The step along a relation, to the targets that the caller may see at its end. */
-  step(relation: Relation, target: ResourceType | undefined): Promise<Step>;
-  /** Which rows of a resource show a field. */
-  showing(resource: ResourceType, key: string): MaybePromise<Condition | undefined>;
-  /** Throws a 403 if the field is hidden for this request. */
-  requireField(resource: ResourceType, key: string, parameter: string): Promise<void>;
+export type { Guard };
+
+const asField = ({ path, functions }: AtPath): FieldOperand => ({ kind: 'field', path, functions });
+
+const fieldAt = (end: End, subject: AtPath) => present(operandsAt(end, asField(subject))[0]);
+
+function textAt(end: End, subject: AtPath): Operand {
+  const operand = fieldAt(end, subject);
+  return operand.kind === 'json' ? takenAs(JSON_TEXT, operand) : operand;
 }
 
-/** Where a path starts or has got to. A model that is not exposed has no resource. */
-export interface Position {
-  readonly model: Model;
-  readonly resource: ResourceType | undefined;
-}
-
-/** Where a path ends: at a property, or at the rows that `via` leads to. */
-interface End extends Position {
-  readonly via: readonly Step[];
-  readonly operand?: Operand;
-  /** Which of the rows that the path starts at show its first field. */
-  readonly when?: Condition;
-}
-
-export async function walk(
-  start: Position,
-  path: string,
-  fromClient: string | undefined,
-  guard: Guard,
-): Promise<End> {
-  const names = path.split('.');
-  const via: Step[] = [];
-  let { model, resource } = start;
-  let when: Condition | undefined;
-  for (const [index, name] of names.entries()) {
-    if (via.at(-1)?.relation.toMany)
-      throw new Error(`The path '${path}' crosses a to-many. Use has() or count().`);
-    const isLast = index === names.length - 1;
-    if (name === ID && isLast) break;
-    if (fromClient !== undefined && resource) {
-      await guard.requireField(resource, name, fromClient);
-      // A row that hides the field is as good as not there.
-      const [shows, last] = [await guard.showing(resource, name), via.at(-1)];
-      if (!last) when = shows;
-      else if (shows) via[via.length - 1] = { ...last, where: allOf(last.where, shows) };
-    }
-    const relation = model.relations.get(name);
-    if (!relation) {
-      const { properties, parts } = model.key;
-      if (
-        isLast &&
-        properties.length === 1 &&
-        parts.length === 1 &&
-        properties[0] === name &&
-        model.properties.get(name)?.type.kind !== 'custom'
-      )
-        break;
-      const property = model.properties.get(names.slice(index).join('.'));
-      if (property)
-        return {
-          model,
-          resource,
-          via,
-          when,
-          operand: { kind: 'property', via, property, isClients: fromClient !== undefined },
-        };
-      throw new Error(
-        `${model.name} has no property '${name}' for the path '${path}'.${suggest(name, [...model.properties.keys(), ...model.relations.keys()])}`,
-      );
-    }
-    resource =
-      (resource && relationshipAt(resource, name)?.target) ?? guard.graph.find(relation.target.class);
-    model = relation.target;
-    via.push(fromClient === undefined ? { relation } : await guard.step(relation, resource));
-  }
-  return { model, resource, via, when };
-}
-
-const endsInMany = ({ via }: End) => via.at(-1)?.relation.toMany ?? false;
-
-/** An operand at the end of a path, as the caller may know it. */
-export const masked = ({ when }: End, subject: Operand): Operand =>
-  when ? { kind: 'masked', via: stepsOf(subject), subject, when } : subject;
-
-/** The same for a test, in a form that an index can serve. */
+/** A test at the end of a path, as the caller may know it, in a form that an index can serve. */
 function whereShown({ when }: End, test: Condition, holdsForNull = false): Condition {
   if (!when) return test;
   return holdsForNull
     ? { kind: 'or', terms: [{ kind: 'not', operand: when }, test] }
     : { kind: 'and', terms: [when, test] };
-}
-
-/** The operands for a path: one, or one for each part of a composite key. */
-export function operandsAt(end: End, { kind, path }: FieldOperand | CountOperand): Operand[] {
-  if ((kind === 'count') !== (endsInMany(end) && !end.operand)) {
-    throw new Error(
-      kind === 'count'
-        ? `count() takes a to-many, which '${path}' is not.`
-        : `'${path}' is a to-many. Use has() or count().`,
-    );
-  }
-  if (kind === 'count') return [{ kind: 'count', via: end.via }];
-  return end.operand ? [end.operand] : keyOperands(end.model, end.via);
 }
 
 /** Whether `where` holds for the row itself, or for a row that `via` leads to. */
@@ -159,11 +68,12 @@ function idsIn({ model: { key } }: End, values: readonly unknown[]): string[] {
   });
 }
 
-function oneOf(end: End, subject: FieldOperand, values: readonly unknown[]): Condition {
+function oneOf(end: End, subject: FieldOperand | CountOperand, values: readonly unknown[]): Condition {
   const [operand, ...otherParts] = operandsAt(end, subject) as [Operand, ...Operand[]];
   const given = values.filter((value) => value !== null);
   let match: Condition;
-  if (operand.kind !== 'key') match = { kind: 'in', operand, values: given };
+  if (operand.kind === 'json') match = { kind: 'in', operand, values: given.flatMap(readingsOf) };
+  else if (operand.kind !== 'key') match = { kind: 'in', operand, values: given };
   else if (otherParts.length > 0 || end.via.length === 0)
     match = reaching(end.via, withIds(idsIn(end, given)));
   else match = { kind: 'in', operand, values: idsIn(end, given).map((id) => keyValue(typeOf(operand), id)) };
@@ -175,22 +85,21 @@ function oneOf(end: End, subject: FieldOperand, values: readonly unknown[]): Con
 async function compare(
   operator: Comparison,
   sides: Readonly<{ left: FieldOperand | CountOperand; right: FieldOperand | CountOperand | ValueOperand }>,
-  endOf: (path: string) => Promise<End>,
+  endOf: (subject: FieldOperand | CountOperand) => Promise<End>,
 ): Promise<Condition> {
   const { left, right } = sides;
-  const end = await endOf(left.path);
-  if (operator === 'equals' && left.kind === 'field' && right.kind === 'value')
+  const end = await endOf(left);
+  if (operator === 'equals' && (left.kind === 'field' || left.functions) && right.kind === 'value')
     return oneOf(end, left, [right.value]);
   const operand = present(operandsAt(end, left)[0]);
   if (right.kind !== 'value') {
-    const other = await endOf(right.path);
-    return {
-      kind: 'compare',
-      operator,
-      left: masked(end, operand),
-      right: masked(other, present(operandsAt(other, right)[0])),
-    };
+    const other = await endOf(right);
+    const [first, second] = [masked(end, operand), masked(other, present(operandsAt(other, right)[0]))];
+    return end.operand?.kind === 'json' || other.operand?.kind === 'json'
+      ? compareJson(operator, first, second)
+      : { kind: 'compare', operator, left: first, right: second };
   }
+  if (operand.kind === 'json') return whereShown(end, compareJsonWith(operator, operand, right.value));
   const [value] =
     operand.kind === 'key'
       ? idsIn(end, [right.value]).map((id) => keyValue(typeOf(operand), id))
@@ -198,6 +107,21 @@ async function compare(
   if (value === null || value === undefined) return NOTHING;
   const test = { kind: 'compare', operator, left: operand, right: { kind: 'value', value } } as const;
   return operand.kind === 'count' ? { ...test, left: masked(end, operand) } : whereShown(end, test);
+}
+
+function hasItems(
+  operand: Operand,
+  { kind, path, values }: FilterNode & { kind: 'hasAny' | 'hasAll' },
+): Condition {
+  const [type, all] = [typeOf(operand), kind === 'hasAll'];
+  if (type.kind === 'json') return jsonItems(operand, values, all);
+  if (!isListOfValues(type)) throw new Error(`${kind}() takes an array of values, which '${path}' is not.`);
+  // An integer to look for need not fit the column.
+  const bound = type.element.kind === 'integer' ? 2 ** (type.element.bits - 1) : undefined;
+  const mayBeThere = (item: unknown) =>
+    item !== null && !(bound && (Number(item) >= bound || Number(item) < -bound));
+  const items = elementsOf(type, values).filter(mayBeThere);
+  return all && items.length < values.length ? NOTHING : { kind: 'items', operand, values: items, all };
 }
 
 function subtypeOf({ model }: Position, type: string | object, { graph }: Guard): Position {
@@ -209,8 +133,9 @@ function subtypeOf({ model }: Position, type: string | object, { graph }: Guard)
 }
 
 export async function resolveFilter(node: FilterNode, start: Position, guard: Guard): Promise<Condition> {
-  const endOf = (path: string) => walk(start, path, node.fromClient, guard);
-  const fieldAt = (end: End, path: string) => present(operandsAt(end, { kind: 'field', path })[0]);
+  const resolve = (subject: FieldOperand | CountOperand) =>
+    resolveOperand(start, subject, node.fromClient, guard);
+  const endOf = (path: string) => resolve({ kind: 'field', path });
 
   switch (node.kind) {
     case 'and':
@@ -226,22 +151,32 @@ export async function resolveFilter(node: FilterNode, start: Position, guard: Gu
     case 'lessOrEqual':
     case 'greaterThan':
     case 'greaterOrEqual':
-      return compare(node.kind, node, endOf);
+      return compare(node.kind, node, resolve);
     case 'contains':
     case 'startsWith':
     case 'endsWith':
     case 'equalsIgnoreCase':
     case 'containsIgnoreCase': {
-      const end = await endOf(node.path);
+      const end = await resolve(asField(node));
+      return whereShown(end, { kind: 'text', test: node.kind, operand: textAt(end, node), text: node.text });
+    }
+    case 'matches': {
+      const end = await resolve(asField(node));
+      const operand = textAt(end, node);
       return whereShown(end, {
-        kind: 'text',
-        test: node.kind,
-        operand: fieldAt(end, node.path),
+        kind: 'words',
+        operand,
         text: node.text,
+        language: attributeAt(end)?.language,
       });
     }
     case 'any':
-      return oneOf(await endOf(node.path), { kind: 'field', path: node.path }, node.values);
+      return oneOf(await resolve(asField(node)), asField(node), node.values);
+    case 'hasAny':
+    case 'hasAll': {
+      const end = await endOf(node.path);
+      return whereShown(end, hasItems(fieldAt(end, node), node));
+    }
     case 'has': {
       const end = await endOf(node.path);
       operandsAt(end, { kind: 'count', path: node.path });
@@ -270,12 +205,15 @@ export async function resolveFilter(node: FilterNode, start: Position, guard: Gu
     }
     case 'function': {
       const use = present(guard.filterFunctions[node.name], `The filter function '${node.name}'`);
-      const end = await endOf(node.path);
+      const end = await resolve(asField(node));
+      const operand = fieldAt(end, node);
+      const taken =
+        operand.kind === 'json' ? takenAs(jsonTypeAmong(use.types ?? ['text']), operand) : operand;
       return {
         kind: 'function',
         name: node.name,
         use,
-        operand: masked(end, fieldAt(end, node.path)),
+        operand: masked(end, taken),
         values: node.values,
       };
     }

@@ -49,7 +49,7 @@ export const noContent = (headers?: Answer['headers']): Answer => ({
 /** The top-level links and meta for primary data that can be fetched at `url`. */
 export function topLevel(
   { address }: Context,
-  { resource: { links }, urls }: AnswerPlan,
+  { resource: { links, maxPageNumber }, urls }: AnswerPlan,
   url: string | undefined,
   primary: Primary,
 ): { links: Links; meta?: Meta } {
@@ -57,8 +57,9 @@ export function topLevel(
   const href = url === undefined || !links.document ? undefined : url + formatQueryString(parameters);
   const self = href === undefined ? undefined : urls.final({ kind: 'document', href });
   if (!isPage(primary)) return { links: { self } };
-  const pages = url !== undefined && links.paging ? pageLinks(urls, url, parameters, primary) : {};
-  return { links: { self, ...pages }, meta: { total: primary.total } };
+  const pages =
+    url !== undefined && links.paging ? pageLinks(urls, url, parameters, primary, maxPageNumber) : {};
+  return { links: { self, ...pages }, meta: { total: primary.total, summary: primary.summary } };
 }
 
 const listed = (uris: readonly string[]) => (uris.length > 0 ? [...new Set(uris)] : undefined);

@@ -19,6 +19,7 @@ import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
 import type { Page, Related } from '../contracts.js';
 import { type Collection, Pager } from './pager.js';
+import { Summarizer } from './summarizer.js';
 
 /** For code that may never look at the entities of a page. */
 const ON_DEMAND: Selection = Object.freeze({ properties: [], links: [], lazyInstances: true });
@@ -30,6 +31,7 @@ export class Finder {
     private readonly rules: Rules,
     private readonly lookup: Lookup,
     private readonly pager: Pager,
+    private readonly summarizer: Summarizer,
     private readonly reader: Reader,
     private readonly repositories: Repositories,
   ) {}
@@ -42,7 +44,10 @@ export class Finder {
       wanted.lazyInstances && this.repositories.isReplaced(collection.resource.model)
         ? { links: wanted.links, tests: wanted.tests }
         : wanted;
-    const rows = await this.pager.read(context, collection, query, select);
+    // Only an answer has a place for a summary.
+    const rows = await (query.summary && context.select
+      ? this.summarizer.read(context, collection, query)
+      : this.pager.read(context, collection, query, select));
     let items: readonly object[] | undefined;
     const { total, page, cursors } = rows;
     const result = {
@@ -90,6 +95,7 @@ export class Finder {
           resource,
           where,
           digest,
+          isWhole: !relationship.isPaged,
           natural: relation.heldBy === 'self' ? undefined : naturalOrderOf(relation, parent.id, pivot),
         },
         query,

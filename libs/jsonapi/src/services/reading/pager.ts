@@ -31,6 +31,8 @@ export interface Collection {
   /** The rows themselves, where they are not read from storage. */
   readonly among?: readonly Row[];
   readonly digest?: boolean;
+  /** Nothing pages its resources. */
+  readonly isWhole?: boolean;
 }
 
 export interface RowPage extends Page<Row> {
@@ -38,6 +40,8 @@ export interface RowPage extends Page<Row> {
   readonly hasMore?: boolean;
   /** Stands for the rows of all pages. */
   readonly digest?: string;
+  /** In place of the items, with its values as they are on the wire. */
+  readonly summary?: Readonly<{ columns: readonly string[]; rows: readonly (readonly unknown[])[] }>;
 }
 
 /** Reads one page of a collection, by number, offset or cursor. */
@@ -54,7 +58,7 @@ export class Pager {
     const { resource, natural, among } = collection;
     const { model, totals } = resource;
     const { where, order, page } = await this.tracer.span('plan', () =>
-      this.planner.plan(context, resource, query, natural),
+      this.planner.plan(context, resource, query, natural, collection),
     );
     const plan = { model, select, where: allOf(collection.where, where), order };
     if (!page) {

@@ -2,14 +2,16 @@
 import {
   type Comparison,
   getOrCreate,
+  isList,
   present,
   type TextTest,
   unreachable,
 } from '../../../../protocol/src/index.js';
-import { JsonApiError } from '../../errors/json-api-error.js';
 import { keyValue, splitId } from '../../graph/ids.js';
 import { isKindOf } from '../../graph/model.js';
 import { compareValues } from '../../graph/values/compare.js';
+import { elementsOf } from '../../graph/values/to-json.js';
+import type { ValueType } from '../../graph/values/value-type.js';
 import {
   type Condition,
   type Operand,
@@ -18,7 +20,10 @@ import {
   type Step,
   typeOf,
 } from '../../planning/read/read-plan.js';
+import { cannotUse } from '../cannot-use.js';
 import type { Found, Row } from '../repository.js';
+import { aggregateOf, jsonAt, resultOf } from './functions.js';
+import { searchFor } from './words.js';
 
 /** The rows that a step leads to from a row. */
 export type Related = (step: Step, row: Row) => readonly Row[];
@@ -45,14 +50,14 @@ const places = new WeakMap<readonly string[], Map<string, number>>();
 const placeIn = (ids: readonly string[], id: string) =>
   getOrCreate(places, ids, () => new Map(ids.map((listed, index) => [listed, index + 1]))).get(id);
 
-const follow = (via: readonly Step[], row: Row, related: Related) =>
+export const follow = (via: readonly Step[], row: Row, related: Related) =>
   via.reduce<readonly Row[]>(
     (rows, step) =>
       rows[0] && rows.length === 1 ? related(step, rows[0]) : rows.flatMap((one) => related(step, one)),
     [row],
   );
 
-function valueOf(operand: Operand, row: Row, related: Related): unknown {
+export function valueOf(operand: Operand, row: Row, related: Related): unknown {
   switch (operand.kind) {
     case 'property': {
       const [holder] = follow(operand.via, row, related);
@@ -74,6 +79,23 @@ function valueOf(operand: Operand, row: Row, related: Related): unknown {
     case 'masked':
       if (matches(operand.when, row, related)) return valueOf(operand.subject, row, related);
       return operand.subject.kind === 'count' ? 0 : null;
+    case 'json':
+      return jsonAt(operand, valueOf(operand.subject, row, related));
+    case 'call':
+      return resultOf(operand.use, valueOf(operand.subject, row, related));
+    case 'aggregate': {
+      const members = follow(operand.via, row, related);
+      return aggregateOf(
+        operand.use,
+        members.map((member) => valueOf(operand.subject, member, related)),
+      );
+    }
+    case 'greatest': {
+      const values = operand.options
+        .map((option) => valueOf(option, row, related))
+        .filter((one) => one !== null);
+      return values.sort((left, right) => compareValues(typeOf(operand), left, right)).at(-1) ?? null;
+    }
     case 'listed':
       return placeIn(operand.ids, row.id) ?? null;
     case 'position':
@@ -83,7 +105,17 @@ function valueOf(operand: Operand, row: Row, related: Related): unknown {
   }
 }
 
-function matches(condition: Condition, row: Row, related: Related): boolean {
+function hasItems({ operand, values, all }: Condition & { kind: 'items' }, held: unknown): boolean {
+  const type = typeOf(operand);
+  if (!isList(held)) return false;
+  const [element, items] =
+    type.kind === 'array' ? [type.element, elementsOf(type, held).flat(Infinity)] : [type, held];
+  const isThere = (value: unknown) =>
+    items.some((item) => item !== null && compareValues(element, item, value) === 0);
+  return all ? values.every(isThere) : values.some(isThere);
+}
+
+export function matches(condition: Condition, row: Row, related: Related): boolean {
   const holds = (operand: Operand, test: (value: unknown) => boolean) => {
     const value = valueOf(operand, row, related);
     return value !== null && test(value);
@@ -112,10 +144,13 @@ function matches(condition: Condition, row: Row, related: Related): boolean {
     case 'function': {
       const { name, use, values } = condition;
       if (use.test) return holds(condition.operand, (value) => use.test?.(value, ...values) === true);
-      throw new JsonApiError('invalid-query', {
-        detail: `${name}() cannot be used on this type.`,
-        source: { parameter: 'filter' },
-      });
+      throw cannotUse(name, 'filter');
+    }
+    case 'items':
+      return holds(condition.operand, (value) => hasItems(condition, value));
+    case 'words': {
+      const isFound = searchFor(condition);
+      return holds(condition.operand, (value) => isFound(String(value)));
     }
     case 'exists':
       return follow(condition.via, row, related).length > 0;
@@ -134,14 +169,16 @@ function matches(condition: Condition, row: Row, related: Related): boolean {
   }
 }
 
+/** Null is larger than any value. */
+export const compareOrNull = (type: ValueType, left: unknown, right: unknown): number =>
+  left === null || right === null
+    ? Number(left === null) - Number(right === null)
+    : compareValues(type, left, right);
+
 function byOrder(order: readonly Ordering[]) {
   return (left: Row, right: Row): number => {
     for (const [index, { operand, descending }] of order.entries()) {
-      const [a, b] = [left.sortValues?.[index], right.sortValues?.[index]];
-      const difference =
-        a === null || b === null
-          ? Number(a === null) - Number(b === null)
-          : compareValues(typeOf(operand), a, b);
+      const difference = compareOrNull(typeOf(operand), left.sortValues?.[index], right.sortValues?.[index]);
       if (difference !== 0) return descending ? -difference : difference;
     }
     return 0;

@@ -61,6 +61,8 @@ function mayLackOperator(test: Condition): boolean {
   const hasTwoColumns = test.kind === 'compare' && test.right.kind !== 'value';
   return (
     test.kind === 'text' ||
+    test.kind === 'items' ||
+    test.kind === 'words' ||
     hasTwoColumns ||
     runsOnValues(test) ||
     isOpaque(property.type) ||
@@ -79,10 +81,15 @@ function isClients(error: DatabaseError, { where, order = [] }: ReadPlan, contex
   return hasValues && (isBadParameter(error) || testsIn(where).some(runsOnValues));
 }
 
+/** A search for words with dozens of minus signs in a row. PostgreSQL has no code of its own for that. */
+const isTooManyNegations = ({ code, routine }: DatabaseError) =>
+  code === 'XX000' && routine === 'pushOpStack';
+
 /** For an error of a compiled read. The client's query is at fault only if it can be. */
 export function blameRead(thrown: unknown, plan: ReadPlan, context: JsonApiContext): unknown {
   const error = thrown as DatabaseError;
   const { code = '', severity, message } = error;
+  if (isTooManyNegations(error) && askedBy(Context.of(context)).length > 0) return invalidQuery(error);
   if (!severity || !(code.startsWith('22') || CANNOT_ASK.test(code) || isBadParameter(error))) return error;
   return isClients(error, plan, Context.of(context))
     ? invalidQuery(error)

@@ -1,16 +1,20 @@
 // Conditions and operands as SQL. A to-one is a left join and a to-many a subquery, so rows never multiply.
 import { type Comparison, present, type TextTest, unreachable } from '../../../../../protocol/src/index.js';
-import { JsonApiError } from '../../../errors/json-api-error.js';
 import { hasSpellings } from '../../../graph/ids.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import { isKindOf, type Relation } from '../../../graph/model.js';
 import { type Condition, type Operand, type Step, typeOf } from '../../../planning/read/read-plan.js';
+import { stringify } from '../../../support/stringify.js';
+import { cannotUse } from '../../cannot-use.js';
 import { areSameColumns, isDiscriminated } from '../mapping.js';
+import { aggregateSql, callSql } from './functions.js';
+import { comparedWith, containsOneOf, isOneOf, memberSql } from './json.js';
 import { linkColumns, memberOf, placeInCollection, placeInList } from './membership.js';
 import { amongIds, toParameter } from './parameters.js';
+import { itemsSql, wordsSql } from './search.js';
 import { Source } from './source.js';
 import { pairwiseEqual, type Statement, tuple, whereClause } from './statement.js';
-import { asRead, ownerOf, storedValue } from './values.js';
+import { asRead, ownerOf, propBehind, storedValue } from './values.js';
 
 const OPERATORS: Record<Comparison, string> = {
   equals: '=',
@@ -123,6 +127,22 @@ function count(start: Source, via: readonly Step[]): string {
   return `coalesce(${alias}.count, 0)`;
 }
 
+function aggregate(start: Source, { via, subject, use }: Operand & { kind: 'aggregate' }): string {
+  const last = present(via.at(-1));
+  const [targets, terms] = targetsOf(follow(start, via.slice(0, -1)), last);
+  // A pair may have several rows in the pivot table.
+  const once = last.relation.heldBy === 'pivot' ? `distinct on (${targets.key().join(', ')}) ` : '';
+  const [value, alias] = [operandSql(targets, subject), start.statement.alias()];
+  const members = `select ${once}${value} as value from ${targets.from()}${whereClause(terms)}`;
+  return `(select ${aggregateSql(use, `${alias}.value`)} from (${members}) ${alias})`;
+}
+
+const propOf = ({ statement, model }: Source, operand: Operand) =>
+  propBehind(statement.mapping, model, operand);
+
+/** The whole JSON value that an operand is a member of. */
+const jsonOf = (source: Source, { subject }: Operand & { kind: 'json' }) => operandSql(source, subject, true);
+
 function exists(start: Source, via: readonly Step[]): string {
   const [targets, terms] = targetsOf(follow(start, via.slice(0, -1)), present(via.at(-1)));
   return `exists (select 1 from ${targets.from()}${whereClause(terms)})`;
@@ -181,6 +201,19 @@ export function operandSql(source: Source, operand: Operand, isRaw = false): str
       const { subject, when } = operand;
       return `case when ${conditionSql(source, when)} then ${operandSql(source, subject, isRaw)}${subject.kind === 'count' ? ' else 0' : ''} end`;
     }
+    case 'json':
+      return memberSql(source.statement, jsonOf(source, operand), operand);
+    case 'call':
+      return callSql(
+        source.statement,
+        operand.use,
+        operandSql(source, operand.subject),
+        propOf(source, operand.subject),
+      );
+    case 'aggregate':
+      return aggregate(source, operand);
+    case 'greatest':
+      return `greatest(${operand.options.map((option) => operandSql(source, option)).join(', ')})`;
     case 'listed':
       return placeInList(source, operand.ids);
     case 'position':
@@ -204,6 +237,7 @@ const castOf = (operand: Operand) => (typeOf(operand).kind === 'integer' ? '::bi
 function valueSql(source: Source, operand: Operand, value: unknown): string {
   if (operand.kind === 'masked') return valueSql(source, operand.subject, value);
   const { statement } = source;
+  if (operand.kind === 'json' && !operand.as) return `${statement.bind(stringify(value))}::jsonb`;
   const type = typeOf(operand);
   const placeholder = statement.bind(toParameter(statement, type, value)) + castOf(operand);
   if (operand.kind !== 'property' || type.kind !== 'custom') return placeholder;
@@ -219,6 +253,7 @@ function valueSql(source: Source, operand: Operand, value: unknown): string {
 function oneOf(source: Source, operand: Operand, values: readonly unknown[]): string {
   if (values.length === 0) return 'false';
   const { statement } = source;
+  if (operand.kind === 'json') return isOneOf(statement, jsonOf(source, operand), operand, values);
   const [type, subject] = [typeOf(operand), operandSql(source, operand)];
   if (values.length === 1 || type.kind === 'custom' || type.kind === 'array')
     return `${subject} in (${values.map((value) => valueSql(source, operand, value)).join(', ')})`;
@@ -252,6 +287,14 @@ export function conditionSql(source: Source, condition: Condition): string {
       return `${operandSql(source, condition.operand)} is null`;
     case 'compare': {
       const { operator, left, right } = condition;
+      if (left.kind === 'json' && left.as && right.kind === 'value')
+        return comparedWith(
+          source.statement,
+          jsonOf(source, left),
+          left,
+          OPERATORS[operator],
+          right.value as string,
+        );
       const subject = operandSql(source, left);
       if (right.kind === 'value')
         return `${subject} ${OPERATORS[operator]} ${valueSql(source, left, right.value)}`;
@@ -266,11 +309,26 @@ export function conditionSql(source: Source, condition: Condition): string {
       const { name, use, operand, values } = condition;
       const placeholders = values.map((value) => source.statement.bind(value));
       if (use.sql) return `(${use.sql(operandSql(source, operand, true), ...placeholders)})`;
-      throw new JsonApiError('invalid-query', {
-        detail: `${name}() cannot be used on this type.`,
-        source: { parameter: 'filter' },
-      });
+      throw cannotUse(name, 'filter');
     }
+    case 'items': {
+      const { operand, values } = condition;
+      return operand.kind === 'json'
+        ? containsOneOf(
+            source.statement,
+            jsonOf(source, operand),
+            operand,
+            values.map((value) => [value]),
+          )
+        : itemsSql(source.statement, condition, operandSql(source, operand), propOf(source, operand));
+    }
+    case 'words':
+      return wordsSql(
+        source.statement,
+        condition,
+        operandSql(source, condition.operand),
+        propOf(source, condition.operand),
+      );
     case 'exists':
       return (condition.isDeep ? existsOnce : exists)(source, condition.via);
     case 'type': {

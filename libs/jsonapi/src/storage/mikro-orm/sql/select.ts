@@ -14,7 +14,7 @@ const CONSTANT = /^\([\s(]*([-\d.]+|'[^']*'|null|true|false)[\s)]*\)$/i;
 
 const LOCKS = { update: 'for no key update', delete: 'for update' };
 
-function sourceFor(statement: Statement, { model, where, through }: ReadPlan): Source {
+export function sourceFor(statement: Statement, { model, where, through }: ReadPlan): Source {
   return new Source(
     statement,
     model,

@@ -1,18 +1,30 @@
 // The SQL expression for a property of a row.
 import { type EntityMetadata, type EntityProperty, JsonType, ReferenceKind } from '@mikro-orm/core';
 import { present } from '../../../../../protocol/src/index.js';
+import { picksOne } from '../../../graph/field-function.js';
 import { pathOf } from '../../../graph/mikro-orm/read-models.js';
 import { hasUserType, isNumberFormula } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Property } from '../../../graph/model.js';
-import { columnsOf, jsonHolderOf } from '../mapping.js';
+import type { Operand } from '../../../planning/read/read-plan.js';
+import { columnsOf, jsonHolderOf, type Mapping } from '../mapping.js';
 import { withoutLimits } from './parameters.js';
 import type { Source } from './source.js';
 
 /** The model that first has `property`. It is a subtype of the source's inside `isType`. */
-export function ownerOf({ model }: Source, property: Property): Model {
+export function ownerOf({ model }: Pick<Source, 'model'>, property: Property): Model {
   return present(
     [model, ...model.subtypes].find(({ properties }) => properties.get(property.name) === property),
   );
+}
+
+/** The property that an operand on rows of `start` gives a value of, unless a function makes another of it. */
+export function propBehind(mapping: Mapping, start: Model, operand: Operand): EntityProperty | undefined {
+  if (operand.kind === 'masked') return propBehind(mapping, start, operand.subject);
+  if (operand.kind !== 'property' && operand.kind !== 'aggregate') return undefined;
+  const model = operand.via.at(-1)?.relation.target ?? start;
+  if (operand.kind === 'property')
+    return mapping.propOf(ownerOf({ model }, operand.property), operand.property);
+  return picksOne(operand.use) ? propBehind(mapping, model, operand.subject) : undefined;
 }
 
 function jsonMember(
@@ -23,10 +35,13 @@ function jsonMember(
 ): string {
   const column = source.column(present(columnsOf(meta, holder)[0]));
   const path = present(prop.embeddedPath).slice(present(pathOf(meta, holder)).length);
-  const text = `nullif(${column}::jsonb #> ${source.statement.bind(path)}, 'null') #>> '{}'`;
-  return prop.targetMeta || prop.nativeEnumName
-    ? `(${text})`
-    : `(${text})::${withoutLimits(prop.columnTypes[0])}`;
+  const json = `nullif(${column}::jsonb #> ${source.statement.bind(path)}, 'null')`;
+  if (prop.targetMeta || (prop.nativeEnumName && !prop.array)) return `(${json} #>> '{}')`;
+  const type = prop.nativeEnumName ? 'text[]' : withoutLimits(prop.columnTypes[0]);
+  if (type.endsWith('[]'))
+    return `(case when jsonb_typeof(${json}) = 'array' then array(select jsonb_array_elements_text(${json})) end)::${type}`;
+  // JSON inside JSON is not text to be parsed.
+  return /^jsonb?$/i.test(type) ? json : `(${json} #>> '{}')::${type}`;
 }
 
 /** The value as it is stored, which is what filters and sorts compare. */
