@@ -103,6 +103,8 @@ export class Context implements JsonApiContext {
   selected: Relationship | undefined;
   /** The rows behind what a built-in service has returned, for as long as no code can have changed it. */
   found: Readonly<{ result: unknown; rows: RowPage | Row }> | undefined;
+  /** Whether reads that do not depend on each other are under way, so that storage may send them together. */
+  readsTogether = false;
   private shared: Transaction | undefined;
 
   /** With a `parent`, it is another operation of the same caller, in the same transaction. */
@@ -186,8 +188,7 @@ export class Context implements JsonApiContext {
       await transaction.commit();
       return result;
     } catch (error) {
-      await transaction.rollback();
-      throw error;
+      throw await transaction.rollback(error);
     }
   }
 

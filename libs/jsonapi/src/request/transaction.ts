@@ -2,6 +2,12 @@ import type { EntityManager } from '@mikro-orm/core';
 import { getOrCreate } from '../../../protocol/src/index.js';
 import type { Context } from './context.js';
 
+/** A point to return to. One of the two is called. */
+export interface Savepoint {
+  release(): void;
+  undo(): Promise<void>;
+}
+
 /** One store's share in a transaction. */
 export interface Participant {
   readonly em?: EntityManager;
@@ -11,8 +17,11 @@ export interface Participant {
   flush?(): Promise<void>;
   /** Lets go of what was loaded, so that a long transaction does not slow down. With `isHeld`, a hook still waits to see it. */
   forget?(isHeld: boolean): void;
-  /** Marks a point to return to, and gives the function that does. */
-  savepoint?(): Promise<() => Promise<void>>;
+  savepoint?(): Savepoint;
+  /** A number that grows whenever code sends a statement, or gives the store something to write. */
+  activity?(): number;
+  /** The error for the caller, where `error` came too late for a rollback. */
+  tooLate?(error: unknown): unknown;
   commit(): Promise<void>;
   /** Never throws. */
   rollback(): Promise<void>;
@@ -21,7 +30,8 @@ export interface Participant {
 }
 
 /** The request or job that a store works for. */
-export type Caller = Pick<Context, 'request' | 'cancellation' | 'budget'>;
+export type Caller = Pick<Context, 'request' | 'cancellation' | 'budget'> &
+  Partial<Pick<Context, 'readsTogether'>>;
 
 export interface Store<P extends Participant = Participant> {
   begin(caller: Caller): Promise<P>;
@@ -75,21 +85,26 @@ export class Transaction {
     this.earlierEffects = this.effects.length;
   }
 
-  /** Runs `work`, and if it throws undoes it in `store` and says so. The transaction goes on either way. */
-  async attempt(store: Store, work: () => Promise<void>): Promise<boolean> {
-    const undo = await (await this.join(store)).savepoint?.();
-    if (!undo) return false;
+  /** It stays the same for as long as no code uses a database in this transaction. */
+  get activity(): number {
+    let sum = this.joining.size;
+    for (const participant of this.joined.values()) sum += participant.activity?.() ?? 0;
+    return sum;
+  }
+
+  /** Runs `work`. If it gives nothing, it is undone in `store`, and the transaction goes on. */
+  async attempt<R>(store: Store, work: () => Promise<R | undefined>): Promise<R | undefined> {
+    const savepoint = (this.participant(store) ?? (await this.join(store))).savepoint?.();
+    if (!savepoint) return undefined;
     const { failure } = this;
-    const effects = [...this.effects];
-    try {
-      await work();
-      return true;
-    } catch (error) {
-      await undo().catch(() => Promise.reject(error as Error));
+    const effects = this.effects.length;
+    const result = await work();
+    if (result === undefined) {
+      await savepoint.undo();
       this.failure = failure;
-      this.effects = effects;
-      return false;
-    }
+      this.effects.length = effects;
+    } else savepoint.release();
+    return result;
   }
 
   async commit(): Promise<void> {
@@ -112,8 +127,10 @@ export class Transaction {
     else await runEffects();
   }
 
-  async rollback(): Promise<void> {
+  /** Gives what to throw for `error`. */
+  async rollback(error: unknown): Promise<unknown> {
     this.isOpen = false;
     for (const joining of this.joining.values()) await (await joining.catch(() => undefined))?.rollback();
+    return [...this.joined.values()].reduce((thrown, one) => one.tooLate?.(thrown) ?? thrown, error);
   }
 }

@@ -75,7 +75,15 @@ export class AtomicRunner {
       const addTogether = async () =>
         void results.push(...(await traced(size, () => this.together(whole, localIds, batch))));
       // If the batch fails, its operations run again one by one, to find the one at fault.
-      if (!database || !(await transaction.attempt(database, addTogether)))
+      if (
+        !database ||
+        !(await transaction.attempt(database, () =>
+          addTogether().then(
+            () => true,
+            () => undefined,
+          ),
+        ))
+      )
         for (const operation of batch) {
           const blame = (error: unknown) =>
             Promise.reject(

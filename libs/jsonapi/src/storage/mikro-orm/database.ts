@@ -1,13 +1,5 @@
-import {
-  type Connection,
-  type EntityManager,
-  FlushMode,
-  TransactionContext,
-  TransactionEventBroadcaster,
-  Utils,
-} from '@mikro-orm/core';
+import { type Connection, type EntityManager, FlushMode, Utils } from '@mikro-orm/core';
 import type { ModuleRef } from '@nestjs/core';
-import { present } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
 import { allowSameSessionContext, isManaged } from '../../graph/mikro-orm/internals.js';
 import type { OrmSource } from '../../graph/mikro-orm/read-models.js';
@@ -17,29 +9,23 @@ import type { WriteStep } from '../../planning/write/write-plan.js';
 import { Budget } from '../../request/budget.js';
 import { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
-import type { Caller, Participant } from '../../request/transaction.js';
+import type { Caller } from '../../request/transaction.js';
 import type { Settings } from '../../settings.js';
 import type { Tracer } from '../../support/tracer.js';
 import type { Database, Statements } from '../repositories.js';
 import type { IResourceRepository } from '../repository.js';
 import { Executor } from './connection/executor.js';
 import { HostTransactions } from './connection/host-transactions.js';
-import { connectionOf, type KyselyTransaction } from './connection/kysely-internals.js';
+import type { KyselyTransaction } from './connection/kysely-internals.js';
 import { Tables } from './connection/tables.js';
-import { asConnectionError, explain } from './errors.js';
+import { explain } from './errors.js';
 import { Managers } from './managers.js';
 import { Mapping } from './mapping.js';
+import { OrmTransaction } from './orm-transaction.js';
 import { blameRead } from './read/blame.js';
 import { findMembers, findRows } from './read/reads.js';
 import { Session } from './session.js';
 import { StepRunner } from './write/steps.js';
-
-interface Joined extends Participant {
-  readonly session: Session;
-  readonly steps: StepRunner;
-}
-
-const rethrow = (error: unknown) => Promise.reject(asConnectionError(error));
 
 /** One MikroORM context: its transactions, and the repository for its entities. */
 export class OrmDatabase implements Database {
@@ -104,68 +90,18 @@ export class OrmDatabase implements Database {
     return (text, values) => session.rows({ text, values });
   }
 
-  async begin(caller: Caller): Promise<Joined> {
-    const { cancellation } = caller;
-    cancellation.throwIfCancelled();
+  async begin(caller: Caller): Promise<OrmTransaction> {
+    caller.cancellation.throwIfCancelled();
     const ambient = await this.managers.of(caller.request);
     const outer = ambient.getTransactionContext<KyselyTransaction>();
     if (outer) await ambient.flush();
     // With any other flush mode, a query in a hook would write an entity that is not validated yet.
     const em = ambient.fork({ flushMode: FlushMode.COMMIT, disableTransactions: false });
     allowSameSessionContext(em);
-    const connection = this.executor.replicas.keepToPrimary(cancellation);
-    const rollback = () => em.rollback().catch(() => {}); // A lost connection has rolled back by itself.
-    const unwatch = await this.executor
-      .connecting(async (connected) => {
-        await this.executor.open(connection);
-        await em.begin(outer ? { ctx: outer } : { isolationLevel: this.settings.options.isolationLevel });
-        const stop = await this.executor.watch(
-          present(em.getTransactionContext<KyselyTransaction>()),
-          cancellation,
-        );
-        try {
-          connected();
-          return stop;
-        } catch (error) {
-          await rollback().then(stop);
-          throw error;
-        }
-      })
-      .catch(rethrow);
-
-    const session = this.sessionOn(em, connection, caller);
-    const transaction = present(em.getTransactionContext<KyselyTransaction>());
-    const run = (text: string) => session.rows({ text, values: [] });
-    const outerConnection = outer && (await connectionOf(outer));
-    return {
-      em,
-      session,
-      steps: new StepRunner(session),
-      run: (work) =>
-        TransactionContext.getEntityManager(em.name) === em ? work() : TransactionContext.create(em, work),
-      flush: () => session.em.flush(),
-      forget: (isHeld) => session.clear(isHeld),
-      async savepoint() {
-        await run('savepoint jsonapi');
-        return async () => {
-          session.clear();
-          await run('rollback to savepoint jsonapi');
-        };
-      },
-      // `em.commit()` would flush once more.
-      async commit() {
-        await connection
-          .commit(em.getTransactionContext(), new TransactionEventBroadcaster(em))
-          .then(unwatch, rethrow);
-        em.resetTransactionContext();
-      },
-      async rollback() {
-        await rollback().then(unwatch);
-        // A hook that has outlasted its request may go on, and must not write outside the transaction.
-        if (cancellation.reason) em.setTransactionContext(transaction);
-      },
-      defer: outerConnection && ((effects) => this.hosts.defer(outerConnection, outer, effects)),
-    };
+    const session = this.sessionOn(em, this.executor.replicas.keepToPrimary(caller.cancellation), caller);
+    const joined = new OrmTransaction(session, this.executor, this.hosts, outer);
+    await joined.begin(this.settings.options.isolationLevel);
+    return joined;
   }
 
   private sessionOn(em: EntityManager, connection: Connection, caller: Caller): Session {
@@ -176,7 +112,7 @@ export class OrmDatabase implements Database {
   private async session(given: JsonApiContext, plan?: ReadPlan): Promise<Session> {
     const context = Context.of(given);
     if (context.openTransaction) {
-      const { session } = await context.openTransaction.join<Joined>(this);
+      const { session } = await context.openTransaction.join<OrmTransaction>(this);
       return plan?.use ? session : this.sessionOn(session.em, session.connection, context);
     }
     const em = await this.managers.of(context.request);
@@ -189,7 +125,7 @@ export class OrmDatabase implements Database {
   /** Outside a transaction, code that calls the repository writes through the entity manager in force. */
   private async steps(given: JsonApiContext): Promise<StepRunner> {
     const context = Context.of(given);
-    if (context.openTransaction) return (await context.openTransaction.join<Joined>(this)).steps;
+    if (context.openTransaction) return (await context.openTransaction.join<OrmTransaction>(this)).steps;
     const em = await this.managers.of(context.request);
     return new StepRunner(this.sessionOn(em, em.getConnection('write'), context), false);
   }

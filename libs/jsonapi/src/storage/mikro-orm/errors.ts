@@ -31,6 +31,18 @@ export function unavailable(detail: string, cause?: unknown): JsonApiError {
   return new JsonApiError('database-unavailable', { detail, headers: RETRY, cause });
 }
 
+const IN_DOUBT = 'The database did not confirm the commit. The write may or may not be stored.';
+
+/** A commit that got no answer may have happened all the same. */
+export const inDoubt = (cause: unknown): JsonApiError => unavailable(IN_DOUBT, cause);
+
+export const isInDoubt = (error: unknown): boolean =>
+  error instanceof JsonApiError && error.errors[0]?.detail === IN_DOUBT;
+
+/** Whether PostgreSQL has refused a statement and goes on, as opposed to having ended the session or said nothing. */
+export const isRefusal = (error: unknown): boolean =>
+  isRecord(error) && error.severity !== undefined && !/^(08|57P)/.test(String(error.code));
+
 /** For an error that is known to come from the driver: a 503 if the database is out of reach. */
 export function asConnectionError(error: unknown): unknown {
   // Under Jest, an error of Node's own is no instance of `Error`.

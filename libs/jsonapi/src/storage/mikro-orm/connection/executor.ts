@@ -1,249 +1,269 @@
-// Runs statements on MikroORM's connections, within the time limits, and stops them when nobody waits any more.
+// Runs statements on MikroORM's connections: in the transaction in force, or on a replica.
 import type { Connection, MikroORM } from '@mikro-orm/core';
 import type { AbstractSqlConnection } from '@mikro-orm/postgresql';
-import type { DatabaseConnection } from 'kysely';
+import type { DatabaseConnection, IsolationLevel } from 'kysely';
 import type { CustomTypesConfig, Pool } from 'pg';
-import { getOrCreate } from '../../../../../protocol/src/index.js';
-import { JsonApiError } from '../../../errors/json-api-error.js';
+import { getOrCreate, type MaybePromise, present } from '../../../../../protocol/src/index.js';
 import { logQuery, withSession } from '../../../graph/mikro-orm/internals.js';
 import { WEIGHT } from '../../../request/budget.js';
 import { Cancellation } from '../../../request/cancellation.js';
+import type { Caller } from '../../../request/transaction.js';
 import type { Settings } from '../../../settings.js';
-import { logger } from '../../../support/log.js';
+import { Slot } from '../../../support/slot.js';
 import type { Tracer } from '../../../support/tracer.js';
-import { asConnectionError, asReadError, isDriverTimeout, unavailable } from '../errors.js';
+import { asConnectionError, asReadError, isInDoubt } from '../errors.js';
 import type { Session } from '../session.js';
-import type { Cells } from '../sql/projection.js';
 import type { Sql } from '../sql/statement.js';
-import { connectionOf, execute, type KyselyTransaction, onConnection } from './kysely-internals.js';
+import type { Result } from './flight.js';
+import {
+  connectionOf,
+  execute,
+  type KyselyTransaction,
+  onConnection,
+  startTransaction,
+} from './kysely-internals.js';
+import { Limiter } from './limiter.js';
 import { exactParsers } from './parsers.js';
-import { PoolWatch } from './pool-watch.js';
+import { valueWriterOf } from './pg-internals.js';
 import { PreparedNames } from './prepared.js';
 import { Replicas } from './replicas.js';
-import { watchTransaction } from './transaction-watch.js';
-
-export interface Result {
-  readonly rows: Cells[];
-  /** How many rows a statement that writes has affected. */
-  readonly count: number;
-}
+import { sendAll } from './send.js';
+import { TransactionWatch } from './transaction-watch.js';
 
 const clientOf = (connection: Connection) => (connection as AbstractSqlConnection).getClient<unknown>();
 
-const timedOut = (detail: string) => new JsonApiError('statement-timeout', { detail });
+/** What the pool behind a connection offers. There is none where the host passed a Kysely instance or dialect of its own. */
+interface Driver {
+  readonly parsers?: CustomTypesConfig;
+  readonly toText?: (value: unknown) => unknown;
+}
 
-/** Counts a statement's bytes as they come in, and stops it before they are too many to hold. */
-function meter(session: Session, stop: (reason: JsonApiError) => void): (bytes: number) => void {
+/** Some statements on their way. A result is added as soon as it is there, so it is known which of them has failed. */
+interface Errand {
+  readonly session: Session;
+  readonly statements: readonly Sql[];
+  readonly results: Result[];
+  readonly isQuiet?: boolean;
+}
+
+interface Waiting {
+  readonly sql: Sql;
+  readonly resolve: (result: Result) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+/** Counts a statement's bytes as they come in, and throws before they are too many to hold. */
+function meterFor(session: Session): (bytes: number) => void {
   let received = 0;
   return (bytes) => {
-    try {
-      session.caller.budget.assertReadable((received += bytes));
-      session.spend(bytes * WEIGHT.character);
-    } catch (error) {
-      stop(error as JsonApiError);
-    }
+    session.caller.budget.assertReadable((received += bytes));
+    session.spend(bytes * WEIGHT.character);
   };
 }
 
 export class Executor {
-  private readonly pools: PoolWatch;
-  private readonly prepared: PreparedNames;
-  /** The pool behind each of Kysely's clients. */
-  private readonly opened = new WeakMap<object, Promise<Pool | undefined>>();
+  readonly limiter: Limiter;
   readonly replicas: Replicas;
+  private readonly prepared: PreparedNames;
+  private readonly opening = new WeakMap<object, Promise<Driver>>();
+  /** By Kysely's client, which a connection makes anew each time that it is opened. */
+  private readonly drivers = new WeakMap<object, Driver>();
+  private readonly waiting = new Slot<Caller, Waiting[]>();
 
   constructor(
     private readonly orm: MikroORM,
     private readonly settings: Settings,
-    private readonly tracer: Tracer,
+    tracer: Tracer,
   ) {
-    this.pools = new PoolWatch(settings.limits.connectionMs);
+    this.limiter = new Limiter(settings, tracer);
     this.prepared = new PreparedNames(settings.options.preparedStatements ?? true);
     this.replicas = new Replicas(orm, (replica) => this.answers(replica));
   }
 
   /** Runs a statement, in the session's transaction if it has one. */
-  async run(session: Session, sql: Sql): Promise<Result> {
+  run(session: Session, sql: Sql): Promise<Result> {
+    return session.caller.readsTogether ? this.runWithOthers(session, sql) : this.runAll(session, [sql]);
+  }
+
+  /** Asks the catalogue. The answer is kept for many requests, so it is no statement of this one's to log or trace. */
+  async inspect(session: Session, sql: Sql): Promise<Result> {
+    const errand: Errand = { session, statements: [sql], results: [], isQuiet: true };
+    await this.send(errand, await this.open(session.connection)).catch((error) =>
+      Promise.reject(asConnectionError(error)),
+    );
+    return present(errand.results[0]);
+  }
+
+  /** Connects if need be, and starts to watch the connection's pool. */
+  open(connection: Connection): MaybePromise<Driver> {
+    return this.drivers.get(clientOf(connection)) ?? this.connect(connection);
+  }
+
+  /** Begins a transaction whose `begin` goes with its first statement, or never. */
+  async beginLazily(connection: Connection, cancellation: Cancellation) {
+    let watch: TransactionWatch | undefined;
+    const onBegin = (text: string) => logQuery(connection, text, {});
+    const level = this.settings.options.isolationLevel as IsolationLevel | undefined;
+    const transaction = await startTransaction(clientOf(connection), level, (on) => {
+      watch = new TransactionWatch(on, cancellation, this.limiter, false, onBegin);
+    });
+    return { transaction, watch: present(watch) };
+  }
+
+  /** Puts what others send in a transaction under the same limits. */
+  async watch(transaction: KyselyTransaction, cancellation: Cancellation): Promise<TransactionWatch> {
+    return new TransactionWatch(await connectionOf(transaction), cancellation, this.limiter);
+  }
+
+  private async connect(connection: Connection): Promise<Driver> {
+    await connection.ensureConnection();
+    const client = clientOf(connection);
+    return getOrCreate(this.opening, client, async () => {
+      const pool = (await connection.getNativeClient().catch(() => undefined)) as Pool | undefined;
+      if (pool) this.limiter.pools.add(pool);
+      const driver = { parsers: pool?.options.types, toText: pool && valueWriterOf(pool) };
+      this.drivers.set(client, driver);
+      return driver;
+    });
+  }
+
+  /** Waits until the caller can do nothing more without an answer, and then sends all that it has asked for. */
+  private runWithOthers(session: Session, sql: Sql): Promise<Result> {
+    const send = async (all: readonly Waiting[]) => {
+      const results: Result[] = [];
+      const statements = all.map((one) => one.sql);
+      await this.runAll(session, statements, results).catch((error) => {
+        const [failed, ...unsent] = all.slice(Math.min(results.length, all.length - 1));
+        failed?.reject(error);
+        if (unsent.length > 0) void send(unsent);
+      });
+      for (const [index, result] of results.entries()) all[index]?.resolve(result);
+    };
+    return new Promise((resolve, reject) => {
+      const all = getOrCreate(this.waiting, session.caller, () => []);
+      if (all.push({ sql, resolve, reject }) === 1) process.nextTick(() => void send(all.splice(0)));
+    });
+  }
+
+  /** Gives the first result. */
+  private async runAll(session: Session, given: readonly Sql[], results: Result[] = []): Promise<Result> {
+    const { config } = this.orm;
+    const statements = given.map((sql) => ({ ...sql, text: config.get('onQuery')(sql.text, sql.values) }));
+    const errand = { session, statements, results };
     for (let tries = 0; ; tries++) {
       const { connection, caller } = session;
+      const started = Date.now();
       try {
-        return await this.logged(session, sql);
-      } catch (error) {
+        const driver = this.open(connection);
+        await this.send(errand, driver instanceof Promise ? await driver : driver);
+        this.log(errand, started);
+        return present(results[0]);
+      } catch (thrown) {
+        this.log(errand, started);
+        const error = asConnectionError(thrown);
         const other = await this.replicas.standIn(caller.cancellation, connection, error);
         if (!other) throw error;
+        results.length = 0;
         // Replicas that come and go must not keep a read going round.
         session.connection =
-          tries < this.orm.config.get('replicas', []).length
+          tries < config.get('replicas', []).length
             ? other
             : this.replicas.keepToPrimary(caller.cancellation);
       }
     }
   }
 
-  private async logged(session: Session, sql: Sql): Promise<Result> {
-    const { em, connection } = session;
-    const text = this.orm.config.get('onQuery')(sql.text, sql.values);
-    const started = Date.now();
-    const log = (outcome: object) =>
+  private log({ session: { em, connection }, statements, results }: Errand, started: number): void {
+    for (const [index, { text, values }] of statements.slice(0, results.length + 1).entries()) {
+      const result = results[index];
       logQuery(connection, text, {
-        params: sql.values,
+        params: values,
         took: Date.now() - started,
         ...em.getLoggerContext({ disableContextResolution: true }),
-        ...outcome,
+        ...(result ? { results: result.rows.length, affected: result.count } : { level: 'error' }),
       });
-    try {
-      const result = await this.send(session, { ...sql, text }, (await this.open(connection))?.options.types);
-      log({ results: result.rows.length, affected: result.count });
-      return result;
-    } catch (error) {
-      log({ level: 'error' });
-      throw asConnectionError(error);
     }
-  }
-
-  /** Asks the catalogue. The answer is kept for many requests, so it is no statement of this one's to log or trace. */
-  inspect(session: Session, sql: Sql): Promise<Result> {
-    return this.send(session, sql, undefined, true).catch((error) =>
-      Promise.reject(asConnectionError(error)),
-    );
-  }
-
-  /** Connects if need be, and starts to watch the connection's pool. */
-  async open(connection: Connection): Promise<Pool | undefined> {
-    await connection.ensureConnection();
-    return getOrCreate(this.opened, clientOf(connection), async () => {
-      // There is no pool to watch where the host passed a Kysely instance or dialect of its own.
-      const pool = (await connection.getNativeClient().catch(() => undefined)) as Pool | undefined;
-      if (pool) this.pools.add(pool);
-      return pool;
-    });
-  }
-
-  /** Puts what others send in a transaction under the same limits. Gives the function that ends this early. */
-  async watch(transaction: KyselyTransaction, cancellation: Cancellation): Promise<() => void> {
-    return watchTransaction(await connectionOf(transaction), cancellation, this.watched.bind(this));
-  }
-
-  /** Gives up on `work` once it has waited too long for a connection. `work` says when it has one. */
-  connecting<R>(work: (connected: () => void) => Promise<R>): Promise<R> {
-    return new Promise((resolve, reject) => {
-      let refusal: JsonApiError | undefined;
-      const timer = setTimeout(() => {
-        reject((refusal = unavailable('No database connection was free in time. Try again.')));
-        this.pools.dropStalled();
-      }, this.settings.limits.connectionMs);
-      const connected = () => {
-        clearTimeout(timer);
-        if (refusal) throw refusal;
-      };
-      work(connected).then(resolve, (error) => {
-        clearTimeout(timer);
-        reject(error);
-      });
-    });
   }
 
   /** Whether a server gives a connection and an answer in the time that a connection may take. */
   private async answers(connection: Connection): Promise<boolean> {
-    const [values, cancellation] = [[], new Cancellation()];
+    const [sql, cancellation] = [{ text: 'select', values: [] }, new Cancellation()];
     const ask = (on: DatabaseConnection) =>
-      this.watched(
-        { text: 'select', values },
-        cancellation,
-        () => execute(on, { text: 'select', rowMode: 'array' }, values),
-        true,
-      );
-    const asking = this.open(connection).then(() => onConnection(clientOf(connection), ask));
+      this.limiter.run([sql], { cancellation, isQuiet: true }, () => execute(on, sql.text, sql.values));
+    const asking = this.connect(connection).then(() => onConnection(clientOf(connection), ask));
     return cancellation.within(this.settings.limits.connectionMs, performance.now(), asking).then(
       () => true,
       () => false,
     );
   }
 
-  private send(
-    session: Session,
-    sql: Sql,
-    parsers: CustomTypesConfig | undefined,
-    isQuiet = false,
-  ): Promise<Result> {
-    const {
-      em,
-      connection,
-      caller: { cancellation },
-    } = session;
-    const types = parsers && exactParsers(parsers, (bytes) => session.spend(bytes));
-    const query = async (on: DatabaseConnection, name?: string) => {
-      const run = () => execute<Cells>(on, { name, text: sql.text, rowMode: 'array', types }, sql.values);
-      const { rows, numAffectedRows = 0 } = await this.watched(sql, cancellation, run, isQuiet, session);
-      return { rows, count: Number(numAffectedRows) };
-    };
-    // A named statement can fail for its name alone, which a transaction would not survive.
+  /** Finds a connection for the statements. */
+  private send(errand: Errand, driver: Driver): Promise<void> {
+    const { em, connection, caller } = errand.session;
     const within = (transaction: KyselyTransaction) =>
-      onConnection(transaction, async (on) => {
-        if (sql.isLarge) await execute(on, { text: 'set local jit = off', rowMode: 'array' }, []);
-        return query(on);
-      });
+      onConnection(transaction, (on) => this.sendOn(on, errand, driver, true));
     const open = em.getTransactionContext<KyselyTransaction>();
     if (open) return within(open);
 
-    const alone = async (on: DatabaseConnection) => {
-      const name = this.prepared.nameFor(sql.text);
-      try {
-        return await query(on, name);
-      } catch (error) {
-        if (name === undefined) throw error;
-        return this.prepared.recover(error, () => query(on));
-      }
-    };
-
-    return this.connecting((connected) => {
-      // Session settings, as for row-level security, make MikroORM open a transaction around the statement.
-      const send = async (own?: KyselyTransaction): Promise<Result> => {
-        if (!own && sql.isLarge) return connection.transactional(send);
-        if (!own) return onConnection(clientOf(connection), (on) => (connected(), alone(on)));
-        await this.watch(own, cancellation);
-        connected();
-        return within(own);
-      };
-      return withSession(em, connection, send);
-    }).catch((error) => Promise.reject(asReadError(error)));
+    return this.limiter
+      .connecting((connected) => {
+        const inOwn = async (own: KyselyTransaction) => {
+          await this.watch(own, caller.cancellation);
+          connected();
+          return within(own);
+        };
+        const alone = () =>
+          errand.statements.some(({ isLarge }) => isLarge)
+            ? connection.transactional(inOwn)
+            : onConnection(
+                clientOf(connection),
+                (on) => (connected(), this.sendOn(on, errand, driver, false)),
+              );
+        // Session settings, as for row-level security, make MikroORM open a transaction around the statement.
+        return em.getSessionContext()
+          ? withSession(em, connection, (own?: KyselyTransaction) => (own ? inOwn(own) : alone()))
+          : alone();
+      })
+      .catch((error) => Promise.reject(asReadError(error)));
   }
 
-  private async watched<R>(
-    { text, values }: Sql,
-    cancellation: Cancellation | undefined,
-    run: () => Promise<R>,
-    isQuiet = false,
-    payer?: Session,
-  ): Promise<R> {
-    const { limits, options } = this.settings;
-    cancellation?.throwIfCancelled();
-    let stopping: Promise<JsonApiError> | undefined;
-    const stop = (reason: JsonApiError) => {
-      stopping ??= this.pools.interrupt(values).then(() => reason);
+  private async sendOn(
+    on: DatabaseConnection,
+    errand: Errand,
+    driver: Driver,
+    isOpen: boolean,
+  ): Promise<void> {
+    const { session, statements, results, isQuiet } = errand;
+    const { cancellation } = session.caller;
+    cancellation.throwIfCancelled();
+    const watch = TransactionWatch.on(on);
+    const isAlone = !!statements[0]?.needsNoBegin && !!watch?.isNeedless;
+    const isFinal = isAlone && !isQuiet;
+    const prelude = () => [
+      ...(isAlone ? [] : (watch?.takeWaiting() ?? [])),
+      ...(statements.some(({ isLarge }) => isLarge) ? ['set local jit = off'] : []),
+    ];
+    const manifest = {
+      prelude,
+      statements,
+      names: statements.map((sql) => (isQuiet ? undefined : this.prepared.nameFor(sql))),
+      isInTransaction: isOpen && !isAlone,
+      parsers: driver.parsers && exactParsers(driver.parsers, (bytes) => session.spend(bytes)),
     };
-    const timer = setTimeout(
-      () => stop(timedOut(`A statement ran for more than ${limits.statementMs} ms and was cancelled.`)),
-      limits.statementMs,
-    );
-    if (payer) this.pools.meters.set(values, meter(payer, stop));
-    const stopListening = cancellation?.listen(stop);
-    const started = performance.now();
+    const limited = { cancellation, isQuiet, isFinal, meter: meterFor(session) };
+    if (isFinal) watch.isSettled = true;
     try {
-      const result = await (isQuiet
-        ? run()
-        : this.tracer.span('statement', run, { 'db.system.name': 'postgresql', 'db.query.text': text }));
-      if (!stopping) return result;
+      await this.limiter.run(statements, limited, (next) =>
+        sendAll(on, this.prepared, {
+          ...manifest,
+          toText: driver.toText,
+          onResult: (result) => (results.push(result), next()),
+        }),
+      );
+      if (isFinal) watch.isSettled = present(results[0]).rows.length > 0;
     } catch (error) {
-      // `pg` stops waiting at its `query_timeout`, but leaves the statement running.
-      if (isDriverTimeout(error)) stop(timedOut('The driver stopped waiting for a statement.'));
-      if (!stopping) throw error;
-    } finally {
-      clearTimeout(timer);
-      this.pools.meters.delete(values);
-      stopListening?.();
-      if (options.debug && !isQuiet) logger.debug(`${text} [${(performance.now() - started).toFixed(1)} ms]`);
+      if (isFinal && !isInDoubt(error)) watch.isSettled = false;
+      throw error;
     }
-    throw await stopping;
   }
 }

@@ -1,15 +1,34 @@
 // Every member of `pg` that the library uses and that is private or undeclared. `internals.spec.ts` fails if one changes.
 import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
-import type { ClientConfig, Pool, PoolClient } from 'pg';
+import type { ClientConfig, FieldDef, Pool, PoolClient } from 'pg';
 
-const LONGEST_CANCEL_MS = 1000;
+export const LONGEST_CANCEL_MS = 1000;
 
-interface Wire extends EventEmitter {
+/** A client's `Connection`, which writes the messages of the protocol. */
+export interface Wire extends EventEmitter {
   readonly stream: Duplex;
+  parse(message: { name?: string; text: string }): void;
+  bind(message: { portal?: string; statement?: string; values?: unknown[] }): void;
+  describe(message: { type: 'P'; name?: string }): void;
+  execute(message?: { portal?: string }): void;
+  close(message: { type: 'P' | 'S'; name: string }): void;
+  flush(): void;
+  sync(): void;
   connect(portOrPath: number | string, host?: string): void;
   requestSsl(): void;
   cancel(processID: number, secretKey: number): void;
+}
+
+/** What a client calls on a query of another class than its own, as `pg-cursor` is. Its own sends one statement at a time. */
+export interface Submitted {
+  /** Gives an error if it has sent nothing. */
+  submit(wire: Wire): unknown;
+  handleRowDescription(message: { fields: readonly FieldDef[] }): void;
+  handleDataRow(message: { fields: unknown[] }): void;
+  handleCommandComplete(message: { text: string }): void;
+  handleError(error: unknown): void;
+  handleReadyForQuery(): void;
 }
 
 interface Client {
@@ -68,4 +87,21 @@ export function limitHandshakes(pool: Pool, milliseconds: number): void {
       this._connectionTimeoutMillis ||= milliseconds;
     }
   };
+}
+
+/**
+ * How the pool's clients write a parameter, or nothing if they take no query of another class. `pg` is the ORM's
+ * dependency and cannot be imported, so a query is made to hand the function over.
+ */
+export function valueWriterOf(pool: Pool): ((value: unknown) => unknown) | undefined {
+  const { Client, options } = pool as unknown as {
+    Client: { Query?: new (config: object) => { prepare?(wire: object): void } };
+    options: { pipeline?: boolean; binary?: boolean };
+  };
+  if (!Client.Query || options.pipeline || options.binary) return undefined;
+  let found: ((value: unknown) => unknown) | undefined;
+  const bind = ({ valueMapper }: { valueMapper?: typeof found }) => (found = valueMapper);
+  const ignore = () => {};
+  new Client.Query({}).prepare?.({ bind, parse: ignore, describe: ignore, execute: ignore, sync: ignore });
+  return found;
 }

@@ -1,63 +1,135 @@
 // Puts every statement of a transaction under the limits, whoever sends it: MikroORM, a hook, or the commit.
+// It also holds back `begin` and the library's savepoints until a statement can take them along.
 import type { CompiledQuery, DatabaseConnection, QueryResult } from 'kysely';
+import { present } from '../../../../../protocol/src/index.js';
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import type { Cancellation } from '../../../request/cancellation.js';
-import { asConnectionError, unavailable } from '../errors.js';
-import type { Sql } from '../sql/statement.js';
-import { intercept } from './kysely-internals.js';
-
-/** Runs a statement within the time limit, and stops it when `cancellation` says so. */
-export type Limiter = <R>(
-  sql: Sql,
-  cancellation: Cancellation | undefined,
-  run: () => Promise<R>,
-) => Promise<R>;
+import type { Savepoint } from '../../../request/transaction.js';
+import { Slot } from '../../../support/slot.js';
+import { asConnectionError, inDoubt, isRefusal } from '../errors.js';
+import { execute, type Execute, intercept } from './kysely-internals.js';
+import type { Limiter } from './limiter.js';
 
 /** These settle what has been done, so they run to their end even if the client has left. */
-const SETTLES = /^(commit|rollback|release)\b/;
+const SETTLES = /^(commit|rollback|abort|release)\b/;
+const SAVEPOINT = 'savepoint jsonapi';
 
-/** A commit that got no answer may have happened all the same. */
-function inDoubt(error: unknown): unknown {
-  const known = asConnectionError(error);
-  return known instanceof JsonApiError
-    ? unavailable('The database did not confirm the commit. The write may or may not be stored.', error)
-    : error;
-}
+const watches = new Slot<DatabaseConnection, TransactionWatch | undefined>();
 
-/**
- * Watches until the transaction ends, or until the function that it gives is called.
- * The library's own statements, whose `sql` is no text, are limited already.
- */
-export function watchTransaction(
-  connection: DatabaseConnection,
-  cancellation: Cancellation,
-  limit: Limiter,
-): () => void {
+/** Watches until the transaction ends, or until `stop` is called. */
+export class TransactionWatch {
+  /** How many statements have been sent. */
+  sent = 0;
+  /** Whether a write that went with no `begin` is stored, or may be. Nothing can take that back. */
+  isSettled = false;
+  readonly stop: () => void;
+
+  private begin: string | undefined;
+  private waiting: string[] = [];
   /** The refusal that has aborted the transaction. PostgreSQL would turn a commit into a rollback, with no error. */
-  let abortedBy: unknown;
+  private abortedBy: unknown;
 
-  const stop = intercept(
-    connection,
-    (original) =>
-      async <R>(query: CompiledQuery): Promise<QueryResult<R>> => {
-        const { sql: text, parameters: values } = query;
-        const run = () => original<R>(query);
-        if (text === 'commit' && abortedBy)
-          throw new Error('A statement failed and its error was caught, so the transaction cannot commit.', {
-            cause: abortedBy,
-          });
-        try {
-          const result = await (typeof text === 'string'
-            ? limit({ text, values }, SETTLES.test(text) ? undefined : cancellation, run)
-            : run());
-          abortedBy = undefined;
-          if (text === 'commit' || text === 'rollback') stop();
-          return result;
-        } catch (error) {
-          if (error instanceof Error && 'severity' in error) abortedBy ??= error;
-          throw text === 'commit' ? inDoubt(error) : error;
-        }
+  /** Without `hasBegun`, the next statement on the connection is the one that begins. `onBegin` is told when that is sent. */
+  constructor(
+    private readonly connection: DatabaseConnection,
+    private readonly cancellation: Cancellation,
+    private readonly limiter: Limiter,
+    public hasBegun = true,
+    private readonly onBegin?: (text: string) => void,
+  ) {
+    const outer = watches.get(connection);
+    const restore = intercept(
+      connection,
+      (original) => (query) => this.pass(query, original),
+      () => this.sendWaiting(),
+    );
+    watches.set(connection, this);
+    this.stop = () => {
+      if (watches.get(connection) === this) watches.set(connection, outer);
+      restore();
+    };
+  }
+
+  static on(connection: DatabaseConnection): TransactionWatch | undefined {
+    return watches.get(connection);
+  }
+
+  /** Whether one statement by itself would do just what the transaction would. */
+  get isNeedless(): boolean {
+    return !this.hasBegun && this.begin === 'begin';
+  }
+
+  /** The commands that must go before the next statement. The caller sends them. */
+  takeWaiting(): string[] {
+    if (!this.hasBegun) this.onBegin?.(present(this.begin));
+    const commands = this.hasBegun ? this.waiting : [present(this.begin), ...this.waiting];
+    this.hasBegun = true;
+    this.waiting = [];
+    return commands;
+  }
+
+  /** Before `begin`, the point to return to needs no savepoint. */
+  savepoint(): Savepoint {
+    if (!this.hasBegun)
+      return {
+        release: () => {},
+        undo: async () => {
+          if (this.hasBegun) await this.command('abort');
+          this.hasBegun = false;
+          this.waiting = [];
+        },
+      };
+    this.waiting.push(SAVEPOINT);
+    const release = () =>
+      void (this.waiting.at(-1) === SAVEPOINT
+        ? this.waiting.pop()
+        : this.waiting.push(`release ${SAVEPOINT}`));
+    return {
+      release,
+      undo: async () => {
+        if (this.waiting.at(-1) !== SAVEPOINT) await this.command(`rollback to ${SAVEPOINT}`);
+        release();
       },
-  );
-  return stop;
+    };
+  }
+
+  private async command(text: string): Promise<void> {
+    this.waiting = [];
+    await execute(this.connection, text, []);
+  }
+
+  private async sendWaiting(): Promise<void> {
+    const commands = this.takeWaiting();
+    if (commands.length > 0) await this.command(commands.join('; '));
+  }
+
+  private async pass<R>(query: CompiledQuery, original: Execute): Promise<QueryResult<R>> {
+    const { sql: text, parameters: values } = query;
+    const isEnd = text === 'commit' || text === 'rollback';
+    if (!this.hasBegun && (isEnd || this.begin === undefined)) {
+      if (isEnd) this.stop();
+      else this.begin = text;
+      return { rows: [] };
+    }
+    if (text === 'commit' && this.abortedBy)
+      throw new Error('A statement failed and its error was caught, so the transaction cannot commit.', {
+        cause: this.abortedBy,
+      });
+    // The library's own statements are no text. They are limited already, and take along what waits.
+    const isForeign = typeof text === 'string';
+    if (isForeign && !isEnd) await this.sendWaiting();
+    this.sent++;
+    try {
+      const cancellation = isForeign && SETTLES.test(text) ? undefined : this.cancellation;
+      const result = await (isForeign
+        ? this.limiter.run([{ text, values }], { cancellation }, () => original<R>(query))
+        : original<R>(query));
+      this.abortedBy = undefined;
+      if (isEnd) this.stop();
+      return result;
+    } catch (error) {
+      if (this.hasBegun && isRefusal(error)) this.abortedBy ??= error;
+      throw text === 'commit' && asConnectionError(error) instanceof JsonApiError ? inDoubt(error) : error;
+    }
+  }
 }

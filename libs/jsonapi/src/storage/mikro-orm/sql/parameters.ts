@@ -77,3 +77,9 @@ export function amongIds(
   );
   return parts.map((part, index) => `${columns[index]} = ${part}`).join(' and ');
 }
+
+/** `value` with the type that a column has in the database, whatever the mapping says. It reads nothing, and needs no privilege. */
+export function typedAs(table: string, column: string, value = 'null', isArray = false): string {
+  const sample = `(select ${quote(column)} from ${table})`;
+  return `case when false then ${isArray ? `array[${sample}]` : sample} else ${value} end`;
+}

@@ -20,6 +20,10 @@ export interface Sql {
   readonly values: readonly unknown[];
   /** Whether it has so many parts that PostgreSQL must not compile it to machine code: nothing can cancel that. */
   readonly isLarge?: boolean;
+  /** Whether a transaction that has not begun can do without `begin` for it. It must give rows if it writes any. */
+  readonly needsNoBegin?: boolean;
+  /** For a write that would not notice that a column has a new type, and so must not keep the old one. */
+  readonly isUnprepared?: boolean;
 }
 
 /** MikroORM's SQL has `\?` for a question mark that is no placeholder. */

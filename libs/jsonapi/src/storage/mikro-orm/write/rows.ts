@@ -24,7 +24,7 @@ import { idDecoder } from '../read/decoders.js';
 import { findRows } from '../read/reads.js';
 import type { Session } from '../session.js';
 import { restrict } from '../sql/conditions.js';
-import { amongIds } from '../sql/parameters.js';
+import { amongIds, typedAs } from '../sql/parameters.js';
 import type { Cells } from '../sql/projection.js';
 import { Source } from '../sql/source.js';
 import { quote, type Statement, tuple, whereClause } from '../sql/statement.js';
@@ -74,12 +74,18 @@ class Returning {
     return this.columns.length > this.key.length;
   }
 
-  get sql(): string {
+  /**
+   * A prepared statement keeps the types of its parameters, and after a migration would convert values through the
+   * old ones. A null of each written column's type among its results makes PostgreSQL notice the change.
+   */
+  sql(table: string, written: Iterable<string>): string {
+    const typed = [...written].map((name) => typedAs(table, name));
     const read = ({ name, prop }: Column) =>
       (prop.hasConvertToJSValueSQL &&
         prop.customType?.convertToJSValueSQL?.(quote(name), this.session.em.getPlatform())) ||
       quote(name);
-    return this.columns.length === 0 ? '' : ` returning ${this.columns.map(read).join(', ')}`;
+    const all = [...this.columns.map(read), ...typed];
+    return all.length === 0 ? '' : ` returning ${all.join(', ')}`;
   }
 
   idIn(cells: Cells | undefined): string | undefined {
@@ -124,7 +130,8 @@ async function insertAlike(session: Session, model: Model, changes: readonly Cha
     (cells) => `(${columns.map((name) => cells.get(name)?.sql(statement) ?? 'default').join(', ')})`,
   );
   const text = `insert into ${statement.table(table)} (${columns.map(quote).join(', ')}) values ${values.join(', ')}`;
-  const result = await session.execute(statement.finish(text + (canReturn ? returning.sql : '')));
+  const returned = canReturn ? returning.sql(statement.table(table), given) : '';
+  const result = await session.execute({ ...statement.finish(text + returned), isUnprepared: !returned });
   if (result.count < changes.length) {
     if (!(await session.factsOf(table, true)).reroutes) throw refused();
     const ids = changes.flatMap(({ entity }) => model.key.read(entity) ?? []);
@@ -231,7 +238,11 @@ async function updateAlike(session: Session, updates: readonly Update[]): Promis
       : nextVersion(session, first.meta)),
   ];
   const text = `update ${statement.table(table)} set ${set.join(', ')}${whereClause(where(statement))}`;
-  const { rows, count } = await session.execute(statement.finish(text + (canReturn ? returning.sql : '')));
+  const returned = canReturn ? returning.sql(statement.table(table), cells.keys()) : '';
+  const { rows, count } = await session.execute({
+    ...statement.finish(text + returned),
+    isUnprepared: !returned,
+  });
   if (count < updates.length) {
     const check = session.statement();
     const isStale =

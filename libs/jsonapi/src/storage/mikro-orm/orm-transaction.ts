@@ -1,0 +1,128 @@
+import {
+  type EntityManager,
+  EventType,
+  type IsolationLevel,
+  TransactionContext,
+  TransactionEventBroadcaster,
+} from '@mikro-orm/core';
+import { present } from '../../../../protocol/src/index.js';
+import type { Participant, Savepoint } from '../../request/transaction.js';
+import type { Executor } from './connection/executor.js';
+import { HostTransactions } from './connection/host-transactions.js';
+import { connectionOf, type KyselyTransaction } from './connection/kysely-internals.js';
+import type { TransactionWatch } from './connection/transaction-watch.js';
+import { asConnectionError, inDoubt, isInDoubt } from './errors.js';
+import type { Session } from './session.js';
+import { StepRunner } from './write/steps.js';
+
+const rethrow = (error: unknown) => Promise.reject(asConnectionError(error));
+
+const TRANSACTION_EVENTS = Object.values(EventType).filter((event) => event.includes('Transaction'));
+const FLUSH_EVENTS = [EventType.beforeFlush, EventType.onFlush, EventType.afterFlush];
+
+function isSubscribedTo(em: EntityManager, events: readonly EventType[]): boolean {
+  return [...em.getEventManager().getSubscribers()].some(
+    (subscriber) => !(subscriber instanceof HostTransactions) && events.some((event) => event in subscriber),
+  );
+}
+
+/** How many entities the unit of work has. With none, a flush has nothing to write. */
+function heldBy(em: EntityManager): number {
+  const unit = em.getUnitOfWork(false);
+  return unit.getIdentityMap().values().length + unit.getPersistStack().size + unit.getRemoveStack().size;
+}
+
+/** One MikroORM context's share in a transaction. Inside a transaction of the host's, `outer`, it is a savepoint. */
+export class OrmTransaction implements Participant {
+  readonly em: EntityManager;
+  defer: Participant['defer'];
+  readonly steps: StepRunner;
+  private transaction!: KyselyTransaction;
+  private watch!: TransactionWatch;
+
+  constructor(
+    readonly session: Session,
+    private readonly executor: Executor,
+    private readonly hosts: HostTransactions,
+    private readonly outer: KyselyTransaction | undefined,
+  ) {
+    this.em = session.em;
+    this.steps = new StepRunner(session);
+  }
+
+  async begin(isolationLevel: `${IsolationLevel}` | undefined): Promise<void> {
+    const { em, executor, outer } = this;
+    const { connection, caller } = this.session;
+    // MikroORM's own way sets a role and variables, and tells subscribers that there is a transaction.
+    const isLazy = !outer && !em.getSessionContext() && !isSubscribedTo(em, TRANSACTION_EVENTS);
+    await executor.limiter
+      .connecting(async (connected) => {
+        await executor.open(connection);
+        if (isLazy) {
+          ({ transaction: this.transaction, watch: this.watch } = await executor.beginLazily(
+            connection,
+            caller.cancellation,
+          ));
+          em.setTransactionContext(this.transaction);
+        } else {
+          await em.begin(outer ? { ctx: outer } : { isolationLevel });
+          this.transaction = present(em.getTransactionContext<KyselyTransaction>());
+          this.watch = await executor.watch(this.transaction, caller.cancellation);
+        }
+        try {
+          connected();
+        } catch (error) {
+          await this.rollback();
+          throw error;
+        }
+      })
+      .catch(rethrow);
+    const outerConnection = outer && (await connectionOf(outer));
+    this.defer = outerConnection && ((effects) => this.hosts.defer(outerConnection, outer, effects));
+  }
+
+  run<R>(work: () => Promise<R>): Promise<R> {
+    const { em } = this;
+    return TransactionContext.getEntityManager(em.name) === em ? work() : TransactionContext.create(em, work);
+  }
+
+  activity(): number {
+    return this.watch.sent + heldBy(this.em);
+  }
+
+  async flush(): Promise<void> {
+    if (heldBy(this.em) > 0 || isSubscribedTo(this.em, FLUSH_EVENTS)) await this.em.flush();
+  }
+
+  forget(isHeld: boolean): void {
+    this.session.clear(isHeld);
+  }
+
+  savepoint(): Savepoint {
+    const { session } = this;
+    const savepoint = this.watch.savepoint();
+    return { ...savepoint, undo: () => (session.clear(), savepoint.undo().catch(rethrow)) };
+  }
+
+  /** `em.commit()` would flush once more. */
+  async commit(): Promise<void> {
+    const { em, transaction, watch } = this;
+    await (watch.hasBegun
+      ? this.session.connection.commit(transaction, new TransactionEventBroadcaster(em)).catch(rethrow)
+      : transaction.commit().execute());
+    watch.stop();
+    em.resetTransactionContext();
+  }
+
+  async rollback(): Promise<void> {
+    const { em, transaction, watch } = this;
+    await em.rollback().catch(() => {}); // A lost connection has rolled back by itself.
+    watch.stop();
+    // A hook that has outlasted its request may go on, and must not write outside the transaction.
+    if (this.session.caller.cancellation.reason) em.setTransactionContext(transaction);
+  }
+
+  tooLate(error: unknown): unknown {
+    return this.watch.isSettled && !isInDoubt(error) ? inDoubt(error) : error;
+  }
+}
