@@ -294,7 +294,8 @@ export class Authorizer {
   /** Whether a value is what a new row has when it is sent none. */
   private isUnset({ model }: ResourceType, key: string, value: unknown): boolean {
     const property = model.properties.get(key);
-    if (!property) return targetsIn(value).length === 0;
+    const link = model.relations.get(key);
+    if (!property) return targetsIn(value).length === 0 && (!link?.hasDefault || link.required);
     return (
       isUnchanged(property.type, property.get(model.create()) ?? property.defaultValue, value) &&
       (value !== null || !property.hasDefault)

@@ -91,9 +91,12 @@ export class Capabilities {
     const { stored } = context;
     const isWritable = ({ can }: Attribute) => (isNew ? can.create : can.change);
     const isMasked = this.definitions.has(resource, 'onSerialize');
+    // A required column shows null where it holds infinity, or JSON's own null.
+    const hasValue = ({ property }: Attribute, sent: SentAttribute) =>
+      'value' in sent && (sent.json !== null || property.nullable);
     if (
       !isMasked &&
-      [...attributes].every(([one, sent]) => isWritable(one) && !hasConverter(one) && 'value' in sent)
+      [...attributes].every(([one, sent]) => isWritable(one) && !hasConverter(one) && hasValue(one, sent))
     )
       return attributes;
     const shown = stored && (await this.asShown(context, resource, stored, [...attributes.keys()]));
@@ -107,6 +110,8 @@ export class Capabilities {
       } else if (!('value' in sent)) {
         // A client may send back whatever it has read, even what no body could write.
         if (stored && isEchoed()) context.modelState.withdraw(attribute.key);
+      } else if (!hasValue(attribute, sent)) {
+        if (!(stored && isEchoed())) kept.set(attribute, sent);
       } else if (
         stored &&
         can.view &&

@@ -53,8 +53,9 @@ export class WritePlanner {
     for (const request of requests) {
       const change = await this.links.plan(context, entity, request);
       context.progress = { links };
-      // Even an empty list replaces the members that a new entity starts with.
-      if (change ?? (!context.stored && request.relation.toMany))
+      // Even an empty list replaces the members that a new entity starts with, and null the default of a link.
+      const { toMany, hasDefault, required } = request.relation;
+      if (change ?? (!context.stored && (toMany || (hasDefault && !required))))
         links.push(change ?? { ...request, targets: [], added: [], removed: [] });
     }
     return { ...row, links };

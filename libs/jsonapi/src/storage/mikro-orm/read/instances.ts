@@ -36,12 +36,11 @@ const isInfinite = (value: unknown) =>
     : value !== undefined && !Number.isFinite(Number(value));
 
 /** NaN, and the invalid `Date` for 'infinity', look changed to MikroORM, which then fails to write them back. */
+export const isUnwritable = (prop: EntityProperty | undefined, value: unknown): boolean =>
+  Number.isNaN(value) || (prop?.runtimeType === 'Date' && isInfinite(value));
+
 function dropUnwritable({ properties }: EntityMetadata, data: Record<string, unknown>): void {
-  for (const name in data) {
-    const value = data[name];
-    if (Number.isNaN(value) || (properties[name]?.runtimeType === 'Date' && isInfinite(value)))
-      data[name] = null;
-  }
+  for (const name in data) if (isUnwritable(properties[name], data[name])) data[name] = null;
 }
 
 /** A link holds its target's key rounded. Unless the snapshot does too, every flush would store the rounded key. */

@@ -17,8 +17,8 @@ export async function readLocked(
   { sql, lock, projection }: Select,
 ): Promise<[rows: Cells[], locked: ReadonlySet<string>]> {
   const locked = new Set<string>();
-  if (!(await session.factsOf(session.mapping.metaOf(rootOf(plan.model)))).canLock)
-    return [await session.rows(sql), locked];
+  const meta = session.mapping.metaOf(rootOf(plan.model));
+  if (meta.virtual || !(await session.factsOf(meta)).canLock) return [await session.rows(sql), locked];
   const wanted = conjuncts(plan.where).find((term) => term.kind === 'ids')?.ids.length;
   for (let isRetry = false; ; isRetry = true) {
     const before = locked.size;

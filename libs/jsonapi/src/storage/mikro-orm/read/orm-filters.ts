@@ -4,6 +4,7 @@ import {
   type EntityMetadata,
   type EntityProperty,
   QueryFlag,
+  raw,
   ReferenceKind,
 } from '@mikro-orm/core';
 import type { SqlEntityManager } from '@mikro-orm/postgresql';
@@ -26,7 +27,7 @@ import {
 } from '../../../planning/read/read-plan.js';
 import { columnNamed, columnsOf, holdsLink, primaryColumns } from '../mapping.js';
 import type { Session } from '../session.js';
-import { type Restriction, type Restrictions, unescaped } from '../sql/statement.js';
+import { quote, type Restriction, type Restrictions, unescaped } from '../sql/statement.js';
 
 function relationsIn({ where, pivot, order = [], select }: ReadPlan): Relation[] {
   const parents = conjuncts(where).filter((term) => term.kind === 'memberOf');
@@ -137,7 +138,9 @@ class Filters {
     const builder = (this.em as SqlEntityManager)
       .createQueryBuilder(meta.class)
       .withSchema(schemaOf(this.em, meta));
-    builder.select(select as never).where((via?.where ?? {}) as never);
+    // An entity with no primary key gives its whole rows.
+    const columns = select.length > 0 ? select : raw(`${quote(builder.alias)}.*`);
+    builder.select(columns as never).where((via?.where ?? {}) as never);
     // The values of the filters are converted already.
     builder.unsetFlag(QueryFlag.CONVERT_CUSTOM_TYPES);
     if (!isEmpty(where)) builder.andWhere(where as never);

@@ -21,6 +21,7 @@ import { allOf, type Condition, IDENTITIES, withIds } from '../../../planning/re
 import type { RowSet } from '../../../planning/write/write-plan.js';
 import { areSameColumns, type Column, jsonHolderOf, primaryColumns } from '../mapping.js';
 import { idDecoder } from '../read/decoders.js';
+import { isUnwritable } from '../read/instances.js';
 import { findRows } from '../read/reads.js';
 import type { Session } from '../session.js';
 import { restrict } from '../sql/conditions.js';
@@ -101,7 +102,7 @@ class Returning {
     if (isRewritten && model.key.read(entity) !== undefined) vacate(session.em, entity);
     const returned = this.columns.flatMap(({ name, prop }, index) =>
       cells && (index >= key.length || (isRewritten && prop.kind === ReferenceKind.SCALAR))
-        ? [[name, cells[index]] as const]
+        ? [[name, isUnwritable(prop, cells[index]) ? null : cells[index]] as const]
         : [],
     );
     markPersisted(session.em, change, Object.fromEntries(returned), isNew);
