@@ -5,6 +5,7 @@ import { Mistakes } from '../errors/configuration-error.js';
 import { idOfTarget } from '../graph/ids.js';
 import { type Model, rootOf } from '../graph/model.js';
 import { IDENTITIES, withIds } from '../planning/read/read-plan.js';
+import type { Groups, SummaryPlan } from '../planning/read/summary-plan.js';
 import type { LinkStep, WriteStep } from '../planning/write/write-plan.js';
 import type { Context } from '../request/context.js';
 import type { Store } from '../request/transaction.js';
@@ -23,6 +24,8 @@ export interface Database extends Store {
    * there is one. A database without it is given one row at a time.
    */
   run?(step: WriteStep, byRepository: (() => Promise<void>) | undefined): Promise<void>;
+  /** A database without it gives the rows, and the groups are made in memory. */
+  summarize?(plan: SummaryPlan, context: Context): Promise<Groups>;
   /** Looks for mistakes in its set-up, once all providers exist. */
   check?(mistakes: Mistakes): Promise<void>;
   /** A `JsonApiError` for an error of this store that has a meaning for the client; else the error itself. */

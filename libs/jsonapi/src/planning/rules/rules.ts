@@ -15,7 +15,8 @@ import { familyOf, type ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Settings } from '../../settings.js';
 import { allOf, type Condition, type Step, type Tests } from '../read/read-plan.js';
-import { type Guard, resolveFilter } from './resolve-filter.js';
+import { resolveFilter } from './resolve-filter.js';
+import type { Guard } from './walk.js';
 
 /** What the definitions have said for one operation. Each hook is asked once. */
 export interface Verdicts {
@@ -169,6 +170,7 @@ export class Rules {
     return {
       graph: this.graph,
       filterFunctions: this.settings.options.filterFunctions ?? {},
+      fieldFunctions: this.settings.options.fieldFunctions ?? {},
       visibility: (resource) => this.following(context, resource, trail),
       step: (relation, target) => this.step(context, { relation, target }),
       showing: (resource, key) => this.allowed(context, resource, fieldRule('view', key)),

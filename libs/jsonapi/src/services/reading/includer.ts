@@ -66,7 +66,13 @@ export class Includer {
         const parents = [...byId.values()].filter(
           ({ row, members }) => !members?.has(key) && shows(row, key),
         );
-        const collection = await this.collections.members(context, relation, target);
+        const collection = await this.collections.members(
+          context,
+          relation,
+          target,
+          {},
+          { isWhole: !relationship.isPaged },
+        );
         const found = await this.findMembers(context, parents, relationship, collection, IDENTITIES);
         for (const parent of parents)
           linkMembers(parent, relationship, found.get(parent.row.id) ?? NO_MEMBERS);

@@ -5,6 +5,7 @@ import { allowSameSessionContext, isManaged } from '../../graph/mikro-orm/intern
 import type { OrmSource } from '../../graph/mikro-orm/read-models.js';
 import { type Model, rootOf } from '../../graph/model.js';
 import type { ReadPlan } from '../../planning/read/read-plan.js';
+import type { Groups, SummaryPlan } from '../../planning/read/summary-plan.js';
 import type { WriteStep } from '../../planning/write/write-plan.js';
 import { Budget } from '../../request/budget.js';
 import { Context } from '../../request/context.js';
@@ -24,6 +25,7 @@ import { Mapping } from './mapping.js';
 import { OrmTransaction } from './orm-transaction.js';
 import { blameRead } from './read/blame.js';
 import { findMembers, findRows } from './read/reads.js';
+import { findGroups } from './read/summaries.js';
 import { Session } from './session.js';
 import { StepRunner } from './write/steps.js';
 
@@ -62,6 +64,10 @@ export class OrmDatabase implements Database {
     link: async (relation, pairs, context) => (await this.steps(context)).link(relation, pairs),
     unlink: async (relation, pairs, context) => (await this.steps(context)).unlink(relation, pairs),
   };
+
+  async summarize(plan: SummaryPlan, context: Context): Promise<Groups> {
+    return findGroups(await this.session(context), plan, context);
+  }
 
   check(mistakes: Mistakes): Promise<void> {
     return this.managers.check(mistakes);
