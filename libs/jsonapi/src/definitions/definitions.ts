@@ -12,7 +12,7 @@ import type { Context } from '../request/context.js';
 import { Tracer } from '../support/tracer.js';
 import { Discovery, type Provided } from './discovery.js';
 import { type ParameterHandler, ResourceDefinition } from './resource-definition.js';
-import { warnOfNearHooks } from './warnings.js';
+import { warnOfDigest, warnOfNearHooks } from './warnings.js';
 
 /** A definition of any type, as the planners see it. */
 export type AnyDefinition = ResourceDefinition<Record<string, unknown>>;
@@ -198,6 +198,13 @@ export class Definitions {
     if (!this.graph.resources.some((resource) => holdsFor(ref, resource)))
       this.mistakes.add(place, `defines ${classOf(ref).name}, which is not a resource`, MAKE_IT_A_RESOURCE);
     warnOfNearHooks(provider, HOOKS);
+    if (
+      (['onAuthorize', 'onApplySparseFieldSet', 'onSerialize'] as const).some((hook) =>
+        overrides(entry, hook),
+      )
+    )
+      for (const resource of this.graph.resources)
+        if (holdsFor(ref, resource)) warnOfDigest(provider, resource);
     for (const name of this.parameterNames(entry))
       if (QUERY_KINDS.some((kind) => kind === splitName(name)?.family))
         this.mistakes.add(

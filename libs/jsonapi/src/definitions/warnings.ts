@@ -2,6 +2,7 @@
 import { distance } from 'fastest-levenshtein';
 import { type Class, isSubclass } from '../../../protocol/src/index.js';
 import type { ResourceRef } from '../graph/resource-options.js';
+import type { ResourceType } from '../graph/resource-type.js';
 import { logger } from '../support/log.js';
 import { suggest } from '../support/suggest.js';
 import type { Provided } from './discovery.js';
@@ -27,6 +28,18 @@ export function warnOfNearHooks({ class: owner, sample }: Provided<object>, hook
     if (near.length > 0)
       logger.warn(`${owner.name}.${name} is no hook, so it is never called.${suggest(name, near)}`);
   }
+}
+
+/** For a definition that may hide a field from some callers. */
+export function warnOfDigest(
+  { class: owner }: Provided<object>,
+  { type, model, idConverter }: ResourceType,
+): void {
+  if (model.key.digested && !idConverter)
+    logger.warn(
+      `The ids of '${type}' are digests of its fields, and so confirm a guess at one that ${owner.name} hides. ` +
+        "If it hides any, mark a property with @Id() or set an 'idConverter' that encrypts.",
+    );
 }
 
 /** For the classes with a role for one of this app's resources. One that a provider extends is in use. */

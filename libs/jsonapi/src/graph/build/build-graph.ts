@@ -14,6 +14,7 @@ import { buildFields } from './build-fields.js';
 import { completeModels } from './build-models.js';
 import { checkResources } from './check-graph.js';
 import { type Declared, declared, lineageOf } from './declared.js';
+import { chooseDigested } from './digests.js';
 
 type OpenResource = { -readonly [K in keyof ResourceType]: ResourceType[K] };
 
@@ -144,6 +145,7 @@ export function buildGraph(
     addFields(resource, buildFields(declaration, resource.model, setting), declaration, options);
   }
   addRelatives([...built.keys()], graph);
+  chooseDigested([...built.keys()]);
   checkResources(built, mistakes);
   for (const resource of built.keys()) checkDepth(resource, mistakes);
   for (const resource of built.keys()) Object.freeze(Object.freeze(resource).subtypes);

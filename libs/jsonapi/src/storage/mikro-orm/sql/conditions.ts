@@ -95,6 +95,7 @@ export function keyAt(start: Source, via: readonly Step[]): string[] {
   const isEnough =
     relation.heldBy === 'self' &&
     !relation.foreignKey &&
+    !relation.model.isView &&
     // A link that is null may still share a column, such as the tenant, with its own row.
     (own.length === 1 || relation.required) &&
     !last.where &&
