@@ -1,24 +1,18 @@
 import type { JwtService } from '@nestjs/jwt';
+import { demoTokens, HOW_TO_SIGN } from './auth/demo-tokens.js';
 
-/** URLs to try, and demo tokens. With a secret of your own there are none: they would be real ones, in a log. */
+/** URLs to try, and the demo tokens if there are any. */
 export function welcome(origin: string, jwt: JwtService): string {
-  const token = (role: string, sub: string) => `  ${role.padEnd(8)} ${jwt.sign({ role, sub })}`;
-  const tokens = process.env.JWT_SECRET
-    ? ["Sign tokens with JWT_SECRET (HS256) and the claims 'role' (customer, rep or admin) and 'sub'."]
-    : [
-        "Customers and invoices need 'Authorization: Bearer <token>':",
-        token('customer', '1'),
-        token('rep', '3'),
-        token('admin', '1'),
-      ];
+  const tokens = demoTokens(jwt)?.map(({ role, token }) => `  ${role.padEnd(8)} ${token}`);
   return [
     'The music store is up. Try:',
+    `  ${origin}/`,
     `  ${origin}/docs`,
     `  ${origin}/api`,
     `  ${origin}/api/albums?include=artist,tracks`,
     `  ${origin}/api/tracks?filter=greaterThan(milliseconds,'200000')&sort=-milliseconds`,
     `  ${origin}/api/charts/longest`,
     '',
-    ...tokens,
+    ...(tokens ? ["Customers and invoices need 'Authorization: Bearer <token>':", ...tokens] : [HOW_TO_SIGN]),
   ].join('\n');
 }
