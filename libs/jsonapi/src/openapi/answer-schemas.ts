@@ -12,6 +12,7 @@ import type { Description } from './description.js';
 import { annotations } from './field-facts.js';
 import { arrayOf, choice, constant, objectOf, orNull } from './json-schema.js';
 import { resourceMeta } from './permissions.js';
+import { summaryMeta } from './summaries.js';
 import { attributeSchema, idSchema } from './value-schemas.js';
 
 /** For a type with `onAuthorize`. Which fields its rules name is known only during a request. */
@@ -150,7 +151,8 @@ export function answerDocument(
 ): Json {
   return description.schema(resource, shape, () => {
     const data = SHAPES[shape](description, resource);
-    const meta = data.type === 'array' ? pageMeta(description) : undefined;
+    const metaOfPage = shape === 'CollectionDocument' && resource.summaries ? summaryMeta : pageMeta;
+    const meta = data.type === 'array' ? metaOfPage(description) : undefined;
     return documentOf(description, { data, included: includedSchema(description), meta }, ['data']);
   });
 }

@@ -47,6 +47,7 @@ export function handlerOperation(
         ...handler,
         resource: returns,
         isCollection: true,
+        maxPageNumber: returns.maxPageNumber,
         custom,
         isHandlers: readsParameter,
       }),

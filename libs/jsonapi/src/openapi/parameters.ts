@@ -1,26 +1,14 @@
 // The query parameters and request headers of an endpoint.
-import { familyOf, type Field, type ResourceType } from '../graph/resource-type.js';
+import { familyOf, type ResourceType } from '../graph/resource-type.js';
 import type { QueryTarget } from '../query/parse-query.js';
 import type { Json } from './components.js';
 import type { Description } from './description.js';
+import { filterParameter, shortFilters, sortParameter } from './filter-parameters.js';
 import { objectOf, TEXT } from './json-schema.js';
+import { inQuery, listed } from './parameter.js';
 import { permissionsParameter } from './permissions.js';
-import {
-  filterExample,
-  includeExample,
-  nestedIncludeExample,
-  operatorExample,
-  sortExample,
-} from './query-examples.js';
-
-const listed = (fields: readonly Pick<Field, 'name'>[]) => fields.map(({ name }) => `\`${name}\``).join(', ');
-
-const inQuery = (name: string, description: string, schema = TEXT): Json => ({
-  name,
-  in: 'query',
-  description,
-  schema,
-});
+import { includeExample, nestedIncludeExample } from './query-examples.js';
+import { summaryParameters } from './summaries.js';
 
 const HEADERS = {
   'If-None-Match': 'The `ETag` of an earlier answer. If nothing has changed, the answer is 304.',
@@ -59,7 +47,8 @@ export function fieldsParameter({ graph, components }: Description): Json {
       ? ` \`${JSON.stringify({ [String(type)]: pair })}\` is sent as \`fields[${type}]=${pair}\`.`
       : '';
     const properties = types.map(
-      ([name, shown]) => [name, { ...TEXT, description: listed(shown) || undefined }] as const,
+      ([name, shown]) =>
+        [name, { ...TEXT, description: listed(shown.map((field) => field.name)) || undefined }] as const,
     );
     // With no example, Swagger UI would send a made-up value for every type. One beside the schema it prints as `OrderedMap {}`.
     const schema = { ...objectOf(Object.fromEntries(properties)), examples: [{}] };
@@ -82,52 +71,44 @@ function includeParameter({ resource, linkage, isCollection }: QueryTarget): Jso
   const nested = nestedIncludeExample(all);
   const text =
     `Related resources to send too, with commas between them. ${nested ? `A path may go on, as \`${nested}\` does. ` : ''}` +
-    `Paths start with ${listed([...names].map((name) => ({ name })))}.`;
+    `Paths start with ${listed([...names])}.`;
   return [{ ...inQuery('include', text), example: isCollection ? includeExample(all) : undefined }];
 }
 
-function pageParameters({ components }: Description, { pageSize, maxPageSize }: QueryTarget): Json[] {
+function pageParameters({ components }: Description, target: QueryTarget): Json[] {
+  const { pageSize, maxPageSize, maxPageNumber } = target;
   const size = { type: 'integer', minimum: 1, maximum: maxPageSize };
-  const shared = (key: string, text: string, schema?: Json) =>
-    components.refer('parameters', `page.${key}`, () => inQuery(`page[${key}]`, text, schema));
+  const shared = (key: string, text: string, schema?: Json, limit?: number) =>
+    components.refer('parameters', limit ? `page.${key}.${limit}` : `page.${key}`, () =>
+      inQuery(`page[${key}]`, text, schema),
+    );
+  const usual =
+    pageSize === null ? 'all unless said' : `${pageSize} unless said, or as many as a filter lists by id`;
+  const depth = maxPageNumber ? `, which may lead no further than page ${maxPageNumber}` : '';
   return [
-    inQuery('page[size]', `The number of resources on a page; ${pageSize ?? 'all'} unless said.`, size),
-    shared('number', 'The page, from 1.', { type: 'integer', minimum: 1 }),
+    inQuery(
+      'page[size]',
+      target.isWhole
+        ? 'It has no effect on the resources, which always come whole.'
+        : `The number of resources on a page; ${usual}.`,
+      size,
+    ),
+    shared(
+      'number',
+      'The page, from 1.',
+      { type: 'integer', minimum: 1, maximum: maxPageNumber },
+      maxPageNumber,
+    ),
     inQuery('page[limit]', 'The number of resources from `page[offset]` on.', size),
-    shared('offset', 'The number of resources to skip.', { type: 'integer', minimum: 0 }),
+    shared(
+      'offset',
+      `The number of resources to skip${depth}.`,
+      { type: 'integer', minimum: 0 },
+      maxPageNumber,
+    ),
     shared('after', 'The cursor that the page follows. An empty one starts at the beginning.'),
     shared('before', 'The cursor that the page comes before.'),
   ];
-}
-
-function sortParameter(resource: ResourceType): Json {
-  const keys = listed([{ name: 'id' }, ...resource.attributes.filter(({ can }) => can.sort)]);
-  const text = `Keys with commas between them, where \`-\` is descending: ${keys}, or a path through a to-one.`;
-  return { ...inQuery('sort', text), example: sortExample(resource) };
-}
-
-const FILTER_TEXT =
-  'An expression over fields and paths through to-ones, with each value in single quotes. The functions are ' +
-  '`equals`, `lessThan`, `lessOrEqual`, `greaterThan`, `greaterOrEqual`, `contains`, `startsWith`, `endsWith`, ' +
-  '`equalsIgnoreCase`, `containsIgnoreCase`, `any`, `has`, `count`, `isType`, `and`, `or` and `not`.';
-
-function filterParameter({ components }: Description, resource: ResourceType): Json {
-  return components.refer('parameters', `${resource.type}.filter`, () => ({
-    ...inQuery('filter', FILTER_TEXT),
-    example: filterExample(resource),
-  }));
-}
-
-function shortFilters(description: Description, resource: ResourceType): Json[] {
-  const textFor = (field: Field | undefined) =>
-    field?.kind === 'relationship'
-      ? `Ids of related \`${field.target.type}\`${field.toMany ? ', or an expression for those included' : ''}.`
-      : `A value, or an operator and its value, such as \`${operatorExample(field)}\`.`;
-  const fields = [...resource.fields.values()].filter(({ can }) => can.filter);
-  return ['id', ...fields.map(({ name }) => name)].map((name) => {
-    const make = () => inQuery(`filter[${name}]`, textFor(resource.fields.get(name)));
-    return description.components.refer('parameters', `${resource.type}.filter.${name}`, make);
-  });
 }
 
 /** The most used come first, and the long list of short filters last. */
@@ -143,8 +124,9 @@ export function queryParameters(description: Description, target: QueryTarget): 
   return [
     ...(filters ? [filterParameter(description, resource)] : []),
     ...[...custom].map((name) => inQuery(name, `A filter or a sort of \`${resource.type}\`.`)),
-    ...(kinds.includes('sort') ? [sortParameter(resource)] : []),
+    ...(kinds.includes('sort') ? [sortParameter(description, resource)] : []),
     ...shaping,
+    ...summaryParameters(description, target),
     ...(kinds.includes('page') ? pageParameters(description, target) : []),
     ...(filters ? shortFilters(description, resource) : []),
   ];

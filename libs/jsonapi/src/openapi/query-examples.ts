@@ -36,8 +36,8 @@ export function filterExample(resource: ResourceType): string {
 }
 
 /** An operator of the short form with its value. */
-export function operatorExample(attribute: Attribute | undefined): string {
-  if (!attribute || !isPlain(attribute)) return 'isnotnull:';
+export function operatorExample(attribute: Attribute): string {
+  if (!isPlain(attribute)) return 'isnotnull:';
   const { kind } = attribute.property.type;
   return kind === 'text' ? 'ilike:a' : LOW_VALUES[kind] ? `gt:${LOW_VALUES[kind]}` : 'isnotnull:';
 }
@@ -62,4 +62,19 @@ export function nestedIncludeExample(relationships: readonly Relationship[]): st
     if (next) return `${name}.${next}`;
   }
   return undefined;
+}
+
+const firstOfKind = (resource: ResourceType, kinds: readonly ValueKind[]) =>
+  plainAttributes(resource, 'filter').find(({ property }) => kinds.includes(property.type.kind));
+
+export function aggregatesExample(resource: ResourceType): string {
+  const amount = firstOfKind(resource, ['decimal']) ?? firstOfKind(resource, ['float', 'integer', 'bigint']);
+  return amount ? `count(),sum(${amount.name})` : 'count()';
+}
+
+export function groupsExample(resource: ResourceType): string {
+  const time = firstOfKind(resource, ['timestamp', 'date']);
+  if (time) return `month(${time.name})`;
+  const toOne = resource.relationships.find(({ toMany, can }) => !toMany && can.filter);
+  return (toOne ?? plainAttributes(resource, 'filter')[0])?.name ?? 'id';
 }

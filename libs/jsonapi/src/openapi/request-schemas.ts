@@ -19,6 +19,11 @@ import { attributeSchema, idSchema } from './value-schemas.js';
 /** `Replace` is for a hand-written PUT, which changes a resource and is checked like a new one. */
 export type Writing = 'Create' | 'Update' | 'Replace';
 
+const GUARDED = {
+  description:
+    "It must list every present member, or the answer is a 403 `members-dropped`. Remove members at the relationship's own URL.",
+};
+
 /** What a new instance holds before the client's changes. */
 function initialValue({ model }: ResourceType, { key }: Field): unknown {
   try {
@@ -91,7 +96,9 @@ function sentFields(
   function schemaOf(field: Field): Json {
     const facts = description.factsOf(resource, field);
     if (field.kind === 'attribute') return sentAttribute(field, facts);
+    const isGuarded = field.toMany && writing !== 'Create' && description.settings.options.guardToMany;
     return {
+      ...(isGuarded && GUARDED),
       ...objectOf({ data: sentLinkage(description, resource, field, { isAtomic }) }, ['data']),
       ...annotations(facts.notes),
       writeOnly: field.can.view ? undefined : true,

@@ -90,8 +90,10 @@ function valueSchema(type: ValueType, direction: Direction): Json {
     }
     case 'binary':
       return { type: 'string', contentEncoding: 'base64' };
-    case 'array':
-      return arrayOf(valueSchema(type.element, direction));
+    case 'array': {
+      const item = valueSchema(type.element, direction);
+      return arrayOf(type.hasNulls ? orNull(item) : item);
+    }
     case 'object':
       return embeddableSchema(type, direction);
     case 'json':
