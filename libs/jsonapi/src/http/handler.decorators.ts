@@ -12,12 +12,14 @@ import { Context } from '../request/context.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
 import { Slot } from '../support/slot.js';
 import { cancellationOf, type HttpRequest, type HttpResponse } from './adapters/http.js';
+import type { FileOptions } from './downloads.js';
 import { JsonApiExceptionFilter } from './json-api.filter.js';
 import { JsonApiInterceptor, parsedRequests } from './json-api.interceptor.js';
 import { idInUrl } from './request.parser.js';
 import { controllerMarks, type HandlerMarks, handlerMarks, marksFor } from './routing/handler-marks.js';
+import { type UploadOptions, uploads } from './uploads.js';
 
-function marking(marks: HandlerMarks) {
+function marking(marks: HandlerMarks & { file?: FileOptions; upload?: UploadOptions }) {
   return (prototype: object, method: string | symbol, given?: PropertyDescriptor): void => {
     if (Object.values(marks).includes(undefined))
       throw new TypeError(
@@ -54,6 +56,11 @@ export function ReturnsResource(
   { defaultInclude = true }: { readonly defaultInclude?: boolean } = {},
 ): MethodDecorator {
   return marking({ returns: resource, defaultInclude });
+}
+
+/** Says that the handler answers with a `StreamableFile`, whatever the client accepts. */
+export function ReturnsFile(options: FileOptions = {}): MethodDecorator {
+  return marking({ file: options });
 }
 
 /** Lets a client send these kinds of query parameter, or with none named all that the resource allows. */
@@ -112,5 +119,20 @@ export function JsonApiBody(resource: ResourceRef): ParameterDecorator {
   return (prototype, method, index) => {
     marking({ body: resource })(prototype, present(method));
     ChangesParameter()(prototype, method, index);
+  };
+}
+
+const UploadParameter = createParamDecorator((_data: unknown, execution: ExecutionContext) =>
+  uploads.get(execution.switchToHttp().getRequest<HttpRequest>()),
+);
+
+/** The `Upload` in the body, or in a form. Below a resource's `/:id`, the caller must be allowed to update it. */
+export function JsonApiUpload(options: UploadOptions = {}): ParameterDecorator {
+  const { maxBytes = 1 } = options;
+  if (!Number.isSafeInteger(maxBytes) || maxBytes < 1)
+    throw new TypeError(`The maxBytes of @JsonApiUpload() must be a positive integer, not ${maxBytes}.`);
+  return (prototype, method, index) => {
+    marking({ upload: options })(prototype, present(method));
+    UploadParameter()(prototype, method, index);
   };
 }

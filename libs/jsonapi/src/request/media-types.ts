@@ -13,6 +13,8 @@ export interface Offer {
   readonly requiredExtension?: string;
   readonly takesJson: boolean;
   readonly offersHal: boolean;
+  /** The answer may be a file, so an `Accept` that does not name JSON:API is no reason to refuse yet. */
+  readonly mayBeFile?: boolean;
 }
 
 /** The extensions and profiles that a request named and the server knows. */
@@ -87,6 +89,7 @@ export function readAccept(header: string | undefined, offer: Offer): Negotiated
     // Where the header names the JSON:API type, only those entries count, whatever wildcard follows.
     if (!namesJsonApi && WILDCARDS.includes(type)) return PLAIN;
   }
+  if (offer.mayBeFile && !namesJsonApi) return PLAIN;
   throw new JsonApiError('not-acceptable', {
     detail: `Accept ${MEDIA_TYPE}, with no parameter but 'profile' and a known 'ext'.`,
     source: { header: 'Accept' },
