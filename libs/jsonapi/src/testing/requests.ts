@@ -8,6 +8,7 @@ import { encodeId } from '../graph/wire.js';
 import { idInUrl, RequestParser } from '../http/request.parser.js';
 import { endpointAt, placeAt, ROUTES, stepsTo } from '../http/routing/routes.js';
 import { Routing } from '../http/routing/routing.js';
+import { usualSize } from '../query/page-parser.js';
 import { formatQueryString, parseQueryString } from '../query/query-string.js';
 import type { Endpoint } from '../request/context.js';
 import { vocabularyOf } from './vocabulary.js';
@@ -67,8 +68,10 @@ export function routerFor(app: INestApplicationContext): Router {
 
   function buildUrl(request: UrlRequest): string {
     const target = targetOf(request);
-    const { resource, linkage, pageSize } = parser.queryTargetOf(target);
+    const asked = parser.queryTargetOf(target);
+    const { resource, linkage } = asked;
     const { include, page, ...rest } = request.query ?? {};
+    const pageSize = rest.summary ? asked.pageSize : usualSize(asked, rest.filter);
     const isUsualPage = page?.kind === 'number' && page.number === 1 && page.size === pageSize;
     const printer = new QueryPrinter();
     printer.query({ ...rest, page: isUsualPage ? undefined : page }, vocabularyOf(graph, resource));
