@@ -1,5 +1,6 @@
 // The endpoints that are no resource's own: hand-written handlers, and the list of collections.
 import type { Handler } from '../http/endpoints/handler.endpoints.js';
+import { FORM, type UploadOptions } from '../http/uploads.js';
 import { answerDocument } from './answer-schemas.js';
 import { documentOf, metaDocument } from './common-schemas.js';
 import type { Json } from './components.js';
@@ -18,6 +19,16 @@ import {
   response,
 } from './responses.js';
 
+const BINARY = { type: 'string', format: 'binary' };
+
+function uploadBody({ types = ['application/octet-stream'] }: UploadOptions): Json {
+  const form = { [FORM]: { schema: objectOf({ file: BINARY }, ['file']) } };
+  return {
+    required: true,
+    content: { ...form, ...Object.fromEntries(types.map((type) => [type, { schema: BINARY }])) },
+  };
+}
+
 /** `returnType` is what the compiler recorded, which for an async method is only `Promise`. */
 function answerOf(description: Description, { returns, kinds, body }: Handler, returnType: unknown): Json {
   const one = () => answerDocument(description, returns, 'Document');
@@ -33,13 +44,16 @@ export function handlerOperation(
   method: string,
   returnType: unknown,
 ): Operation {
-  const { returns, body, owner, takesCustom, readsParameter } = handler;
+  const { returns, body, file, upload, owner, takesCustom, readsParameter } = handler;
   const reads = method === 'GET' || method === 'HEAD';
   const status = handler.status ?? (method === 'POST' && body ? 201 : 200);
   const custom = takesCustom ? description.definitions.parametersOf(returns) : new Set<string>();
   const isConditional = !!owner && !reads && method !== 'POST';
   const writing = method === 'POST' ? 'Create' : method === 'PATCH' ? 'Update' : 'Replace';
   const headers = reads ? (['ETag'] as const) : status === 201 ? (['Location'] as const) : [];
+  const answer = file
+    ? { description: 'The file.', content: { [file.type ?? 'application/octet-stream']: { schema: BINARY } } }
+    : response(reads ? 'Found.' : 'Done.', answerOf(description, handler, returnType), ...headers);
   return {
     tags: [(owner ?? returns).type],
     parameters: [
@@ -54,15 +68,14 @@ export function handlerOperation(
       ...headersFor(description, method),
       ...(isConditional ? [header(description, 'If-Match')] : []),
     ],
-    requestBody: body && requestBody(description, requestDocument(description, body, writing)),
+    requestBody: upload
+      ? uploadBody(upload)
+      : body && requestBody(description, requestDocument(description, body, writing)),
     responses: {
       ...(reads ? { 304: notModified(description) } : { 202: accepted(description), 204: response('Done.') }),
-      [status]:
-        status === 204
-          ? response('Done.')
-          : response(reads ? 'Found.' : 'Done.', answerOf(description, handler, returnType), ...headers),
+      [status]: status === 204 ? response('Done.') : answer,
       ...errorResponses(description, [
-        ...(body ? BODY_ERRORS : ([400, 403, 404] as const)),
+        ...((body ?? upload) ? BODY_ERRORS : ([400, 403, 404] as const)),
         ...(isConditional ? [412 as const] : []),
       ]),
     },

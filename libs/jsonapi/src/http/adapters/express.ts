@@ -11,7 +11,7 @@ function readsBody(routing: Routing, request: HttpRequest): boolean {
   const path = routing.mount.below(splitUrl(request).path)?.replace(/\/$/, '');
   if (path === undefined) return false;
   const neighbour = routing.neighbourAt(request.method, routing.namespace + path);
-  if (neighbour) return neighbour.handler?.body !== undefined;
+  if (neighbour) return !!(neighbour.handler?.body ?? neighbour.handler?.upload);
   try {
     return path === routing.operationsPath || !!placeAt(routing.graph, path);
   } catch {

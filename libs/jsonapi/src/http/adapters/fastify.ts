@@ -119,7 +119,7 @@ function relaxRouter(routing: Routing, fallbacks: Fallbacks, adapter: AbstractHt
 export function prepareFastify(routing: Routing, fallbacks: Fallbacks, adapter: AbstractHttpAdapter): void {
   const fastify = adapter.getInstance<Fastify>();
   for (const { handler, route } of routing.handlers()) {
-    const jsonApi = { readsBody: route.kind !== 'handler' || route.handler.body !== undefined };
+    const jsonApi = { readsBody: route.kind !== 'handler' || !!(route.handler.body ?? route.handler.upload) };
     addRouteConfig(handler, { jsonApi });
   }
   fastify.addContentTypeParser(UNREAD, (_request, _payload, done) => done());

@@ -7,12 +7,16 @@ import type { QueryKind, ResourceRef } from '../../graph/resource-options.js';
 import { classOf } from '../../graph/resource-ref.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { httpCodeOf, parametersIn } from '../../support/nest-internals.js';
+import type { FileOptions } from '../downloads.js';
 import type { Handler, Parent } from '../endpoints/handler.endpoints.js';
+import type { UploadOptions } from '../uploads.js';
 import type { HostRoute } from './host-routes.js';
 
 export interface HandlerMarks {
   returns?: ResourceRef;
   body?: ResourceRef;
+  file?: FileOptions;
+  upload?: UploadOptions;
   /** Empty for all that the resource allows. */
   kinds?: readonly QueryKind[];
   paging?: { readonly size?: number | null; readonly maxSize?: number };
@@ -64,15 +68,27 @@ export function handlerFor(
       mistakes.add(place, `names ${classOf(ref).name}, which is not a resource`, MAKE_IT_A_RESOURCE);
     return resource;
   };
-  const { kinds, paging, defaultInclude = true } = marks ?? {};
-  const named = marks?.returns ?? own ?? marks?.body;
+  const { kinds, paging, file, upload, defaultInclude = true } = marks ?? {};
+  const named = marks?.returns ?? own ?? marks?.body ?? ((file ?? upload) && inUrl?.ref);
   if (!named) mistakes.add(place, 'does not say what it returns', 'Add @ReturnsResource()');
   if (marks?.body && !['POST', 'PUT', 'PATCH'].includes(method))
     mistakes.add(place, `takes a body on ${method}`, 'Use @JsonApiBody() on POST, PUT or PATCH');
+  if (upload && (marks?.body || !['POST', 'PUT', 'PATCH'].includes(method)))
+    mistakes.add(
+      place,
+      'cannot take an upload',
+      'Use @JsonApiUpload() on POST, PUT or PATCH, with no @JsonApiBody()',
+    );
+  if (file?.field !== undefined && !inUrl?.fieldsByProperty.has(file.field))
+    mistakes.add(
+      place,
+      `names the field '${file.field}' in @ReturnsFile()`,
+      "Name an exposed property, and put the route below its resource's /:id",
+    );
   const [returns, body] = [resolve(named), resolve(marks?.body)];
   if (!returns) return undefined;
 
-  const shaping = returns.queryKinds.filter((kind) => kind === 'include' || kind === 'fields');
+  const shaping = file ? [] : returns.queryKinds.filter((kind) => kind === 'include' || kind === 'fields');
   const allowed = [
     ...(kinds ? (kinds.length > 0 ? kinds : returns.queryKinds) : shaping),
     ...(paging ? ['page' as const] : []),
@@ -82,6 +98,8 @@ export function handlerFor(
   return {
     returns,
     body,
+    file,
+    upload,
     parent: inUrl && parentIn(route, inUrl),
     owner: resolve(own) ?? inUrl ?? (method === 'POST' ? undefined : body),
     kinds: allowed,
