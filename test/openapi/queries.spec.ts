@@ -1,11 +1,11 @@
-// Summaries, functions and the options of pages in the description, and whether the server agrees.
+// Summaries, functions, views and the options of pages in the description, and whether the server agrees.
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { Collection, type Rel } from '@mikro-orm/core';
 import { Entity, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { Attr, Definition, filters, HasMany, HasOne, Resource, ResourceDefinition } from 'jsonapi-for-nest';
 import { createOpenApiDocument } from 'jsonapi-for-nest/openapi';
 import { useApp } from '../support/app.js';
-import { contractOf, examplesIn, faultsOf, resolved } from './validation.js';
+import { contractOf, examplesIn, faultsOf, operationsOf, resolved } from './validation.js';
 
 @Entity()
 @Resource({ maxPageNumber: 3 })
@@ -40,9 +40,16 @@ class VisitDefinition extends ResourceDefinition<Visit> {
   }
 }
 
+@Entity({ expression: "select * from (values ('North', 1), ('South', 2)) as regions(name, shops)" })
+@Resource()
+class Region {
+  @Attr() @Property() name!: string;
+  @Attr() @Property() shops!: number;
+}
+
 const app = useApp(
   {
-    entities: [Shop, Sale, Visit],
+    entities: [Shop, Sale, Visit, Region],
     providers: [VisitDefinition],
     options: {
       guardToMany: true,
@@ -143,6 +150,18 @@ it('gives the highest page number, and says where there are no pages', async () 
   expect(parameter('/api/sales', 'page[number]').schema.maximum).toBeUndefined();
   expect(parameter('/api/shops/{id}/sales', 'page[size]').description).toContain('whole');
   expect(await app.ids('/shops/1/sales?page[size]=1')).toHaveLength(2);
+});
+
+it('describes a view as read-only, with a digest for its id', async () => {
+  const { RegionAttributes, RegionResource, ...others } = document.components.schemas;
+  expect(operationsOf(document).filter((name) => name.includes('regions'))).toEqual([
+    'GET /api/regions',
+    'GET /api/regions/{id}',
+  ]);
+  expect(Object.keys(others).filter((name) => /^Region.*(Create|Update|Operation)/.test(name))).toEqual([]);
+  expect(RegionAttributes.properties.name.readOnly).toBe(true);
+  expect(RegionResource.properties.id.description).toContain('digest');
+  expect(contractOf(document).answerErrors(await app.get('/regions').expect(200))).toEqual([]);
 });
 
 it('says that an update must keep the members of a to-many', () => {

@@ -42,7 +42,7 @@ function shownAttribute(description: Description, resource: ResourceType, attrib
   return {
     ...(property.nullable ? orNull(value) : value),
     ...annotations(notes),
-    readOnly: can.create || can.change ? undefined : true,
+    readOnly: (can.create || can.change) && !resource.model.readOnly ? undefined : true,
   };
 }
 
@@ -71,7 +71,7 @@ function shownRelationship(
     ...shared,
     ...annotations(description.factsOf(resource, relationship).notes),
     required: alwaysLinked ? ['data'] : undefined,
-    readOnly: can.create || can.add || can.remove ? undefined : true,
+    readOnly: (can.create || can.add || can.remove) && !resource.model.readOnly ? undefined : true,
   };
 }
 

@@ -112,6 +112,8 @@ export function attributeSchema({ converter, type: plain }: Attribute, direction
 
 export function idSchema({ model, idConverter }: ResourceType): Json {
   const [part, second] = model.key.parts;
+  if (model.key.digested)
+    return { ...TEXT, description: 'A digest of the row, so it changes when the row does.' };
   if (idConverter || second) return TEXT;
   if (part?.kind === 'integer' || part?.kind === 'bigint') return { ...TEXT, examples: ['1'] };
   return part?.kind === 'uuid' ? { ...TEXT, format: 'uuid' } : TEXT;
