@@ -2,6 +2,7 @@ export { type ClientOptions, createClient } from '../libs/client/src/create-clie
 export type { Client } from '../libs/client/src/client.js';
 export { type Answer, JsonApiClientError } from '../libs/client/src/connection.js';
 export type { Page, Result } from '../libs/client/src/results.js';
+export type { Summary } from '../libs/client/src/summaries.js';
 export type { Batch } from '../libs/client/src/batch.js';
 export type { ClientRequest, Middleware } from '../libs/client/src/transport.js';
 export type { Route, UrlResolver } from '../libs/client/src/urls.js';

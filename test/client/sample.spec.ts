@@ -65,6 +65,15 @@ describe('a filter', () => {
     [where.any('id', ['2', '7']), '2 7'],
     [where.any('composer', [null, 'Left Join']), '3 4 5 6'],
     [where.any('id', []), ''],
+    [
+      where.and(
+        where.equals(where.lower('composer'), 'left join'),
+        where.greaterThan(where.length('name'), 0),
+      ),
+      '5 6',
+    ],
+    [where.matches('composer', 'JOIN -right'), '5 6'],
+    [where.equals(where.max('playlists.name'), null), '2 6 8'],
     [where.none(), ''],
     [where.all(), '1 2 3 4 5 6 7 8'],
     [where.or(where.all(), where.none()), '1 2 3 4 5 6 7 8'],
@@ -86,6 +95,45 @@ describe('a filter', () => {
       sort: [sorts().ascending(sorts().count('lines')), 'total'],
     });
     expect(data.map(({ id }) => id)).toEqual(['2', '1']);
+  });
+});
+
+describe('a summary', () => {
+  const clientOf = (...caller) =>
+    createClient<Store>({
+      baseUrl: `${sample.origin}/api`,
+      headers: { authorization: `Bearer ${sample.token(...caller)}` },
+    });
+  const filter = (where) => where.equals(where.year('invoiceDate'), new Date('2024-01-01'));
+
+  it('gives revenue by month and country, of the invoices that the caller may see', async () => {
+    async function revenue(api) {
+      const { rows } = await api.summary('invoices', {
+        summaryOf: ['count()', 'sum(total)'],
+        groupBy: ['month(invoiceDate)', 'billingCountry'],
+        sort: ['-sum(total)'],
+        filter,
+      });
+      return rows;
+    }
+    expect(await revenue(clientOf('admin'))).toEqual([['2024-03-01', null, 2, '3.27']]);
+    expect(await revenue(clientOf('customer', 2))).toEqual([['2024-03-01', null, 1, '1.29']]);
+  });
+
+  it('is read page by page, at a related URL too', async () => {
+    const options = { summaryOf: ['sum(quantity)'], groupBy: ['track'], page: { size: 1 } } as const;
+    const pages = [];
+    for await (const { columns, rows, meta } of await clientOf('admin').relatedSummary(
+      'invoices',
+      '1',
+      'lines',
+      options,
+    ))
+      pages.push([columns.join(), rows, meta.total]);
+    expect(pages).toEqual([
+      ['track,sum(quantity)', [['1', 1]], 2],
+      ['track,sum(quantity)', [['2', 1]], 2],
+    ]);
   });
 });
 

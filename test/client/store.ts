@@ -23,7 +23,14 @@ export interface Store {
     attributes: { lastName: string; birthDate?: string | null };
     relationships: { manager: 'employees' | null; reports: 'employees'[] };
   };
-  invoices: { attributes: { invoiceDate: string; readonly total: string } };
+  invoices: {
+    attributes: { invoiceDate: string; billingCountry: string | null; readonly total: string };
+    relationships: { lines: 'invoiceLines'[] };
+  };
+  invoiceLines: {
+    attributes: { unitPrice: string; quantity: number };
+    relationships: { invoice: 'invoices'; track: 'tracks' };
+  };
   checkouts: { relationships: { tracks: 'tracks'[]; readonly invoice: 'invoices' }; required: 'tracks' };
   subscriptions: {
     attributes: { email: string; readonly createdAt: string };

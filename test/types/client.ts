@@ -168,3 +168,25 @@ export async function withNoSchema() {
 }
 
 export { tour } from '../client/tour.js';
+
+export async function summaries() {
+  const { rows } = await api.summary('invoiceLines', {
+    summaryOf: ['count()', 'sum(unitPrice)', 'avg(quantity)'],
+    groupBy: ['month(invoice.invoiceDate)', 'track', 'track.milliseconds'],
+    filter: (where) => where.greaterThan(where.length('track.name'), 3),
+    sort: ['-count()', 'track'],
+  });
+  is<[string | null, string | null, number | null, number, string | null, number | null][]>()(rows);
+  is<[number][]>()((await api.relatedSummary('invoices', '1', 'lines', { summaryOf: ['count()'] })).rows);
+  // @ts-expect-error there is no such field
+  await api.summary('invoices', { summaryOf: ['sum(price)'] });
+  // @ts-expect-error there is no such field
+  await api.summary('invoices', { groupBy: ['country'] });
+  // @ts-expect-error it is no column of the summary
+  await api.summary('invoices', { summaryOf: ['count()'], sort: ['total'] });
+  await api.list('tracks', { sort: ['-length(name)'] });
+
+  const untyped = createClient({ baseUrl: 'https://example.com/api' });
+  const [row] = (await untyped.summary('sales', { summaryOf: ['count()'], groupBy: ['any.path'] })).rows;
+  is<[unknown, number] | undefined>()(row);
+}

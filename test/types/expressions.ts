@@ -54,3 +54,38 @@ changes.with({ title: null });
 changesOf(Book, { author: new Tag() });
 // @ts-expect-error they are changes of a book
 changes.applyTo(new Author());
+
+where.greaterThan(where.length(where.lower('title')), 3);
+where.equals(where.month('publishedAt'), '2025-02-01');
+where.any(where.upper('author.name'), ['ANN']);
+where.greaterThan(where.sum('reviews.stars'), where.field('pages'));
+where.matches('title', 'sea -storm');
+sorts(Book).descending(sorts(Book).length('title'));
+// @ts-expect-error a length is a number
+where.equals(where.length('title'), 'long');
+// @ts-expect-error a length is no text
+where.contains(where.length('title'), '1');
+// @ts-expect-error the field is no text
+where.lower('pages');
+// @ts-expect-error an aggregate looks across a to-many
+where.sum('pages');
+
+class Sale {
+  item!: string;
+  tags?: string[];
+  extra: unknown;
+  box?: { open: boolean };
+}
+const sales = filters(Sale);
+sales.and(
+  sales.equals('extra.box.open', true),
+  sales.contains('extra.colour', 'r'),
+  sales.equals('box.open', true),
+);
+sales.and(sales.hasAny('tags', ['home']), sales.hasAll('extra.sizes', [1, 2]));
+// @ts-expect-error the items are text
+sales.hasAny('tags', [1]);
+// @ts-expect-error the field is no array
+sales.hasAll('item', ['a']);
+// @ts-expect-error text has no members
+sales.equals('item.colour', 'red');

@@ -16,6 +16,7 @@ import type {
 } from './resources.js';
 import type { Page, Result } from './results.js';
 import type { AnySchema, IncludePath, Link, RelationshipName, Targets, TypeName } from './schema.js';
+import type { Summary, SummaryOptions, SummaryRow } from './summaries.js';
 
 export type ListOptions<S, T, Paths, Fields> = CallOptions &
   ShapeOptions<S, T, Paths, Fields> &
@@ -118,6 +119,29 @@ export interface Client<S = AnySchema> {
       ShapeOptions<S, Targets<Link<S, T, Name>>, Paths, Fields> &
       IfMany<S, Link<S, T, Name>>,
   ): Promise<Read<Related<S, Link<S, T, Name>, Paths, Fields>>>;
+
+  /** Counts and sums of a collection, with a row for each group. */
+  summary<
+    T extends TypeName<S>,
+    const Keys extends readonly string[] = [],
+    const Aggregates extends readonly string[] = [],
+  >(
+    type: T,
+    options: SummaryOptions<Queryable<S, T>, Keys, Aggregates>,
+  ): Promise<Summary<SummaryRow<Queryable<S, T>, [...Keys, ...Aggregates]>>>;
+
+  /** The same of the members of a to-many. */
+  relatedSummary<
+    T extends TypeName<S>,
+    Name extends RelationshipName<S, T>,
+    const Keys extends readonly string[] = [],
+    const Aggregates extends readonly string[] = [],
+  >(
+    type: T,
+    id: string,
+    name: Name,
+    options: SummaryOptions<Queryable<S, Targets<Link<S, T, Name>>>, Keys, Aggregates>,
+  ): Promise<Summary<SummaryRow<Queryable<S, Targets<Link<S, T, Name>>>, [...Keys, ...Aggregates]>>>;
 
   /** Reads and changes the links of a relationship, and no resource. */
   relationship<T extends TypeName<S>, Name extends RelationshipName<S, T>>(

@@ -7,6 +7,7 @@ import type { AnyQuery } from './query.js';
 import type { UntypedInput } from './resources.js';
 import { asPage, readResultOf, resultOf } from './results.js';
 import type { AnySchema, Schema } from './schema.js';
+import { summaryIn } from './summaries.js';
 import { type Route, urlFor, urlOf, type UrlResolver } from './urls.js';
 
 export interface ClientOptions extends ConnectionOptions {
@@ -29,6 +30,8 @@ export function createClient<S extends Schema<S> = AnySchema>(clientOptions: Cli
     readResultOf(connection, await send(method, route, options), options);
   const list = async (type: string, options?: Options) =>
     asPage(await read({ kind: 'collection', type }, options));
+  const summarize = async (route: Route, options: Options) =>
+    summaryIn(connection, await send('GET', route, options), options);
 
   const client = {
     list,
@@ -48,6 +51,9 @@ export function createClient<S extends Schema<S> = AnySchema>(clientOptions: Cli
       send('DELETE', { kind: 'resource', type, id }, options),
     related: (type: string, id: string, name: string, options?: Options) =>
       read({ kind: 'related', type, id, name }, options),
+    summary: (type: string, options: Options) => summarize({ kind: 'collection', type }, options),
+    relatedSummary: (type: string, id: string, name: string, options: Options) =>
+      summarize({ kind: 'related', type, id, name }, options),
     relationship(type: string, id: string, name: string) {
       const route = { kind: 'relationship', type, id, name } as const;
       const write = (method: string) => async (value: LinkValue, options?: Options) =>

@@ -13,7 +13,10 @@ import {
 import type { Queryable } from './resources.js';
 import type { AnySchema, FieldName, IsUntyped, LinkAt, Targets } from './schema.js';
 
-type Ascending<Q> = FieldPath<Q> | `count(${ToManyPath<Q>})`;
+type FunctionName =
+  'length' | 'lower' | 'upper' | 'year' | 'month' | 'week' | 'day' | 'sum' | 'min' | 'max' | 'avg';
+/** `sorts()` also checks what a function takes. */
+type Ascending<Q> = FieldPath<Q> | `count(${ToManyPath<Q>})` | `${FunctionName}(${string})`;
 
 export interface PageOptions {
   readonly size?: number;
@@ -69,7 +72,8 @@ export interface ShapeOptions<S, T, Paths, Fields> extends PermissionsOptions {
 }
 
 export type AnyQuery = CollectionOptions<unknown> &
-  ShapeOptions<AnySchema, string, string, Fieldsets<AnySchema>>;
+  ShapeOptions<AnySchema, string, string, Fieldsets<AnySchema>> &
+  Readonly<{ summaryOf?: readonly string[]; groupBy?: readonly string[] }>;
 
 function printCollection(printer: QueryPrinter, options: CollectionOptions<unknown>, scope = ''): void {
   const { filter, sort = [], page } = options;
@@ -88,6 +92,8 @@ function printCollection(printer: QueryPrinter, options: CollectionOptions<unkno
 export function parametersOf(query: AnyQuery): [name: string, value: string][] {
   const { include, fields = {}, included = {}, parameters = {} } = query;
   const printer = new QueryPrinter();
+  for (const name of ['summaryOf', 'groupBy'] as const)
+    if (query[name]?.length) printer.list(name, query[name]);
   printCollection(printer, query);
   if (include) printer.list('include', include);
   for (const [path, options] of Object.entries(included))

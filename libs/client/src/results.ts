@@ -51,9 +51,11 @@ export function asPage(result: Result<unknown>): Page<unknown> {
   throw new TypeError(`${result.url} gave no collection.`);
 }
 
-async function* pagesFrom<Item>(first: Page<Item>): AsyncGenerator<Page<Item>> {
+export async function* pagesFrom<P extends { url: string; next(): Promise<P | undefined> }>(
+  first: P,
+): AsyncGenerator<P> {
   const seen = new Set<string>();
-  for (let page: Page<Item> | undefined = first; page; page = await page.next()) {
+  for (let page: P | undefined = first; page; page = await page.next()) {
     if (seen.has(page.url)) throw new TypeError(`The links to the next page lead back to ${page.url}.`);
     seen.add(page.url);
     yield page;

@@ -16,6 +16,9 @@ export abstract class Row {
   @Attr() @Property({ type: 'integer', nullable: true }) rank?: number | null;
   @Attr() @Property({ type: 'string', nullable: true }) name?: string | null;
   @Attr({ change: false }) @Property({ type: 'integer', nullable: true }) code?: number | null;
+  @Attr() @Property({ type: 'json', nullable: true }) extra?: unknown;
+  @Attr() @Property({ type: 'string[]', nullable: true }) tags?: string[] | null;
+  @Attr() @Property({ type: 'date', nullable: true }) due?: string | null;
   /** For rules to go by. No field rule hides it. */
   @Attr() @Property({ type: 'integer', default: 1 }) level = 1;
   /** For rules to go by. No request reads or changes it. */
@@ -23,13 +26,13 @@ export abstract class Row {
 }
 
 @Entity()
-@Resource()
+@Resource({ summaries: true })
 export class Badge extends Row {
   @HasOne() @OneToOne(() => Member, (member) => member.badge, { nullable: true }) holder?: Rel<Member>;
 }
 
 @Entity()
-@Resource()
+@Resource({ summaries: true })
 export class Member extends Row {
   @HasOne() @ManyToOne(() => Member, { nullable: true, deleteRule: 'set null' }) boss?: Rel<Member>;
   @HasOne()
@@ -43,7 +46,7 @@ export class Member extends Row {
 }
 
 @Entity()
-@Resource()
+@Resource({ summaries: true })
 export class Project extends Row {
   @HasOne() @ManyToOne(() => Member, { nullable: true, deleteRule: 'set null' }) lead?: Rel<Member>;
   @HasMany() @ManyToMany(() => Member, 'projects', { owner: true }) members = new Collection<Member>(this);
@@ -51,7 +54,7 @@ export class Project extends Row {
 }
 
 @Entity()
-@Resource()
+@Resource({ summaries: true })
 export class Task extends Row {
   @HasOne() @ManyToOne(() => Project, { deleteRule: 'cascade' }) project!: Rel<Project>;
   @HasOne({ change: false })
@@ -82,7 +85,7 @@ const ENDS = [
 ];
 
 export const TYPES = Object.keys(TO_ONE);
-export const ATTRIBUTES = ['rank', 'name', 'code', 'level'];
+export const ATTRIBUTES = ['rank', 'name', 'code', 'extra', 'tags', 'due', 'level'];
 
 export const linksOf = (type): [string, string][] => Object.entries({ ...TO_ONE[type], ...TO_MANY[type] });
 export const fieldsOf = (type) => [...ATTRIBUTES, ...linksOf(type).map(([name]) => name)];

@@ -20,7 +20,9 @@ const anyOperand = (type) =>
       `${path}rank`,
       `${path}code`,
       `${path}id`,
-      ...Object.keys(TO_MANY[end]).map((name) => `count(${path}${name})`),
+      `length(${path}name)`,
+      `${path}extra.size`,
+      ...Object.keys(TO_MANY[end]).flatMap((name) => [`count(${path}${name})`, `sum(${path}${name}.rank)`]),
     ]),
   );
 
@@ -35,6 +37,16 @@ function anyFilter(type, depth = 2) {
     fc
       .tuple(pick(['contains', 'equalsIgnoreCase', 'lessThan']), anyPath(type))
       .map(([test, [path]]) => `${test}(${path}name,'b')`),
+    anyPath(type).chain(([path]) =>
+      pick([
+        `hasAny(${path}tags,'b','c')`,
+        `hasAll(${path}tags,'a')`,
+        `matches(${path}name,'-b')`,
+        `equals(upper(${path}name),'B')`,
+        `equals(month(${path}due),'2025-02-01')`,
+        `equals(${path}extra.size,null)`,
+      ]),
+    ),
   ];
   if (depth === 0) return fc.oneof(...leaves);
   const inner = anyFilter(type, depth - 1);
@@ -85,7 +97,9 @@ function anyCollectionQuery(type, mayInclude = true) {
       'page[size]': maybe(fc.constant(`${name}:1`)),
     }),
   );
-  const short = pick(fieldsOf(type)).chain((name) => fc.record({ [`filter[${name}]`]: anyId }));
+  const short = pick(fieldsOf(type).filter((name) => name !== 'tags' && name !== 'due')).chain((name) =>
+    fc.record({ [`filter[${name === 'extra' ? 'extra.size' : name}]`]: anyId }),
+  );
   const sparse = fc.record({ [`fields[${type}]`]: fc.subarray(fieldsOf(type)).map(String) });
   const more = [short, ...(mayInclude ? [fc.record({ include: anyInclude(type) }), sparse, ...scoped] : [])];
   return fc
@@ -96,6 +110,22 @@ function anyCollectionQuery(type, mayInclude = true) {
     .map((parts) => Object.assign({}, ...parts));
 }
 
+function anySummaryQuery(type) {
+  const anyGroup = anyPath(type).chain(([path]) =>
+    pick([path.slice(0, -1) || 'id', `${path}name`, `lower(${path}name)`, `month(${path}due)`]),
+  );
+  const anyAggregate = fc
+    .tuple(pick(['sum', 'min', 'max', 'avg']), anyOperand(type))
+    .map(([name, operand]) => `${operand.endsWith('id') ? 'max' : name}(${operand})`);
+  return fc.record({
+    summaryOf: anyAggregate.map((aggregate) => `count(),${aggregate}`),
+    groupBy: fc.array(fc.oneof(anyGroup, anyOperand(type)), { maxLength: 2 }).map(String),
+    filter: maybe(anyFilter(type, 1)),
+    sort: maybe(pick(['-count()'])),
+    'page[size]': maybe(pick([2])),
+  });
+}
+
 export const get = (path, query = {}) => ({
   method: 'get',
   path: `${path}?${new URLSearchParams(JSON.parse(JSON.stringify(query)))}`,
@@ -104,6 +134,10 @@ export const get = (path, query = {}) => ({
 export const anyRead = fc.oneof(
   ...TYPES.flatMap((type) => [
     { arbitrary: anyCollectionQuery(type).map((query) => get(`/${type}`, query)), weight: 6 },
+    { arbitrary: anySummaryQuery(type).map((query) => get(`/${type}`, query)), weight: 4 },
+    ...Object.entries(TO_MANY[type]).map(([name, target]) =>
+      fc.tuple(anyId, anySummaryQuery(target)).map(([id, query]) => get(`/${type}/${id}/${name}`, query)),
+    ),
     fc.tuple(anyId, anyInclude(type)).map(([id, include]) => get(`/${type}/${id}`, { include })),
     ...linksOf(type).flatMap(([name, target]) =>
       [name, `relationships/${name}`].map((end) =>

@@ -31,6 +31,9 @@ const ATTRIBUTES = {
   rank: { type: 'integer', nullable: true },
   name: { type: 'text', nullable: true },
   code: { type: 'integer', nullable: true, change: false },
+  extra: { type: 'json', nullable: true },
+  tags: { type: 'json', nullable: true },
+  due: { type: 'date', nullable: true },
   level: { type: 'integer' },
   mark: { type: 'integer', view: false, create: false, change: false },
 };
@@ -57,6 +60,7 @@ export function useMemory(): Store {
       type,
       id: 'id',
       idType: 'integer',
+      summaries: true,
       attributes: ATTRIBUTES,
       relationships: Object.fromEntries(
         linksOf(type).map(([name, target]) => [name, relationship(type, name, target)]),

@@ -5,7 +5,7 @@ import { pick, several } from './draws.js';
 import { holderOf, inverseOf, targetOf, TYPES } from './model.js';
 
 /** Its columns. A link is the target's id, under the name of the relationship. */
-export type Stored = Record<string, number | string | null>;
+export type Stored = Record<string, number | string | object | null>;
 /** The rows of each type, and `pairs`, which link `projects` to `members`. */
 export type World = Record<string, Stored[]>;
 
@@ -18,6 +18,9 @@ export const COLUMNS = {
   rank: fc.option(pick([1, 2, 3])),
   name: fc.option(pick(['a', 'b', 'cb'])),
   code: fc.option(pick([1, 2])),
+  extra: fc.option(pick([{ size: 1 }, { size: 2 }, { size: 'b' }, {}])),
+  tags: fc.option(pick([['a'], ['a', 'b'], []])),
+  due: fc.option(pick(['2025-01-31', '2025-02-01', '2025-02-02'])),
   level: pick(LEVELS),
   mark: pick(MARKS),
 };
@@ -94,7 +97,11 @@ export function edited(world: World, { type, id, column, value, pair }): World {
 }
 
 export async function load(app: TestApp, world: World): Promise<void> {
-  const literal = (value) => (typeof value === 'string' ? `'${value}'` : String(value));
+  function literal(value) {
+    if (value === null || typeof value === 'number') return String(value);
+    if (typeof value === 'string') return `'${value}'`;
+    return Array.isArray(value) ? `'{${value}}'` : `'${JSON.stringify(value)}'`;
+  }
   const insert = (table, columns, rows) =>
     rows.length === 0
       ? ''

@@ -74,6 +74,7 @@ export interface AttrOptions {
   readonly create?: boolean;
   /** Off: a client cannot change it in a PATCH. */
   readonly change?: boolean;
+  /** `true` also says that `onSerialize` does not mask it, so that summaries and queries into it go by what is stored. */
   readonly filter?: boolean | FilterRewrite;
   readonly sort?: boolean;
   /** The text search configuration of PostgreSQL that `matches()` uses, such as `english`; `simple` unless said. */

@@ -60,6 +60,8 @@ export interface Attribute {
   readonly can: Readonly<Record<'view' | 'create' | 'change' | 'filter' | 'sort', boolean>>;
   /** Whether a client may sort by what is inside it, or by a function of it, though it has no order itself. */
   readonly sortsWithin: boolean;
+  /** It says `filter: true`, so any query may go by what is stored, though the type has `onSerialize`. */
+  readonly isUnmasked: boolean;
   readonly language: string | undefined;
   readonly converter: Converter | undefined;
   readonly rewriteFilter: FilterRewrite | undefined;

@@ -85,6 +85,7 @@ export class RequestParser {
       filterFunctions,
       fieldFunctions,
       ignoreUnknownParameters,
+      isMasked: (resource) => definitions.inFamily(resource, 'onSerialize'),
     };
   }
 

@@ -15,7 +15,7 @@ export type FieldPath = Readonly<{
   isMany?: boolean;
 }> &
   (
-    | Readonly<{ kind: 'attribute'; attribute: Attribute }>
+    | Readonly<{ kind: 'attribute'; attribute: Attribute; mayBeMasked: boolean }>
     | Readonly<{ kind: 'id'; resource: ResourceType }>
     | Readonly<{ kind: 'toOne' | 'toMany'; resource: ResourceType; relationship: Relationship }>
     /** A member of a JSON attribute, at any depth. */
@@ -104,6 +104,15 @@ function within(
 export const holdsJson = ({ property, converter }: Attribute): boolean =>
   property.type.kind === 'json' && !converter;
 
+/** `onSerialize` may take members out of JSON or an array, and a query on what is inside would give them away. */
+export function requireOpen(field: FieldPath): void {
+  if (field.kind === 'attribute' && field.mayBeMasked && !isOrdered(field.attribute.property.type))
+    refuse(
+      field.place,
+      `A query cannot look inside '${field.attribute.name}', which may not be stored as it is shown.`,
+    );
+}
+
 export function resolvePath(
   { resource: start, use, mayCross }: Scope,
   text: string,
@@ -126,9 +135,11 @@ export function resolvePath(
     looksBelow &&= resource.fields.has(name);
     if (field.kind === 'attribute') {
       const [attribute, inside] = within(field, steps, place);
-      return inside.length > 0
-        ? { kind: 'json', ...found(attribute.key, ...inside) }
-        : { kind: 'attribute', attribute, ...found(attribute.key) };
+      const mayBeMasked = !field.isUnmasked && place.settings.isMasked(resource);
+      const whole = { kind: 'attribute', attribute, mayBeMasked, ...found(attribute.key) } as const;
+      if (inside.length === 0) return whole;
+      requireOpen(whole);
+      return { kind: 'json', ...found(attribute.key, ...inside) };
     }
     if (steps.length === 0) {
       return {

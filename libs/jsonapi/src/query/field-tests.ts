@@ -5,7 +5,7 @@ import type { JsonTypeName } from '../graph/resource-options.js';
 import { fromJson, textToJson, unbounded } from '../graph/values/from-json.js';
 import type { ValueType } from '../graph/values/value-type.js';
 import { quoted } from '../support/suggest.js';
-import { decoding, type FieldPath, holdsText, operandOf, orderedType } from './field-path.js';
+import { decoding, type FieldPath, holdsText, operandOf, orderedType, requireOpen } from './field-path.js';
 import { type Place, refuse } from './place.js';
 
 /** How to read an item whose converter does not take text. */
@@ -45,6 +45,7 @@ export function anyOf(field: FieldPath, values: readonly unknown[]): FilterNode 
 
 /** The item that `text` stands for in the array at `field`. */
 export function itemFor(field: FieldPath, text: string, place: Place): unknown {
+  requireOpen(field);
   const attribute = field.kind === 'attribute' && !field.attribute.converter ? field.attribute : undefined;
   if (field.kind === 'json' || attribute?.type.kind === 'json') return text;
   if (!attribute || !isListOfValues(attribute.type))

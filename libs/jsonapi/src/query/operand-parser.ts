@@ -6,6 +6,7 @@ import {
   type FieldPath,
   isConverted,
   operandOf,
+  requireOpen,
   resolvePath,
   resolveToMany,
   type Scope,
@@ -31,6 +32,7 @@ export function functionNamed(name: string, place: Place): Signature {
 
 /** The type of what a function makes of `argument`. */
 export function resultType(signature: Signature, argument: FieldPath): ValueType {
+  requireOpen(argument);
   const type = valueType(argument);
   const application = type && applied(signature, type);
   // To take a whole JSON column for a text or a number would mostly give null.

@@ -2,6 +2,7 @@ import { JsonApiError } from '../errors/json-api-error.js';
 import type { FieldFunctions } from '../graph/field-function.js';
 import type { FilterFunctions } from '../graph/filter-function.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
+import type { ResourceType } from '../graph/resource-type.js';
 import type { Limits } from '../support/limits.js';
 
 export interface QuerySettings {
@@ -10,6 +11,8 @@ export interface QuerySettings {
   readonly filterFunctions: FilterFunctions;
   readonly fieldFunctions: FieldFunctions;
   readonly ignoreUnknownParameters: boolean;
+  /** Whether `onSerialize` may change what a type shows. */
+  isMasked(resource: ResourceType): boolean;
 }
 
 /** Where in the query string a parser is. */

@@ -29,10 +29,6 @@ import { evaluate, type Related } from './memory/evaluate.js';
 import { Repositories } from './repositories.js';
 import type { Found, Row } from './repository.js';
 
-interface Summarizing {
-  summarize(plan: SummaryPlan, context: Context): Promise<Groups>;
-}
-
 const NO_ROWS: Found = Object.freeze({ rows: [] });
 
 const staysInStore = (paths: readonly (readonly Step[])[]) =>
@@ -153,8 +149,8 @@ export class Reader {
     ];
     const isPlain = (model: Model) =>
       this.repositories.isPlainSql(model, 'find') && !this.repositories.isReplaced(model, 'findMembers');
-    const store = this.repositories.storeOf(plan.model) as Partial<Summarizing>;
-    return shown.every(isPlain) && isLocal(read) ? store.summarize?.(plan, context) : undefined;
+    const store = this.repositories.storeOf(plan.model);
+    return shown.every(isPlain) && isLocal(read) ? store?.summarize?.(plan, context) : undefined;
   }
 
   /** Reads the instances that these paths lead to from `rows`. */

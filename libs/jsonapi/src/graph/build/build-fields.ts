@@ -53,7 +53,17 @@ function attribute(model: Model, property: Property, own: AttrOptions, setting: 
       members.flatMap(({ name, property: step }) => {
         const member = model.properties.get(`${property.name}.${step}`);
         return member
-          ? [[name, attribute(model, member, { name, language: own.language }, setting)] as const]
+          ? [
+              [
+                name,
+                attribute(
+                  model,
+                  member,
+                  { name, language: own.language, filter: own.filter === true || undefined },
+                  setting,
+                ),
+              ] as const,
+            ]
           : [];
       }),
     ),
@@ -65,6 +75,7 @@ function attribute(model: Model, property: Property, own: AttrOptions, setting: 
       sort: queryable && (own.sort ?? true) && (isOrdered(property.type) || property.type.kind === 'object'),
     },
     sortsWithin: queryable && (own.sort ?? true),
+    isUnmasked: own.filter === true,
     language: own.language,
     converter,
     rewriteFilter: typeof own.filter === 'function' ? own.filter : shared.filter,

@@ -23,7 +23,7 @@ interface Column {
 
 export interface PlannedSummary extends Pick<SummaryPlan, 'keys' | 'measures' | 'order'> {
   readonly columns: readonly Column[];
-  /** For each operand that is made of an attribute, the resource which has that. */
+  /** For each operand that is made of an attribute which `onSerialize` could mask, the resource which has that. */
   readonly owners: ReadonlyMap<Operand, ResourceType>;
 }
 
@@ -89,7 +89,8 @@ export class SummaryPlanner {
     const columns: Column[] = [];
     const owners = new Map<Operand, ResourceType>();
     const note = (end: End, operands: readonly Operand[]) => {
-      if (end.resource && attributeAt(end)) for (const operand of operands) owners.set(operand, end.resource);
+      if (end.resource && attributeAt(end)?.isUnmasked === false)
+        for (const operand of operands) owners.set(operand, end.resource);
     };
 
     for (const by of summary.groupBy) {

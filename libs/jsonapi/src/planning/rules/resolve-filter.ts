@@ -30,8 +30,6 @@ import { compareJson, compareJsonWith, jsonItems, readingsOf, takenAs } from './
 import { attributeAt, resolveOperand } from './resolve-operand.js';
 import { type End, type Guard, masked, operandsAt, type Position } from './walk.js';
 
-export type { Guard };
-
 const asField = ({ path, functions }: AtPath): FieldOperand => ({ kind: 'field', path, functions });
 
 const fieldAt = (end: End, subject: AtPath) => present(operandsAt(end, asField(subject))[0]);

@@ -9,7 +9,7 @@ import { type End, type Guard, masked, type Narrowing, operandsAt, type Position
 
 type Subject = FieldOperand | CountOperand;
 
-export function signatureFor(name: string, { fieldFunctions = {} }: Guard): Signature {
+export function signatureFor(name: string, { fieldFunctions }: Guard): Signature {
   return present(signatureOf(name, fieldFunctions), `The function '${name}'`);
 }
 

@@ -16,7 +16,7 @@ import { allOf, type Condition, keyOperands, type Operand, type Step, stepsOf } 
 export interface Guard {
   readonly graph: ResourceGraph;
   readonly filterFunctions: FilterFunctions;
-  readonly fieldFunctions?: FieldFunctions;
+  readonly fieldFunctions: FieldFunctions;
   /** Which rows of a resource exist for this request. */
   visibility(resource: ResourceType): MaybePromise<Condition | undefined>;
   /** The step along a relation, to the targets that the caller may see at its end. */

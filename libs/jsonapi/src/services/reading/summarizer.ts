@@ -91,6 +91,6 @@ export class Summarizer {
         for (const definition of definitions)
           atOnce(definition, 'onSerialize', definition.onSerialize(entity as never, context));
     }
-    return summarize({ ...plan, keys, measures }, rows, related);
+    return summarize({ ...plan, keys, measures }, rows, related, context.budget);
   }
 }

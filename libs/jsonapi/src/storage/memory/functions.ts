@@ -25,8 +25,10 @@ export function jsonAt({ subject, keys, as }: Operand & { kind: 'json' }, held: 
 }
 
 /** PostgreSQL changes the case of one letter at a time, and never makes two of one. */
-const inCase = (text: string, change: (letter: string) => string) =>
-  text.replace(/./gsu, (letter) => (change(letter).length === letter.length ? change(letter) : letter));
+const inCase = (text: string, change: (letters: string) => string) =>
+  text.replace(/[ -~]+|./gsu, (letters) =>
+    change(letters).length === letters.length ? change(letters) : letters,
+  );
 
 function startOf(period: Period, type: ValueType, value: unknown): string | null {
   const day = new Date((toJson(type, value) as string | null) ?? NaN);
@@ -44,7 +46,9 @@ export function resultOf({ name, own, argument }: Application, value: unknown): 
   const builtIn = name as Exclude<BuiltInName, 'sum' | 'avg' | 'min' | 'max'>;
   switch (builtIn) {
     case 'length':
-      return isList(value) ? value.flat(Infinity).length : Array.from(value as string).length;
+      return isList(value)
+        ? value.flat(Infinity).length
+        : (value as string).replace(/[\u{10000}-\u{10ffff}]/gu, '.').length;
     case 'lower':
       return inCase(value as string, (letter) => letter.toLowerCase());
     case 'upper':

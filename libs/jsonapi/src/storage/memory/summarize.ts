@@ -1,6 +1,8 @@
 // Makes the groups of a summary of instances in memory.
 import { present } from '../../../../protocol/src/index.js';
+import { isComputed, type Operand } from '../../planning/read/read-plan.js';
 import { type Groups, type SummaryPlan, typesOfCells } from '../../planning/read/summary-plan.js';
+import { type Budget, WEIGHT } from '../../request/budget.js';
 import type { Row } from '../repository.js';
 import { compareOrNull, type Related, valueOf } from './evaluate.js';
 import { aggregateOf } from './functions.js';
@@ -8,7 +10,7 @@ import { aggregateOf } from './functions.js';
 type Cells = readonly unknown[];
 
 /** `rows` are those that the plan's `where` matches. */
-export function summarize(plan: SummaryPlan, rows: readonly Row[], related: Related): Groups {
+export function summarize(plan: SummaryPlan, rows: readonly Row[], related: Related, budget: Budget): Groups {
   const { keys, measures, order, offset, limit } = plan;
   const types = typesOfCells(plan);
   const inOrder = (by: SummaryPlan['order']) => (left: Cells, right: Cells) =>
@@ -18,9 +20,16 @@ export function summarize(plan: SummaryPlan, rows: readonly Row[], related: Rela
       0,
     );
 
+  function cellOf(operand: Operand, row: Row): unknown {
+    const value = valueOf(operand, row, related);
+    const isNewText = typeof value === 'string' && isComputed(operand);
+    budget.spend(WEIGHT.cell + (isNewText ? value.length * WEIGHT.character : 0));
+    return value;
+  }
+
   // Equal values may be written differently, so the rows are sorted and each run of equals is a group.
   const byKeys = inOrder(keys.map((_key, cell) => ({ cell, descending: false })));
-  const keyed = rows.map((row) => ({ row, cells: keys.map((key) => valueOf(key, row, related)) }));
+  const keyed = rows.map((row) => ({ row, cells: keys.map((key) => cellOf(key, row)) }));
   const groups: { cells: Cells; members: Row[] }[] = keys.length === 0 ? [{ cells: [], members: [] }] : [];
   for (const { row, cells } of keyed.sort((left, right) => byKeys(left.cells, right.cells))) {
     const last = groups.at(-1);
@@ -34,7 +43,7 @@ export function summarize(plan: SummaryPlan, rows: readonly Row[], related: Rela
     ...measures.map(({ use, subject }) =>
       aggregateOf(
         use,
-        members.map((row) => valueOf(subject, row, related)),
+        members.map((row) => cellOf(subject, row)),
       ),
     ),
   ]);

@@ -116,26 +116,30 @@ export function storedKeyAt(start: Source, via: readonly Step[]): string[] {
     .map((own, part) => (own === held[part] ? own : `coalesce(${own}, ${held[part]})`));
 }
 
+/** As a join, a subquery is worked out once for all the rows that share a holder. */
+function joinedTo(holder: Source, subquery: string): string {
+  const alias = holder.statement.alias();
+  holder.joins.push(`left join lateral ${subquery} ${alias}(value) on true`);
+  return `${alias}.value`;
+}
+
 function count(start: Source, via: readonly Step[]): string {
   const [holder, last] = [follow(start, via.slice(0, -1)), present(via.at(-1))];
   const [targets, terms] = targetsOf(holder, last);
   const counted = last.relation.heldBy === 'pivot' ? `distinct ${tuple(targets.key())}` : '*';
   const sql = `(select count(${counted}) from ${targets.from()}${whereClause(terms)})`;
-  if (holder === start) return sql;
-  // As a join, it is counted once for all the rows that share a holder.
-  const alias = start.statement.alias();
-  holder.joins.push(`left join lateral ${sql} ${alias} on true`);
-  return `coalesce(${alias}.count, 0)`;
+  return holder === start ? sql : `coalesce(${joinedTo(holder, sql)}, 0)`;
 }
 
 function aggregate(start: Source, { via, subject, use }: Operand & { kind: 'aggregate' }): string {
-  const last = present(via.at(-1));
-  const [targets, terms] = targetsOf(follow(start, via.slice(0, -1)), last);
+  const [holder, last] = [follow(start, via.slice(0, -1)), present(via.at(-1))];
+  const [targets, terms] = targetsOf(holder, last);
   // A pair may have several rows in the pivot table.
   const once = last.relation.heldBy === 'pivot' ? `distinct on (${targets.key().join(', ')}) ` : '';
   const [value, alias] = [operandSql(targets, subject), start.statement.alias()];
   const members = `select ${once}${value} as value from ${targets.from()}${whereClause(terms)}`;
-  return `(select ${aggregateSql(use, `${alias}.value`)} from (${members}) ${alias})`;
+  const sql = `(select ${aggregateSql(use, `${alias}.value`)} from (${members}) ${alias})`;
+  return holder === start ? sql : joinedTo(holder, sql);
 }
 
 const propOf = ({ statement, model }: Source, operand: Operand) =>
