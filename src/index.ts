@@ -123,9 +123,12 @@ export {
   JsonApiCtx,
   JsonApiId,
   JsonApiQuery,
+  JsonApiUpload,
   Paginate,
+  ReturnsFile,
   ReturnsResource,
 } from '../libs/jsonapi/src/http/handler.decorators.js';
+export type { Upload } from '../libs/jsonapi/src/http/uploads.js';
 export {
   query,
   type Reply,

@@ -31,6 +31,7 @@ import type { Handler } from './endpoints/handler.endpoints.js';
 import { linkSafe } from './routing/mount.js';
 import { endpointOf, pathNotFound } from './routing/routes.js';
 import { type Route, Routing } from './routing/routing.js';
+import { receiveUpload } from './uploads.js';
 
 /** A request as far as it can be read with no storage. */
 export interface Parsed {
@@ -49,6 +50,7 @@ interface Syntax {
   /** With none, no query parameter. */
   readonly query?: QueryTarget;
   readonly hasBody: boolean;
+  readonly mayBeFile?: boolean;
   /** The extension that the body must name. */
   readonly extension?: string;
 }
@@ -106,15 +108,18 @@ export class RequestParser {
         );
       }
       case 'handler': {
-        const { returns, body, takesPlainBody } = route.handler;
+        const { returns, body, takesPlainBody, file, upload } = route.handler;
+        if (upload) await receiveUpload(request, upload, this.settings.limits);
         // No parser of Nest's reads this media type.
-        if (takesPlainBody && request.body === undefined && namesJsonApi(request) && hasContent(request))
+        else if (takesPlainBody && request.body === undefined && namesJsonApi(request) && hasContent(request))
           request.body = await readBody(request, this.settings.limits, budget);
         const syntax = {
           resource: body ?? returns,
           operation: 'custom',
           query: this.handlerTarget(route.handler),
           hasBody: !!body,
+          // A write must say so, since it may do what no rollback undoes before its answer is known.
+          mayBeFile: isRead(request) || !!file,
         } as const;
         return open(syntax, (document) => ({
           body: body && this.handlerBody(request, route.handler, body, document, budget),
@@ -288,8 +293,9 @@ export class RequestParser {
   }
 
   /** Checks `Accept`, and `Content-Type` too if there is a body or it names JSON:API. */
-  private negotiate(request: HttpRequest, { resource, hasBody, extension }: Syntax): Negotiated {
+  private negotiate(request: HttpRequest, { resource, hasBody, mayBeFile, extension }: Syntax): Negotiated {
     let { offer } = this.settings;
+    if (mayBeFile) offer = { ...offer, mayBeFile };
     if (!isRead(request) || !resource) offer = { ...offer, offersHal: false };
     if (extension)
       offer = { ...offer, requiredExtension: extension, extensions: [extension, ...offer.extensions] };

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Query } from '../../../../protocol/src/index.js';
 import { fieldRule } from '../../definitions/permissions.js';
-import { type Relationship, resourceFor } from '../../graph/resource-type.js';
+import { type Field, type Relationship, resourceFor } from '../../graph/resource-type.js';
 import { Lookup } from '../../planning/lookup/lookup.js';
 import { naturalOrderOf } from '../../planning/read/collection.planner.js';
 import {
@@ -115,18 +115,18 @@ export class Finder {
   }
 
   /** Holds the rules on the parent for code of the host's. A parent that only that code knows has no row. */
-  async assertReadable(context: Context, id: string, relationship: Relationship): Promise<void> {
+  async assertReadable(context: Context, id: string, field: Field): Promise<void> {
     const { subject } = context;
-    if (this.repositories.hasStorage(subject.model)) await this.parent(context, id, relationship, IDENTITIES);
+    if (this.repositories.hasStorage(subject.model)) await this.parent(context, id, field, IDENTITIES);
     // With no row to judge, a rule that some row could fail refuses.
     else if (
-      (await this.rules.hides(context, subject, relationship.key)) ||
-      (await this.rules.allowed(context, subject, fieldRule('view', relationship.key)))
+      (await this.rules.hides(context, subject, field.key)) ||
+      (await this.rules.allowed(context, subject, fieldRule('view', field.key)))
     )
-      throw fieldForbidden(subject, relationship.key, undefined);
+      throw fieldForbidden(subject, field.key, undefined);
   }
 
-  private async parent(context: Context, id: string, { key }: Relationship, select: Selection): Promise<Row> {
+  private async parent(context: Context, id: string, { key }: Field, select: Selection): Promise<Row> {
     const tests = await this.rules.tests(context, context.subject, (name) => name === fieldRule('view', key));
     const parent = await this.lookup.require(context, id, tests ? { ...select, tests } : select);
     await this.reader.test(context, context.subject.model, [parent], tests);
