@@ -73,7 +73,7 @@ describe('a filter', () => {
       '5 6',
     ],
     [where.matches('composer', 'JOIN -right'), '5 6'],
-    [where.equals(where.max('playlists.name'), null), '2 6 8'],
+    [where.equals(where.max('album.tracks.composer'), 'Left Join'), '5 6'],
     [where.none(), ''],
     [where.all(), '1 2 3 4 5 6 7 8'],
     [where.or(where.all(), where.none()), '1 2 3 4 5 6 7 8'],

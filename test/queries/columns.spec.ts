@@ -74,7 +74,6 @@ async function seed(em) {
         big: `${n}`,
       },
       ...{
-        flag: n - 1,
         clock: `0${n}:00:00`,
         at: new Date(`196${n}-12-31T23:59:59.999Z`),
         bytes: Buffer.from([n]),

@@ -1,6 +1,7 @@
 // Functions and aggregates as SQL. Each takes the SQL of its argument.
 import type { EntityProperty } from '@mikro-orm/core';
 import { type Application, type BuiltInName, placesOfAverage } from '../../../graph/field-function.js';
+import { isOpaque } from '../../../graph/values/value-type.js';
 import { cannotUse } from '../../cannot-use.js';
 import type { Statement } from './statement.js';
 
@@ -34,7 +35,11 @@ export function callSql(
   if (use.own) return ownSql(use, argument);
   const name = use.name as Exclude<BuiltInName, 'sum' | 'avg' | 'min' | 'max'>;
   if (use.argument.kind === 'array') return `cardinality(${asArray(argument, prop)})`;
-  if (name === 'length' || name === 'lower' || name === 'upper') return `${name}((${argument})::text)`;
+  // A cast need not give the text that is shown: that of an `inet` adds its mask.
+  const text = isOpaque(use.argument)
+    ? `case when ${argument} is not null then concat(${argument}) end`
+    : `(${argument})::text`;
+  if (name === 'length' || name === 'lower' || name === 'upper') return `${name}(${text})`;
   const clock =
     use.argument.kind === 'date'
       ? `(${argument})::timestamp`
