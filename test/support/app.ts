@@ -6,9 +6,9 @@ import type { EntityManager, Options } from '@mikro-orm/postgresql';
 import {
   type CanActivate,
   type INestApplication,
-  type LoggerService,
   Module,
   type ModuleMetadata,
+  type NestApplicationOptions,
 } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
@@ -26,6 +26,8 @@ export interface AppSetup extends ModuleMetadata {
   seed?(em: EntityManager): unknown;
   /** Makes the adapter believe `X-Forwarded-*` headers. */
   trustProxy?: boolean;
+  /** Nest's option of this name. */
+  instrument?: NestApplicationOptions['instrument'];
   /** Runs before the app starts, as `main.ts` would. */
   configure?(app: INestApplication): unknown;
 }
@@ -40,8 +42,8 @@ const userFromHeader: CanActivate = {
   },
 };
 
-async function createApp(module: unknown, logger: LoggerService, trustProxy: boolean) {
-  const options = { logger, abortOnError: false, forceCloseConnections: false };
+async function createApp(module: unknown, given: NestApplicationOptions, trustProxy: boolean) {
+  const options = { ...given, abortOnError: false, forceCloseConnections: false };
   if (!isFastify) {
     const app = await NestFactory.create<NestExpressApplication>(module as never, options);
     app.set('trust proxy', trustProxy);
@@ -58,6 +60,7 @@ export async function startApp({
   seed,
   configure,
   trustProxy = false,
+  instrument,
   ...metadata
 }: AppSetup) {
   const schema = newSchemaName();
@@ -79,7 +82,8 @@ export async function startApp({
   })
   class TestModule {}
 
-  const nest = await createApp(TestModule, { log() {}, warn() {}, error: record, debug: record }, trustProxy);
+  const logger = { log() {}, warn() {}, error: record, debug: record };
+  const nest = await createApp(TestModule, { logger, instrument }, trustProxy);
   const orm = entities && nest.get(MikroORM);
   const em = () => orm!.em.fork() as EntityManager;
   /** Runs SQL, in which `$schema` stands for this app's schema. */
