@@ -11,8 +11,10 @@ const filesIn = (folder: string, ending: RegExp) =>
 /** Layout does not count: an excerpt may be indented and wrapped in another way. */
 const squeezed = (code: string) => code.replace(/\s+/g, '').replace(/,(?=[)\]}])/g, '');
 
+// `test/package/tutorial.test.mjs` runs the tutorial as it stands.
 const tested = ['test', 'apps']
   .flatMap((folder) => filesIn(folder, /\.(ts|mjs)$/))
+  .concat('docs/tutorial.md')
   .map((path) => squeezed(readFileSync(path, 'utf8')));
 
 describe.each(['README.md', ...filesIn('docs', /\.md$/)])('%s', (page) => {

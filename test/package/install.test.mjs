@@ -1,6 +1,6 @@
 // A new Nest app installs the package and serves the README's resource: npm run test:package
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import pg from 'pg';
@@ -74,20 +74,30 @@ function assertComplete(app) {
   assert.deepEqual(['dist/apps', 'apps', 'test'].filter(present), []);
 }
 
-test('from npm pack', async () => {
-  const app = newApp({ library: tarball });
-  assertComplete(app);
-  await assertServesAlbums(app);
-});
-
 test('from a git URL', async () => {
   const app = newApp({ library: gitUrl() });
   assertComplete(app);
   await assertServesAlbums(app);
 });
 
-test('into a CommonJS app on Nest 11', async () => {
-  await assertServesAlbums(newApp({ library: tarball, nest: NEST_11, type: 'commonjs' }));
+test('from npm pack, into a CommonJS app on Nest 11, which Jest can test as the manual says', async () => {
+  const app = newApp({ library: tarball, nest: NEST_11, type: 'commonjs' });
+  assertComplete(app);
+  await assertServesAlbums(app);
+
+  const [, section] = readFileSync(new URL('../../docs/testing.md', import.meta.url), 'utf8').split(
+    '## With Jest',
+  );
+  const block = (language) => section.split(`\`\`\`${language}\n`)[1].split('```')[0];
+  app.write('jest.config.mjs', block('js'));
+  cpSync(new URL('jest', import.meta.url), app.folder, { recursive: true });
+  for (const name of ['jest', 'ts-jest'])
+    symlinkSync(
+      new URL(`../../node_modules/${name}`, import.meta.url),
+      join(app.folder, 'node_modules', name),
+    );
+  const report = app.run('sh', ['-c', `${JSON.parse(block('json')).test} --json`]);
+  assert.equal(JSON.parse(report).numPassedTests, 1);
 });
 
 test('with no optional peer and no database', async () => {

@@ -34,7 +34,7 @@ const TSCONFIG = {
 };
 
 /** Gives what a command prints. If it fails, the error has that too. */
-function runIn(cwd, command, parameters, env = {}) {
+export function runIn(cwd, command, parameters, env = {}) {
   try {
     const options = { cwd, env: { ...process.env, ...env }, encoding: 'utf8', stdio: 'pipe' };
     return execFileSync(command, parameters, options);
@@ -82,18 +82,21 @@ export function gitUrl() {
   return `git+${pathToFileURL(folder)}`;
 }
 
-async function startServer(folder, env) {
+/** Runs a shell command that starts a server on `PORT`, and gives its `origin` and a way to `stop` it. */
+export async function startServer(folder, command, env) {
   const port = await freePort();
   const origin = `http://127.0.0.1:${port}`;
-  const child = spawn(process.execPath, ['dist/main.js'], {
+  const child = spawn('sh', ['-c', command], {
     cwd: folder,
+    detached: true, // A group of its own, so that what the command starts ends with it.
     env: { ...process.env, PORT: String(port), ...env },
   });
   const exited = once(child, 'exit');
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (output += chunk));
-  process.on('exit', () => child.kill());
-  const stop = async () => void (child.kill(), await exited);
+  const end = () => child.exitCode === null && child.signalCode === null && process.kill(-child.pid);
+  process.on('exit', end).once('SIGINT', () => process.exit(130));
+  const stop = async () => void (end(), await exited);
 
   for (const deadline = Date.now() + 120_000; child.exitCode === null && Date.now() < deadline;) {
     if (await fetch(origin).then(Boolean, () => false)) return { origin, stop };
@@ -130,6 +133,6 @@ export function newApp({ library = packed(), packages = ORM, nest, type = 'modul
     run: (command, parameters = [], env) => runIn(folder, command, parameters, env),
     build: () => runIn(folder, process.execPath, ['node_modules/typescript/bin/tsc']),
     /** Runs `dist/main.js` on a free port, and gives its `origin` and a way to `stop` it. */
-    start: (env) => startServer(folder, env),
+    start: (env) => startServer(folder, `exec "${process.execPath}" dist/main.js`, env),
   };
 }

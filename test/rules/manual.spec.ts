@@ -1,8 +1,7 @@
-// The tutorial and the recipes, run as the manual describes them.
+// The recipes, run as the manual describes them.
 import { beforeEach, describe, expect, it } from '@jest/globals';
 import { startApp, useApp } from '../support/app.js';
 import { pointersOf, ref, toOne } from '../support/client.js';
-import { startDatabase } from '../support/embedded-database.mjs';
 import {
   Broker,
   Customer,
@@ -14,31 +13,6 @@ import {
   SoftDelete,
   Tenants,
 } from './examples/recipes.js';
-
-it('follows the tutorial', async () => {
-  const database = await startDatabase();
-  process.env.DATABASE_URL = database.url;
-  const { AppModule } = await import('./tutorial/app.module.js');
-  const app = await startApp({ options: false, imports: [AppModule] });
-  try {
-    const list = await app
-      .post('/lists?include=tasks', { type: 'lists', attributes: { name: 'Holiday' } })
-      .expect(201);
-    expect(list.body.included[0].attributes).toEqual({ title: 'Plan Holiday', done: false, doneAt: null });
-
-    const task = await app.patch('/tasks/1', { ...ref('tasks', 1), attributes: { done: true } }).expect(200);
-    expect(Date.parse(task.body.data.attributes.doneAt)).toBeGreaterThan(0);
-
-    const { body } = await app.get('/tasks?filter[done]=true&sort=-doneAt&include=list');
-    expect(body).toMatchObject({ data: [ref('tasks', 1)], included: [ref('lists', 1)], meta: { total: 1 } });
-
-    const nameless = await app.post('/lists', { type: 'lists', attributes: { name: '' } }).expect(422);
-    expect(pointersOf(nameless)).toEqual(['/data/attributes/name']);
-  } finally {
-    await app.close();
-    database.stop();
-  }
-}, 180_000);
 
 describe('the recipe for', () => {
   const broker = {

@@ -4,4 +4,3 @@ import '../rules/examples/controllers.js';
 import '../rules/examples/hooks.js';
 import '../rules/examples/recipes.js';
 import '../rules/examples/services.js';
-import '../rules/tutorial/app.module.js';
