@@ -15,6 +15,8 @@ import { classOf, identityOf } from './graph/resource-ref.js';
 import { Fallbacks } from './http/adapters/fallbacks.js';
 import { AtomicRunner } from './http/atomic/atomic.runner.js';
 import { Batches } from './http/atomic/batches.js';
+import { OperationWriter } from './http/atomic/operation.writer.js';
+import { CompiledWrites } from './http/endpoints/compiled.writes.js';
 import { HandlerEndpoints } from './http/endpoints/handler.endpoints.js';
 import { HomeEndpoint } from './http/endpoints/home.endpoint.js';
 import { Idempotency } from './http/endpoints/idempotency.js';
@@ -42,6 +44,8 @@ import { Rules } from './planning/rules/rules.js';
 import { Admission } from './planning/write/admission.js';
 import { Authorizer } from './planning/write/authorizer.js';
 import { Capabilities } from './planning/write/capabilities.js';
+import { Compilable } from './planning/write/compilable.js';
+import { CompiledPlanner } from './planning/write/compiled.planner.js';
 import { DeletePlanner } from './planning/write/delete.planner.js';
 import { LinkTargets } from './planning/write/link-targets.js';
 import { LinkPlanner } from './planning/write/link.planner.js';
@@ -87,7 +91,9 @@ const STAGES = {
     ResourceEndpoints,
     HandlerEndpoints,
     HomeEndpoint,
+    CompiledWrites,
     Batches,
+    OperationWriter,
     AtomicRunner,
     JsonApiInterceptor,
   ],
@@ -112,6 +118,8 @@ const STAGES = {
     PivotPlanner,
     WritePlanner,
     DeletePlanner,
+    Compilable,
+    CompiledPlanner,
   ],
   run: [
     Services,

@@ -14,6 +14,7 @@ import { Repositories } from '../storage/repositories.js';
 import { Slot } from '../support/slot.js';
 import { type SpanAttributes, Tracer } from '../support/tracer.js';
 import { cancellationOf, type HttpRequest, type HttpResponse } from './adapters/http.js';
+import { CompiledWrites } from './endpoints/compiled.writes.js';
 import { HandlerEndpoints } from './endpoints/handler.endpoints.js';
 import { Idempotency } from './endpoints/idempotency.js';
 import { underPreconditions } from './endpoints/preconditions.js';
@@ -47,6 +48,7 @@ export class JsonApiInterceptor implements NestInterceptor {
     private readonly routing: Routing,
     private readonly parser: RequestParser,
     private readonly resources: ResourceEndpoints,
+    private readonly compiled: CompiledWrites,
     private readonly handlers: HandlerEndpoints,
     private readonly idempotency: Idempotency,
     private readonly repositories: Repositories,
@@ -93,6 +95,8 @@ export class JsonApiInterceptor implements NestInterceptor {
     const parsed = await (isRead(request) ? parsing : inTime(parsing));
     const { context } = parsed;
     const work = async () => {
+      const written = route.kind === 'resource' && !isRead(request) && (await this.compiled.answer(parsed));
+      if (written) return written;
       const finish = await this.admit(route, parsed);
       parsedRequests.set(request, { ...parsed, route });
       try {

@@ -76,13 +76,13 @@ export class Context implements JsonApiContext {
   readonly operation: JsonApiContext['operation'];
   readonly resource: ResourceType | undefined;
 
-  changes: Changes | undefined;
   modelState = new ModelState();
   /** What the definitions have said about access. Clear it to have them asked again. */
   verdicts: Verdicts | undefined;
   /** The row that a write has locked. */
   stored: Row | undefined;
-  previous: object | undefined;
+  /** How often code has asked for `changes`, `previous` or `diff`. A compiled write has none of them to give. */
+  inquiries = 0;
   /** What `diff` goes by. */
   progress: Progressed | undefined;
   /** The rules that the result of the write must meet. They are settled before it changes anything. */
@@ -106,6 +106,8 @@ export class Context implements JsonApiContext {
   /** Whether reads that do not depend on each other are under way, so that storage may send them together. */
   readsTogether = false;
   private shared: Transaction | undefined;
+  private asked: Changes | undefined;
+  private before: object | undefined;
 
   /** With a `parent`, it is another operation of the same caller, in the same transaction. */
   constructor(
@@ -142,11 +144,29 @@ export class Context implements JsonApiContext {
 
   /** The resource of the row that is written. Under inheritance it may be a subtype of the operation's. */
   get subtype(): ResourceType {
-    const { subject, stored, changes } = this;
+    const { subject, stored, asked: changes } = this;
     if (stored) return resourceFor(subject, stored.model);
     return (
       subject.subtypes.find(({ model }) => changes && model.class === classOf(changes.resource)) ?? subject
     );
+  }
+
+  get changes(): Changes | undefined {
+    this.inquiries++;
+    return this.asked;
+  }
+
+  set changes(changes: Changes | undefined) {
+    this.asked = changes;
+  }
+
+  get previous(): object | undefined {
+    this.inquiries++;
+    return this.before;
+  }
+
+  set previous(previous: object | undefined) {
+    this.before = previous;
   }
 
   get signal(): AbortSignal {

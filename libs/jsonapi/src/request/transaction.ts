@@ -100,6 +100,7 @@ export class Transaction {
     const effects = this.effects.length;
     const result = await work();
     if (result === undefined) {
+      this.caller.cancellation.throwIfCancelled();
       await savepoint.undo();
       this.failure = failure;
       this.effects.length = effects;

@@ -6,15 +6,22 @@ import { idOfTarget } from '../graph/ids.js';
 import { type Model, rootOf } from '../graph/model.js';
 import { IDENTITIES, withIds } from '../planning/read/read-plan.js';
 import type { Groups, SummaryPlan } from '../planning/read/summary-plan.js';
-import type { LinkStep, WriteStep } from '../planning/write/write-plan.js';
+import type { CompiledStep, LinkStep, WriteStep } from '../planning/write/write-plan.js';
 import type { Context } from '../request/context.js';
 import type { Store } from '../request/transaction.js';
 import { idsIn, withRows } from './members.js';
 import { MemoryRepository } from './memory/memory-repository.js';
-import type { IResourceRepository, LinkPair } from './repository.js';
+import type { IResourceRepository, LinkPair, Row } from './repository.js';
 
 /** Runs SQL with `$n` placeholders, and gives each row as a list of values. */
 export type Statements = (text: string, values: readonly unknown[]) => Promise<(readonly unknown[])[]>;
+
+/** The compiled way of a store. A text that it gives is the reason why a write must take the other way. */
+export interface Compiler {
+  whyNot(model: Model, kind: CompiledStep['kind']): string | undefined;
+  /** The rows as they are stored, in their order. After a reason, the caller undoes what may have been written. */
+  run(step: CompiledStep): Promise<readonly Row[] | string>;
+}
 
 /** An ORM, as the rest of the library sees it. */
 export interface Database extends Store {
@@ -26,6 +33,8 @@ export interface Database extends Store {
   run?(step: WriteStep, byRepository: (() => Promise<void>) | undefined): Promise<void>;
   /** A database without it gives the rows, and the groups are made in memory. */
   summarize?(plan: SummaryPlan, context: Context): Promise<Groups>;
+
+  readonly compiler?: Compiler;
   /** Looks for mistakes in its set-up, once all providers exist. */
   check?(mistakes: Mistakes): Promise<void>;
   /** A `JsonApiError` for an error of this store that has a meaning for the client; else the error itself. */

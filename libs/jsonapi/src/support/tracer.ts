@@ -7,9 +7,11 @@ export type SpanAttributes = Readonly<Record<string, string | number | undefined
 export abstract class Tracer {
   /** Runs one stage of a request inside a named span. Nothing that a client chose may be an attribute. */
   abstract span<R>(name: string, work: () => R, attributes?: SpanAttributes): R;
+  /** Adds to the span in hand what is known only later. */
+  abstract note(attributes: SpanAttributes): void;
 }
 
-const untraced: Tracer = { span: (_name, work) => work() };
+const untraced: Tracer = { span: (_name, work) => work(), note: () => {} };
 
 const QUERY_TEXT = 'db.query.text';
 
@@ -67,5 +69,5 @@ export async function loadTracer(): Promise<Tracer> {
       }
     });
   }
-  return { span };
+  return { span, note: (attributes) => void api.trace.getActiveSpan()?.setAttributes(attributes) };
 }

@@ -1,33 +1,40 @@
 // The Atomic Operations extension: https://jsonapi.org/ext/atomic/
 import { Injectable } from '@nestjs/common';
-import { type AtomicOperation, isRecord, present } from '../../../../protocol/src/index.js';
+import { type AtomicOperation, type JsonApiDocument, present } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
-import { LinkTargets } from '../../planning/write/link-targets.js';
 import type { Budget } from '../../request/budget.js';
-import { Context } from '../../request/context.js';
+import { Context, type Endpoint } from '../../request/context.js';
 import { type Answer, Documents, noContent } from '../../response/answers/documents.js';
-import { dataOf, identityIn, WriteAnswers } from '../../response/answers/write.answers.js';
 import { piecesOf } from '../../response/json.js';
-import { Presenter } from '../../response/presenter.js';
 import { translateError } from '../../response/translate-error.js';
-import { Accepted } from '../../services/accepted.js';
-import { Adopter } from '../../services/reading/adopter.js';
-import { Services } from '../../services/services.js';
-import { Writer } from '../../services/writing/writer.js';
 import { Settings } from '../../settings.js';
 import { Repositories } from '../../storage/repositories.js';
 import { Tracer } from '../../support/tracer.js';
-import { parametersOf } from '../endpoints/read.endpoints.js';
-import { WriteGate } from '../endpoints/write.gate.js';
+import type { HttpRequest } from '../adapters/http.js';
 import { Guards } from '../guards.js';
 import { type Parsed, RequestParser } from '../request.parser.js';
 import { Batches } from './batches.js';
 import { LocalIds } from './local-ids.js';
 import { operationEndpoint } from './operation-endpoint.js';
+import { OperationWriter, type Outcome } from './operation.writer.js';
 
-/** `,"data":...` of one result, or nothing. */
-type Outcome = string | undefined;
+/** One atomic request, as far as it has come. */
+interface Run {
+  readonly whole: Context;
+  readonly operations: readonly AtomicOperation[];
+  readonly localIds: LocalIds;
+  readonly results: Outcome['data'][];
+}
+
+/** An operation that its guards have let in. */
+interface Opened {
+  readonly given: AtomicOperation;
+  readonly endpoint: Endpoint;
+  readonly document: JsonApiDocument;
+  readonly request: HttpRequest;
+  readonly parsed: Parsed;
+}
 
 function pointingAt(index: number, error: unknown): unknown {
   if (!(error instanceof JsonApiError)) return error;
@@ -47,15 +54,9 @@ export class AtomicRunner {
     private readonly settings: Settings,
     private readonly parser: RequestParser,
     private readonly guards: Guards,
-    private readonly gate: WriteGate,
     private readonly batches: Batches,
-    private readonly targets: LinkTargets,
-    private readonly services: Services,
-    private readonly writer: Writer,
+    private readonly writer: OperationWriter,
     private readonly repositories: Repositories,
-    private readonly adopter: Adopter,
-    private readonly presenter: Presenter,
-    private readonly answers: WriteAnswers,
     private readonly documents: Documents,
     private readonly tracer: Tracer,
   ) {}
@@ -63,39 +64,14 @@ export class AtomicRunner {
   /** `whole` is the context of the request itself, inside its transaction. */
   async run(whole: Context): Promise<Answer> {
     const operations = present(whole.document?.['atomic:operations']);
-    const transaction = present(whole.openTransaction);
-    const localIds = new LocalIds(this.graph);
-    const results: Outcome[] = [];
-    const traced = <R>(count: number, work: () => R) =>
-      this.tracer.span('operation', work, { 'jsonapi.index': results.length, 'jsonapi.count': count });
+    const run: Run = { whole, operations, localIds: new LocalIds(this.graph), results: [] };
+    const { results } = run;
     while (results.length < operations.length) {
-      const { resource, size } = this.batches.at(operations, results.length);
-      const batch = operations.slice(results.length, results.length + size);
-      const database = resource && size > 1 ? this.repositories.storeOf(resource.model) : undefined;
-      const addTogether = async () =>
-        void results.push(...(await traced(size, () => this.together(whole, localIds, batch))));
-      // If the batch fails, its operations run again one by one, to find the one at fault.
-      if (
-        !database ||
-        !(await transaction.attempt(database, () =>
-          addTogether().then(
-            () => true,
-            () => undefined,
-          ),
-        ))
-      )
-        for (const operation of batch) {
-          const blame = (error: unknown) =>
-            Promise.reject(
-              pointingAt(results.length, translateError(error, this.settings.options.mapException)),
-            );
-          results.push(
-            await traced(1, () =>
-              this.repositories.explaining(whole, () => this.one(whole, localIds, operation)).catch(blame),
-            ),
-          );
-        }
-      transaction.forget();
+      await this.tracer.span('operation', () => this.runNext(run), {
+        'jsonapi.index': results.length,
+        'jsonapi.count': 1,
+      });
+      present(whole.openTransaction).forget();
     }
     if (results.every((result) => result === undefined)) return noContent();
     return this.documents.answer(whole, {
@@ -103,76 +79,98 @@ export class AtomicRunner {
     });
   }
 
-  private async open(
-    whole: Context,
-    localIds: LocalIds,
-    given: AtomicOperation,
-    budget: Budget,
-  ): Promise<Parsed> {
+  /** Runs the next operation, and those after it that can be stored with it. */
+  private async runNext(run: Run): Promise<void> {
+    const batch = await this.blaming(run, () => this.gather(run));
+    if (batch.length === 1) return this.runEach(run, batch);
+    this.tracer.note({ 'jsonapi.count': batch.length });
+    const sets = await this.writer.setsIn(batch.map(({ parsed }) => parsed));
+    const [first] = sets;
+    if (first?.length === batch.length && this.keep(run, await this.writer.writeSet(first))) return;
+
+    const { subject, operation } = present(batch[0]).parsed.context;
+    const adds = batch.map(({ given }) => given);
+    if (operation === 'create' && this.batches.mayShareFlush(subject, adds)) {
+      const budget = run.whole.budget.lend();
+      const parsed = batch.map((one) => this.parse(run, one, budget));
+      if (this.keep(run, await this.writer.flushTogether(parsed))) return;
+    }
+    // What has not gone through as a set runs one by one, which also finds the operation at fault.
+    for (const set of sets.length > 1 ? sets : []) {
+      const part = batch.splice(0, set.length);
+      if (set.length === 1 || !this.keep(run, await this.writer.writeSet(set)))
+        await this.runEach(run, part, true);
+    }
+    await this.runEach(run, batch, true);
+  }
+
+  /** With `isStale`, the operations were parsed for a set, and hooks may have been asked too early. */
+  private async runEach(run: Run, batch: readonly Opened[], isStale = false): Promise<void> {
+    for (const one of batch) {
+      const write = () =>
+        this.writer.write(isStale ? this.parse(run, one, run.whole.budget.lend()) : one.parsed);
+      await this.blaming(run, async () => this.keep(run, [await write()]));
+      present(run.whole.openTransaction).forget();
+    }
+  }
+
+  /** Opens the next operation, and its neighbours for as long as their guards need not see those before them. */
+  private async gather(run: Run): Promise<Opened[]> {
+    const { whole, operations, results } = run;
+    const transaction = present(whole.openTransaction);
+    const [{ activity }, budget] = [transaction, whole.budget.lend()];
+    const first = await this.open(run, present(operations[results.length]), budget);
+    const batch = [first];
+    if (transaction.activity !== activity) return batch;
+    for (const next of this.batches.after(operations, results.length, first.endpoint)) {
+      // One that fails here is opened again when its turn comes.
+      const opened = await this.open(run, next, budget).catch(() => undefined);
+      if (!opened || transaction.activity !== activity) break;
+      batch.push(opened);
+    }
+    return batch;
+  }
+
+  private async open(run: Run, given: AtomicOperation, budget: Budget): Promise<Opened> {
+    const { whole, localIds } = run;
     whole.cancellation.throwIfCancelled();
     const endpoint = operationEndpoint(this.graph, present(whole.address), given, { localId: localIds.find });
-    const { resource, operation } = endpoint;
-    const document = { data: given.data, ...(given.meta && { meta: given.meta }) };
+    const document = given.meta ? { data: given.data, meta: given.meta } : { data: given.data };
     const request = await this.guards.run(whole, endpoint, document);
-    const parsed = this.tracer.span('parse', () =>
+    const parsed = this.parse(run, { endpoint, document, request }, budget);
+    if (endpoint.operation === 'create') localIds.assertFree(endpoint.resource, given);
+    return { given, endpoint, document, request, parsed };
+  }
+
+  private parse(
+    { whole, localIds }: Run,
+    { endpoint, document, request }: Omit<Opened, 'given' | 'parsed'>,
+    budget: Budget,
+  ): Parsed {
+    const { resource, operation } = endpoint;
+    const { id, body } = this.tracer.span('parse', () =>
       this.parser.parseFor(endpoint, document, { localId: localIds.find, budget }),
     );
-    if (operation === 'create') localIds.assertFree(resource, given);
     const origin = { resource: resource.ref, operation };
-    return {
-      context: new Context(
-        { request, user: request.user, origin, document, resource, operation, budget },
-        whole,
-      ),
-      ...parsed,
-    };
+    const given = { request, user: request.user, origin, document, resource, operation, budget };
+    return { context: new Context(given, whole), endpoint, id, body };
   }
 
-  private async one(whole: Context, localIds: LocalIds, operation: AtomicOperation): Promise<Outcome> {
-    const parsed = await this.open(whole, localIds, operation, whole.budget.lend());
-    const { context } = parsed;
-    await this.gate.admit(parsed);
-    const { subtype: resource } = context;
-    const result = await this.services.run(context, parametersOf(parsed));
-    const entity = isRecord(result) && !(result instanceof Accepted) ? result : undefined;
-    const isNew = context.operation === 'create';
-    if (isNew)
-      localIds.remember(resource, operation, () =>
-        entity ? identityIn(resource, entity).id : parsed.body?.id,
+  /** Takes the outcomes of the next operations, if there are any. */
+  private keep({ operations, localIds, results }: Run, outcomes: readonly Outcome[] | undefined): boolean {
+    for (const { added, data } of outcomes ?? []) {
+      if (added) localIds.remember(added.resource, present(operations[results.length]), added.id);
+      results.push(data);
+    }
+    return !!outcomes;
+  }
+
+  /** Has a failure point at the next operation. */
+  private blaming<R>({ whole, results }: Run, work: () => Promise<R>): Promise<R> {
+    return this.repositories
+      .explaining(whole, work)
+      .catch((error) =>
+        Promise.reject(pointingAt(results.length, translateError(error, this.settings.options.mapException))),
       );
-    if (!entity || !(isNew || context.operation === 'update')) return undefined;
-    const { identity, content } = await this.answers.present(context, resource, entity, false);
-    return content?.join('') ?? (isNew ? dataOf(resource, identity) : undefined);
-  }
-
-  /** Adds that the built-in service would store one by one, in one plan. */
-  private async together(
-    whole: Context,
-    localIds: LocalIds,
-    operations: readonly AtomicOperation[],
-  ): Promise<Outcome[]> {
-    const all: Parsed[] = [];
-    const budget = whole.budget.lend();
-    for (const operation of operations) all.push(await this.open(whole, localIds, operation, budget));
-    const { context } = present(all[0]);
-    const { subject: resource } = context;
-    const preloaded = await this.targets.preload(
-      context,
-      all.map(({ body }) => present(body)),
-    );
-    for (const parsed of all) await this.gate.admit(parsed, preloaded);
-    const entities = await this.writer.save(all.map((parsed) => parsed.context));
-
-    const plan = await this.presenter.plan(context, resource, { defaultInclude: false });
-    const rendered = await this.presenter.renderEach(
-      context,
-      plan,
-      await this.adopter.rows(context, resource, entities, plan.select),
-    );
-    return entities.map((entity, index) => {
-      const identity = identityIn(resource, entity);
-      localIds.remember(resource, present(operations[index]), () => identity.id);
-      return rendered.has(identity.id) ? `,"data":${rendered.get(identity.id)}` : dataOf(resource, identity);
-    });
   }
 }

@@ -1,63 +1,86 @@
 import { Injectable } from '@nestjs/common';
-import { type AtomicOperation, isObject } from '../../../../protocol/src/index.js';
+import { type AtomicOperation, isObject, present } from '../../../../protocol/src/index.js';
 import { Definitions, RENDER_HOOKS, WRITE_HOOKS } from '../../definitions/definitions.js';
-import { ResourceGraph } from '../../graph/resource-graph.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { Rules } from '../../planning/rules/rules.js';
+import type { Endpoint } from '../../request/context.js';
 import { Services } from '../../services/services.js';
 import { Repositories } from '../../storage/repositories.js';
+import { CompiledWrites } from '../endpoints/compiled.writes.js';
 
-/** All the entities of a batch are held at once. */
+/** All the rows of a batch are held at once. */
 const MOST_CELLS = 20_000;
 
-const addedBy = (operation: AtomicOperation | undefined) =>
-  operation?.op === 'add' && !operation.ref && operation.href === undefined && isObject(operation.data)
-    ? operation.data
-    : undefined;
+/** The type of the resource that an operation adds, updates or removes as a whole. */
+function typeOf({ op, ref, href, data }: AtomicOperation): unknown {
+  if (href !== undefined || ref?.relationship !== undefined || (op === 'add' && ref)) return undefined;
+  return ref ? ref.type : isObject(data) ? data.type : undefined;
+}
 
-/** Which adds can be stored together: those that nothing needs to see one at a time. */
+const linksIn = ({ data }: AtomicOperation) =>
+  isObject(data) && isObject(data.relationships) ? data.relationships : {};
+
+/** The local ids that an operation gives, or links to. */
+function lidsIn(operation: AtomicOperation): unknown[] {
+  const linkage = Object.values(linksIn(operation)).flatMap((link) => (isObject(link) ? link.data : []));
+  return [operation.data, ...linkage].flatMap((one) =>
+    isObject(one) && one.lid !== undefined ? [one.lid] : [],
+  );
+}
+
+/** Which neighbouring operations can be stored together: those that nothing needs to see one at a time. */
 @Injectable()
 export class Batches {
   constructor(
-    private readonly graph: ResourceGraph,
     private readonly definitions: Definitions,
     private readonly rules: Rules,
     private readonly services: Services,
     private readonly repositories: Repositories,
+    private readonly compiled: CompiledWrites,
   ) {}
 
-  /** How many operations from `start` on are such adds of one type, and that type. */
-  at(operations: readonly AtomicOperation[], start: number): { resource?: ResourceType; size: number } {
-    const type = addedBy(operations[start])?.type;
-    const resource = typeof type === 'string' ? this.graph.find(type) : undefined;
-    if (!resource || !this.isPlain(resource)) return { size: 1 };
-    const lids = new Set<unknown>();
-    let size = 0;
-    for (; size * resource.model.properties.size < MOST_CELLS; size++) {
-      const data = addedBy(operations[start + size]);
-      if (
-        data?.type !== type ||
-        !data ||
-        !this.standsAlone(resource, data.relationships) ||
-        lids.has(data.lid)
-      )
-        break;
-      if (data.lid !== undefined) lids.add(data.lid);
+  /** The operations after `start` that are of the same kind as that one, which stands for `endpoint`. */
+  *after(
+    operations: readonly AtomicOperation[],
+    start: number,
+    { resource, operation }: Endpoint,
+  ): Generator<AtomicOperation> {
+    const first = present(operations[start]);
+    const isAdd = operation === 'create';
+    if (typeOf(first) !== resource.type || !this.showsOwnRow(resource)) return;
+    if (this.compiled.whyNot(resource, operation) && !(isAdd && this.mayShareFlush(resource, [first])))
+      return;
+    const pending = new Set<unknown>();
+    const end = Math.min(operations.length, start + MOST_CELLS / (resource.model.properties.size + 1));
+    for (let index = start + 1; index < end; index++) {
+      const [last, next] = [present(operations[index - 1]), present(operations[index])];
+      if (next.op !== first.op || typeOf(next) !== resource.type) return;
+      if (isAdd && isObject(last.data) && last.data.lid !== undefined) pending.add(last.data.lid);
+      if (pending.size > 0 && lidsIn(next).some((lid) => pending.has(lid))) return;
+      yield next;
     }
-    return { resource, size: Math.max(size, 1) };
   }
 
-  private isPlain(resource: ResourceType): boolean {
-    const { model, attributes, relationships, rules, subtypes } = resource;
-    const hooks = ['onDeserialize', ...WRITE_HOOKS, ...RENDER_HOOKS] as const;
+  /** Whether adds that take the unit of work can still be one insert. */
+  mayShareFlush(resource: ResourceType, adds: readonly AtomicOperation[]): boolean {
+    const { model, rules } = resource;
     return (
       model.orm !== undefined &&
-      subtypes.length + rules.length === 0 &&
+      rules.length === 0 &&
       !this.rules.hidesRows(resource) &&
       !this.repositories.isReplaced(model) &&
       !this.services.replacementFor(resource, 'create') &&
-      !hooks.some((hook) => this.definitions.has(resource, hook)) &&
-      // A result must be as it was right after its own operation, and these could show a later one.
+      ![...WRITE_HOOKS, 'onDeserialize' as const].some((hook) => this.definitions.has(resource, hook)) &&
+      adds.every((add) => Object.keys(linksIn(add)).every((name) => this.standsAlone(resource, name)))
+    );
+  }
+
+  /** A result must be as it was right after its own operation, and these could show a later one. */
+  private showsOwnRow(resource: ResourceType): boolean {
+    const { attributes, relationships, subtypes } = resource;
+    return (
+      subtypes.length === 0 &&
+      !RENDER_HOOKS.some((hook) => this.definitions.has(resource, hook)) &&
       attributes.every(
         ({ property, requires }) =>
           requires.length === 0 && (property.source !== 'derived' || property.isVersion),
@@ -66,15 +89,13 @@ export class Batches {
     );
   }
 
-  /** Whether the operation sets only the row's own columns, and links to nothing that the batch can change. */
-  private standsAlone(resource: ResourceType, relationships: unknown): boolean {
-    return Object.keys(isObject(relationships) ? relationships : {}).every((name) => {
-      const field = resource.fields.get(name);
-      if (field?.kind !== 'relationship') return false;
-      const { heldBy, toMany, exclusive, target } = field.relation;
-      // The host's code could hide a target because of what an earlier operation has added.
-      const isRuled = this.repositories.isReplaced(target) || this.rules.hidesRows(field.target);
-      return !isRuled && heldBy === 'self' && !toMany && !exclusive && target.key !== resource.model.key;
-    });
+  /** Whether a link is the row's own column, and leads to nothing that the batch can change. */
+  private standsAlone(resource: ResourceType, name: string): boolean {
+    const field = resource.fields.get(name);
+    if (field?.kind !== 'relationship') return false;
+    const { heldBy, toMany, exclusive, target } = field.relation;
+    // The host's code could hide a target because of what an earlier operation has added.
+    const isRuled = this.repositories.isReplaced(target) || this.rules.hidesRows(field.target);
+    return !isRuled && heldBy === 'self' && !toMany && !exclusive && target.key !== resource.model.key;
   }
 }

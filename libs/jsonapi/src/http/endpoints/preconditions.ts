@@ -48,3 +48,10 @@ export class Preconditions {
       throw refusal('If-None-Match', 'The resource exists in a state that the request rules out.');
   }
 }
+
+export const prefersNone = ({ request }: Context): boolean =>
+  /(^|[\s,;])return\s*=\s*"?minimal\b/i.test(String((request as HttpRequest).headers.prefer));
+
+/** Whether the client or the resource wants a 204 for a write that stores just what was sent. */
+export const mayOmitData = (context: Context): boolean =>
+  context.subtype.noContentIfUnchanged || prefersNone(context);

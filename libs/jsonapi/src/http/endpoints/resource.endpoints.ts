@@ -13,10 +13,9 @@ import { Renderer } from '../../response/resources/renderer.js';
 import { Accepted } from '../../services/accepted.js';
 import { Adopter } from '../../services/reading/adopter.js';
 import { stringify } from '../../support/stringify.js';
-import type { HttpRequest } from '../adapters/http.js';
 import type { Finish } from '../json-api.interceptor.js';
 import type { Parsed } from '../request.parser.js';
-import { Preconditions } from './preconditions.js';
+import { mayOmitData, Preconditions, prefersNone } from './preconditions.js';
 import { ReadEndpoints } from './read.endpoints.js';
 import { WriteGate } from './write.gate.js';
 
@@ -61,12 +60,10 @@ export class ResourceEndpoints {
     await this.gate.admit(parsed);
     const { subtype: resource, operation } = context;
     const returnsData = operation === 'create' || operation === 'update';
-    const prefersNone = /(^|[\s,;])return\s*=\s*"?minimal\b/i.test(
-      String((context.request as HttpRequest).headers.prefer),
-    );
-    const mayOmitData =
-      returnsData && (prefersNone || resource.noContentIfUnchanged) && context.changes?.id !== undefined;
-    const isAsExpected = mayOmitData ? await this.expectations(context) : undefined;
+    const isAsExpected =
+      returnsData && mayOmitData(context) && context.changes?.id !== undefined
+        ? await this.expectations(context)
+        : undefined;
 
     return async (result) => {
       if (result instanceof Accepted) return this.answers.accepted(context, result);
@@ -84,7 +81,7 @@ export class ResourceEndpoints {
         locationOf(await this.renderer.urlsFor(context), resource, identityIn(resource, result));
       return noContent({
         ...(location && { Location: location }),
-        ...(prefersNone && { 'Preference-Applied': 'return=minimal' }),
+        ...(prefersNone(context) && { 'Preference-Applied': 'return=minimal' }),
       });
     };
   }

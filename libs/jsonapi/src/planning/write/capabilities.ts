@@ -23,7 +23,8 @@ export function readOnly(field: Field, pointer = pointerTo('data', `${field.kind
   return catalogued(isStale ? 'stale-version' : 'read-only-field', { detail, ...at(pointer) });
 }
 
-const hasConverter = ({ converter, type, property }: Attribute) => !!converter || type !== property.type;
+export const hasConverter = ({ converter, type, property }: Attribute): boolean =>
+  !!converter || type !== property.type;
 
 function showsExactly(entity: object, attribute: Attribute, json: unknown): boolean {
   const shown: unknown = parseDocument(

@@ -94,6 +94,15 @@ export class DeletePlanner {
     );
   }
 
+  /** Whether a delete may have to delete or change other rows than its own and their many-to-many links. */
+  reachesOthers({ model, relationships }: ResourceType): boolean {
+    return (
+      relationships.some(({ dependent }) => dependent) ||
+      [...model.relations.values()].some(({ cascades }) => cascades) ||
+      [...this.unguarded.keys()].some(({ target }) => rootOf(target) === rootOf(model))
+    );
+  }
+
   /** The rows of `contexts` are locked and of one hierarchy. `reached` gets every row that the plan deletes. */
   async plan(contexts: readonly Context[], reached: Reached): Promise<WritePlan> {
     const context = present(contexts[0]);

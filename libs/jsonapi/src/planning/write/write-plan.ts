@@ -1,11 +1,11 @@
 // What a write comes to: every row that it changes, in steps.
 import { getOrCreate, groupBy, present } from '../../../../protocol/src/index.js';
-import { type Model, type Relation, rootOf } from '../../graph/model.js';
+import { type Model, type Property, type Relation, rootOf } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import type { LinkTarget } from '../../services/contracts.js';
 import type { Identity, Row } from '../../storage/repository.js';
-import type { Condition } from '../read/read-plan.js';
+import { type Condition, pathsIn, type Selection, type Step, stepsWithin } from '../read/read-plan.js';
 
 export type LinkMode = 'set' | 'add' | 'remove';
 
@@ -90,6 +90,42 @@ export interface WritePlan {
   /** What needs that row to be stored, such as the links to it. */
   readonly after: readonly (WriteStep | NestedStep)[];
 }
+
+export interface CompiledRow {
+  /** Absent for a new row. */
+  readonly id?: string;
+  /** An object that no entity manager knows, and that holds the values to set. */
+  readonly values: object;
+  /** For each of the step's `links`, the id of its target. */
+  readonly targets: readonly (string | null)[];
+}
+
+/**
+ * A whole write that nothing of the user's observes, with every check in it, so that nothing is read or locked before.
+ * It either goes through for all its rows or is undone, and never says what was wrong.
+ */
+export interface CompiledStep {
+  readonly kind: 'insert' | 'update' | 'delete';
+  readonly context: Context;
+  readonly model: Model;
+  readonly rows: readonly CompiledRow[];
+  /** What the request sets. A new row may also have values from its class. */
+  readonly properties: readonly Property[];
+  /** The to-ones that it sets, each with what its target must meet. */
+  readonly links: readonly Step[];
+  /** What a stored row must meet. */
+  readonly rule?: Condition;
+  /** What the row must meet afterwards. */
+  readonly resultRule?: Condition;
+  /** What to give of each row as it is then. */
+  readonly select: Selection;
+  /** Where nothing can fail after it, provided that the row has at most so many bytes. It may then commit at once. */
+  readonly isLastUpTo?: number;
+}
+
+/** Every step along a relation that some conditions take. */
+export const stepsIn = (...conditions: (Condition | undefined)[]): Step[] =>
+  stepsWithin(conditions.flatMap(pathsIn));
 
 export const nested = (contexts: readonly Context[], rule?: Condition): NestedStep[] =>
   contexts.length > 0 ? [{ kind: 'nested', contexts, rule }] : [];

@@ -11,7 +11,7 @@ import { Adopter } from '../../services/reading/adopter.js';
 import type { Identity } from '../../storage/repository.js';
 import type { Encoded } from '../json.js';
 import type { Urls } from '../links.js';
-import { isPage, Presenter } from '../presenter.js';
+import { type AnswerPlan, isPage, Presenter } from '../presenter.js';
 import { identifierRenderer } from '../resources/identifiers.js';
 import { type Answer, Documents, noContent, topLevel } from './documents.js';
 import type { ReplyOptions } from './results.js';
@@ -70,12 +70,17 @@ export class WriteAnswers {
 
   async written(context: Context, entity: unknown): Promise<Answer> {
     const { subject: resource } = context;
-    const isNew = context.operation === 'create';
     const { plan, identity, content } = await this.present(context, resource, entity);
-    if (!content)
-      return isNew
-        ? this.documents.answer(context, { content: dataOf(resource, identity) }, { status: 201 })
-        : noContent();
+    if (content) return this.showing(context, plan, identity, content);
+    return context.operation === 'create'
+      ? this.documents.answer(context, { content: dataOf(resource, identity) }, { status: 201 })
+      : noContent();
+  }
+
+  /** `content` is the resource as it is stored. */
+  showing(context: Context, plan: AnswerPlan, identity: Identity, content: Encoded): Promise<Answer> {
+    const { subject: resource } = context;
+    const isNew = context.operation === 'create';
     const location = locationOf(plan.urls, resource, identity);
     const own = isNew ? resourceFor(resource, identity.model) : resource;
     const { links } = topLevel(

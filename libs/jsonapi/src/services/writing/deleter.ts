@@ -65,10 +65,7 @@ export class Deleter {
     const { subtype, openTransaction } = present(contexts[0]);
     const hasHooks =
       this.definitions.has(subtype, 'onPrepareWrite') || this.definitions.has(subtype, 'onWriting');
-    const reachesOthers =
-      [...subtype.model.relations.values()].some(({ cascades }) => cascades) ||
-      subtype.relationships.some(({ dependent }) => dependent);
     // A hook may have moved members out of the way.
-    if (hasHooks && reachesOthers) await openTransaction?.flush();
+    if (hasHooks && this.planner.reachesOthers(subtype)) await openTransaction?.flush();
   }
 }

@@ -1,5 +1,6 @@
-import { type Connection, type EntityManager, FlushMode, Utils } from '@mikro-orm/core';
+import { type Connection, type EntityManager, FlushMode, type MikroORM, Utils } from '@mikro-orm/core';
 import type { ModuleRef } from '@nestjs/core';
+import { present } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
 import { allowSameSessionContext, isManaged } from '../../graph/mikro-orm/internals.js';
 import type { OrmSource } from '../../graph/mikro-orm/read-models.js';
@@ -13,8 +14,11 @@ import type { JsonApiContext } from '../../request/json-api-context.js';
 import type { Caller } from '../../request/transaction.js';
 import type { Settings } from '../../settings.js';
 import type { Tracer } from '../../support/tracer.js';
-import type { Database, Statements } from '../repositories.js';
+import type { Compiler, Database, Statements } from '../repositories.js';
 import type { IResourceRepository } from '../repository.js';
+import { whyNotCompiled } from './compiled/allowed.js';
+import { runCompiled } from './compiled/run.js';
+import { Traits } from './compiled/table-traits.js';
 import { Executor } from './connection/executor.js';
 import { HostTransactions } from './connection/host-transactions.js';
 import type { KyselyTransaction } from './connection/kysely-internals.js';
@@ -31,8 +35,10 @@ import { StepRunner } from './write/steps.js';
 
 /** One MikroORM context: its transactions, and the repository for its entities. */
 export class OrmDatabase implements Database {
+  private readonly orm: MikroORM;
   private readonly mapping: Mapping;
   private readonly executor: Executor;
+  private readonly traits: Traits;
   private readonly tables = new Tables();
   private readonly hosts = new HostTransactions();
   private readonly managers: Managers;
@@ -43,9 +49,11 @@ export class OrmDatabase implements Database {
     tracer: Tracer,
     modules: ModuleRef,
   ) {
+    this.orm = orm;
     this.managers = new Managers(orm, name, modules);
     this.mapping = new Mapping(orm);
     this.executor = new Executor(orm, settings, tracer);
+    this.traits = new Traits(this.executor);
     orm.em.getEventManager().registerSubscriber(this.hosts);
   }
 
@@ -68,6 +76,16 @@ export class OrmDatabase implements Database {
   async summarize(plan: SummaryPlan, context: Context): Promise<Groups> {
     return findGroups(await this.session(context), plan, context);
   }
+
+  readonly compiler: Compiler = {
+    whyNot: (model, kind) => whyNotCompiled(this.orm.em, this.mapping.metaOf(model), model, kind),
+    run: async (step) =>
+      runCompiled(
+        (await present(step.context.openTransaction).join<OrmTransaction>(this)).session,
+        this.traits,
+        step,
+      ),
+  };
 
   check(mistakes: Mistakes): Promise<void> {
     return this.managers.check(mistakes);

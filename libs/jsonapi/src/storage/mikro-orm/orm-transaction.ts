@@ -1,6 +1,5 @@
 import {
   type EntityManager,
-  EventType,
   type IsolationLevel,
   TransactionContext,
   TransactionEventBroadcaster,
@@ -8,23 +7,15 @@ import {
 import { present } from '../../../../protocol/src/index.js';
 import type { Participant, Savepoint } from '../../request/transaction.js';
 import type { Executor } from './connection/executor.js';
-import { HostTransactions } from './connection/host-transactions.js';
+import type { HostTransactions } from './connection/host-transactions.js';
 import { connectionOf, type KyselyTransaction } from './connection/kysely-internals.js';
 import type { TransactionWatch } from './connection/transaction-watch.js';
 import { asConnectionError, inDoubt, isInDoubt } from './errors.js';
 import type { Session } from './session.js';
+import { FLUSH_EVENTS, isSubscribedTo, TRANSACTION_EVENTS } from './subscribers.js';
 import { StepRunner } from './write/steps.js';
 
 const rethrow = (error: unknown) => Promise.reject(asConnectionError(error));
-
-const TRANSACTION_EVENTS = Object.values(EventType).filter((event) => event.includes('Transaction'));
-const FLUSH_EVENTS = [EventType.beforeFlush, EventType.onFlush, EventType.afterFlush];
-
-function isSubscribedTo(em: EntityManager, events: readonly EventType[]): boolean {
-  return [...em.getEventManager().getSubscribers()].some(
-    (subscriber) => !(subscriber instanceof HostTransactions) && events.some((event) => event in subscriber),
-  );
-}
 
 /** How many entities the unit of work has. With none, a flush has nothing to write. */
 function heldBy(em: EntityManager): number {

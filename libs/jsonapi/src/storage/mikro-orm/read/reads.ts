@@ -43,7 +43,7 @@ export function findRows(session: Session, plan: ReadPlan, written?: Model): Pro
     : readRows(session, plan, written);
 }
 
-function spendOn(session: Session, records: readonly Cells[]): void {
+export function spendOn(session: Session, records: readonly Cells[]): void {
   session.spend(records.length * (WEIGHT.row + (records[0]?.length ?? 0) * WEIGHT.cell));
 }
 

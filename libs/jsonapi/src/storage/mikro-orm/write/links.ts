@@ -212,7 +212,7 @@ export async function clearLinks(
   if (!first || more.length > 0 || meta.root.inheritanceType || meta.concurrencyCheckKeys.size > 0)
     return false;
   const statement = session.statement();
-  const set = [`${quote(first.name)} = null`, ...nextVersion(session, meta)];
+  const set = [`${quote(first.name)} = null`, ...nextVersion(session.em, meta)];
   const text = `update ${statement.table(meta)} set ${set.join(', ')} where ${rowsWhere(session, statement, meta, { model, ids })}`;
   if ((await session.execute(statement.finish(text))).count < ids.length) throw refused();
   return true;

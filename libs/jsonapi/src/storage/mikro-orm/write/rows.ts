@@ -1,5 +1,6 @@
 // The inserts and updates of a flush. Each names its rows by their exact keys, and counts them.
 import {
+  type EntityManager,
   type EntityMetadata,
   type EntityProperty,
   isRaw,
@@ -181,12 +182,12 @@ export function rowsWhere(
 }
 
 /** What moves the version of a row, if its table has one. */
-export function nextVersion({ em }: Session, table: EntityMetadata): string[] {
+export function nextVersion(em: EntityManager, table: EntityMetadata, qualifier = ''): string[] {
   const prop = table.ownsVersionProperty() ? table.properties[table.versionProperty] : undefined;
   if (!prop) return [];
   const column = quote(present(prop.fieldNames[0]));
   return [
-    `${column} = ${prop.runtimeType === 'Date' ? em.getPlatform().getCurrentTimestampSQL(prop.length) : `${column} + 1`}`,
+    `${column} = ${prop.runtimeType === 'Date' ? em.getPlatform().getCurrentTimestampSQL(prop.length) : `${qualifier}${column} + 1`}`,
   ];
 }
 
@@ -236,7 +237,7 @@ async function updateAlike(session: Session, updates: readonly Update[]): Promis
     ...[...cells].map(([name, cell]) => `${quote(name)} = ${cell.sql(statement)}`),
     ...(cells.has(first.meta.properties[first.meta.versionProperty]?.fieldNames[0] ?? '')
       ? []
-      : nextVersion(session, first.meta)),
+      : nextVersion(session.em, first.meta)),
   ];
   const text = `update ${statement.table(table)} set ${set.join(', ')}${whereClause(where(statement))}`;
   const returned = canReturn ? returning.sql(statement.table(table), cells.keys()) : '';
