@@ -9,6 +9,7 @@ import type { Answer } from '../../response/answers/documents.js';
 import { Settings } from '../../settings.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { HttpRequest } from '../adapters/http.js';
+import { identityOfUpload } from '../uploads.js';
 
 export interface IdempotencyOptions {
   /** Names who sent the request. A key holds for one caller; those with no name share theirs. */
@@ -70,7 +71,7 @@ export class Idempotency {
     // A handler with no `@JsonApiBody` gets its body from the host's parser.
     const body = context.document ?? request.body ?? null;
     const { url, origin, search } = present(context.address);
-    const fingerprint = sha256([url.slice(origin.length), search, body]);
+    const fingerprint = sha256([url.slice(origin.length), search, body, ...identityOfUpload(request)]);
     const run = await present(this.repositories.storeOf(context.resource?.model)).statements(context);
 
     // A repeat that overlaps the first waits here, on the primary key, until the first has ended.
