@@ -103,7 +103,9 @@ export class Context implements JsonApiContext {
   selected: Relationship | undefined;
   /** The rows behind what a built-in service has returned, for as long as no code can have changed it. */
   found: Readonly<{ result: unknown; rows: RowPage | Row }> | undefined;
-  /** Whether reads that do not depend on each other are under way, so that storage may send them together. */
+  /** Whether the answer will read the written row under the rules, and so find out if the caller can still see it. */
+  isReadBack = false;
+  /** On inside `together`. */
   readsTogether = false;
   private shared: Transaction | undefined;
   private asked: Changes | undefined;
@@ -192,6 +194,16 @@ export class Context implements JsonApiContext {
     throw new Error(
       'context.em exists only inside the transaction of a write. Elsewhere, inject the EntityManager.',
     );
+  }
+
+  /** Runs reads that do not depend on each other, so that storage can send their statements in one round trip. */
+  async together<R>(reads: readonly (() => Promise<R>)[]): Promise<R[]> {
+    this.readsTogether = true;
+    try {
+      return await Promise.all(reads.map((read) => read()));
+    } finally {
+      this.readsTogether = false;
+    }
   }
 
   /** Answers 422 if the body, the validation or a hook has reported a failure. */

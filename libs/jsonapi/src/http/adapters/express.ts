@@ -1,10 +1,12 @@
 // What JSON:API routes need of Express besides their controllers.
+import type { Server } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { placeAt } from '../routing/routes.js';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
 import { type HttpRequest, type HttpResponse, splitUrl } from './http.js';
 import { skipJsonParsers, skipOtherRoutes } from './internals.js';
+import { keepSameShape } from './same-shape.js';
 
 /** Whether the request is for a route whose body the interceptor reads. */
 function readsBody(routing: Routing, request: HttpRequest): boolean {
@@ -25,6 +27,8 @@ function readsBody(routing: Routing, request: HttpRequest): boolean {
  */
 export function prepareExpress(routing: Routing, adapter: AbstractHttpAdapter): void {
   skipJsonParsers(adapter, (request) => !!request.headers['content-type'] && readsBody(routing, request));
+  const server = adapter.getHttpServer() as Server | undefined;
+  if (server) keepSameShape(server, (url) => routing.mount.below(splitUrl({ url }).path) !== undefined);
 }
 
 /** Call it after the routes are registered, and before Nest adds its own handlers for 404 and for errors. */

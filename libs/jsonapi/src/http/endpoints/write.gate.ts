@@ -48,6 +48,7 @@ export class WriteGate {
       ? this.admission.linkage(context, body)
       : this.admission.resource(context, body, id === undefined, preloaded));
     if (this.services.replacementFor(resource, operation)) await this.precheck(context, id === undefined);
+    else context.isReadBack = !relationship && this.repositories.isPlainSql(resource.model);
   }
 
   /** For a hand-written handler. PATCH checks the fields that were sent; POST and PUT check them all. */

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { offsetOf, present } from '../../../../protocol/src/index.js';
 import { isKindOf } from '../../graph/model.js';
 import type { Relationship } from '../../graph/resource-type.js';
+import { isOpaque } from '../../graph/values/value-type.js';
 import { GetterLoader } from '../../planning/lookup/getter.loader.js';
 import { Lookup } from '../../planning/lookup/lookup.js';
 import { type CollectionPlan, CollectionPlanner } from '../../planning/read/collection.planner.js';
@@ -11,8 +12,12 @@ import { SelectionPlanner } from '../../planning/read/selection.planner.js';
 import { Rules } from '../../planning/rules/rules.js';
 import type { Context } from '../../request/context.js';
 import { Reader } from '../../storage/reader.js';
+import { Repositories } from '../../storage/repositories.js';
 import type { Found } from '../../storage/repository.js';
 import { type Compound, linkMembers, type Node, shows } from './compound.js';
+
+/** Puts what has been read for one step in the answer, and gives the resources that the step reaches. */
+type Add = () => ReadonlySet<Node>;
 
 const NO_MEMBERS: Found = Object.freeze({ rows: [] });
 
@@ -26,6 +31,7 @@ export class Includer {
     private readonly lookup: Lookup,
     private readonly getters: GetterLoader,
     private readonly reader: Reader,
+    private readonly repositories: Repositories,
   ) {}
 
   /** One statement or two for each step of the tree, however many rows there are. */
@@ -35,16 +41,25 @@ export class Includer {
     from: readonly Node[],
     plans: readonly IncludePlan[],
   ): Promise<void> {
-    if (plans.length > 0) await this.test(context, compound);
+    if (plans.length === 0) return;
+    await this.test(context, compound);
+    const readers: (() => Promise<Add>)[] = [];
     for (const plan of plans) {
       const parents = from.filter(
         ({ row }) => isKindOf(row.model, plan.owner.model) && shows(row, plan.relationship.key),
       );
       const select = await this.selections.selection(context, plan.relationship.target, compound.query);
-      const reached = await (plan.collection
-        ? this.includeMany(context, compound, parents, plan, select)
-        : this.includeOne(context, compound, parents, plan.relationship, select));
-      if (reached.size > 0) await this.include(context, compound, [...reached], plan.children);
+      readers.push(() =>
+        plan.collection
+          ? this.readMany(context, compound, parents, plan, select)
+          : this.readOne(context, compound, parents, plan.relationship, select),
+      );
+    }
+    const areTogether = plans.length > 1 && plans.every((plan) => this.isOneStatement(plan));
+    const read = areTogether ? await context.together(readers) : [];
+    for (const [index, { children }] of plans.entries()) {
+      const reached = (read[index] ?? (await present(readers[index])()))();
+      if (reached.size > 0) await this.include(context, compound, [...reached], children);
     }
   }
 
@@ -94,13 +109,22 @@ export class Includer {
     }
   }
 
-  private async includeOne(
+  /** Whether a step is plain SQL that needs no savepoint, and so can go with its siblings. */
+  private isOneStatement({ relationship: { relation } }: IncludePlan): boolean {
+    return (
+      relation.joinable &&
+      this.repositories.isPlainSql(relation.target) &&
+      !relation.target.key.parts.some(isOpaque)
+    );
+  }
+
+  private async readOne(
     context: Context,
     compound: Compound,
     parents: readonly Node[],
     relationship: Relationship,
     select: Selection,
-  ) {
+  ): Promise<Add> {
     const { relation, target } = relationship;
     const linked = parents.flatMap(({ row }) => row.links[relation.name] ?? []);
     const missing = new Set(
@@ -111,35 +135,39 @@ export class Includer {
     const byId = new Map(
       (await this.lookup.linked(context, relationship, [...missing], select)).map((row) => [row.id, row]),
     );
-    for (const id of missing) {
-      const row = byId.get(id);
-      if (row) compound.add(target, row);
-    }
-    return new Set(linked.flatMap((identity) => compound.find(target, identity) ?? []));
+    return () => {
+      for (const id of missing) {
+        const row = byId.get(id);
+        if (row) compound.add(target, row);
+      }
+      return new Set(linked.flatMap((identity) => compound.find(target, identity) ?? []));
+    };
   }
 
-  private async includeMany(
+  private async readMany(
     context: Context,
     compound: Compound,
     parents: readonly Node[],
     { relationship, collection, isUnscoped }: IncludePlan,
     select: Selection,
-  ) {
+  ): Promise<Add> {
     const { key, target } = relationship;
     const unread = parents.filter(({ unscoped }) => !isUnscoped || !unscoped?.has(key));
     const found = await this.findMembers(context, unread, relationship, present(collection), select);
-    const reached = new Set<Node>();
-    for (const parent of parents) {
-      let members = isUnscoped ? parent.unscoped?.get(key) : undefined;
-      if (!members) {
-        const own = found.get(parent.row.id) ?? NO_MEMBERS;
-        members = own.rows.map((row) => compound.add(target, row));
-        linkMembers(parent, relationship, own);
-        if (isUnscoped) (parent.unscoped ??= new Map()).set(key, members);
+    return () => {
+      const reached = new Set<Node>();
+      for (const parent of parents) {
+        let members = isUnscoped ? parent.unscoped?.get(key) : undefined;
+        if (!members) {
+          const own = found.get(parent.row.id) ?? NO_MEMBERS;
+          members = own.rows.map((row) => compound.add(target, row));
+          linkMembers(parent, relationship, own);
+          if (isUnscoped) (parent.unscoped ??= new Map()).set(key, members);
+        }
+        for (const member of members) reached.add(member);
       }
-      for (const member of members) reached.add(member);
-    }
-    return reached;
+      return reached;
+    };
   }
 
   private findMembers(

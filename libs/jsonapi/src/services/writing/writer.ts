@@ -184,7 +184,7 @@ export class Writer {
           detail: 'The target that this write drops would be deleted, and would take this resource with it.',
         });
       await this.hooks.afterStoring(context, entity);
-      this.expectVisible(progress, context, context.subtype, [entity]);
+      if (!context.isReadBack) this.expectVisible(progress, context, context.subtype, [entity]);
     }
   }
 

@@ -29,6 +29,7 @@ import { Mapping } from './mapping.js';
 import { OrmTransaction } from './orm-transaction.js';
 import { blameRead } from './read/blame.js';
 import { findMembers, findRows } from './read/reads.js';
+import { SelectCache } from './read/select-cache.js';
 import { findGroups } from './read/summaries.js';
 import { Session } from './session.js';
 import { StepRunner } from './write/steps.js';
@@ -40,6 +41,7 @@ export class OrmDatabase implements Database {
   private readonly executor: Executor;
   private readonly traits: Traits;
   private readonly tables = new Tables();
+  private readonly selects = new SelectCache();
   private readonly hosts = new HostTransactions();
   private readonly managers: Managers;
 
@@ -129,7 +131,7 @@ export class OrmDatabase implements Database {
   }
 
   private sessionOn(em: EntityManager, connection: Connection, caller: Caller): Session {
-    return new Session(this.mapping, this.executor, this.tables, em, connection, caller);
+    return new Session(this.mapping, this.executor, this.tables, this.selects, em, connection, caller);
   }
 
   /** What a transaction loads to write stays with it. What it only reads counts against the operation that asks. */

@@ -8,6 +8,7 @@ import type { Executor } from './connection/executor.js';
 import type { Result } from './connection/flight.js';
 import type { TableFacts, Tables } from './connection/tables.js';
 import type { Mapping } from './mapping.js';
+import type { SelectCache } from './read/select-cache.js';
 import type { Cells } from './sql/projection.js';
 import { type Restrictions, type Sql, Statement } from './sql/statement.js';
 
@@ -24,6 +25,7 @@ export class Session {
     readonly mapping: Mapping,
     private readonly executor: Executor,
     private readonly tables: Tables,
+    readonly selects: SelectCache,
     readonly em: EntityManager,
     /** A read moves to another if its replica is down. */
     public connection: Connection,
@@ -46,6 +48,13 @@ export class Session {
 
   async rows(sql: Sql): Promise<Cells[]> {
     return (await this.executor.run(this, sql)).rows;
+  }
+
+  /** The rows of several statements, which run one after the other and in one round trip. */
+  async rowsOfEach(statements: readonly Sql[]): Promise<Cells[][]> {
+    const results: Result[] = [];
+    await this.executor.runAll(this, statements, results);
+    return results.map(({ rows }) => rows);
   }
 
   factsOf(meta: EntityMetadata, isFresh = false): Promise<TableFacts> {

@@ -145,8 +145,8 @@ export class Executor {
     });
   }
 
-  /** Gives the first result. */
-  private async runAll(session: Session, given: readonly Sql[], results: Result[] = []): Promise<Result> {
+  /** Sends statements together, and gives the first result. Each is added to `results` as it comes. */
+  async runAll(session: Session, given: readonly Sql[], results: Result[] = []): Promise<Result> {
     const { config } = this.orm;
     const statements = given.map((sql) => ({ ...sql, text: config.get('onQuery')(sql.text, sql.values) }));
     const errand = { session, statements, results };

@@ -22,10 +22,13 @@ export async function readLocked(
   const wanted = conjuncts(plan.where).find((term) => term.kind === 'ids')?.ids.length;
   for (let isRetry = false; ; isRetry = true) {
     const before = locked.size;
-    const got = await session.rows({ ...sql, text: sql.text + lock });
+    const locking = { ...sql, text: sql.text + lock };
+    const [got = [], again] = await session.rowsOfEach(
+      LOOKS_ELSEWHERE.test(sql.text) ? [locking, sql] : [locking],
+    );
     for (const cells of got) locked.add(projection.idOf(cells));
-    if (got.length === wanted && !LOOKS_ELSEWHERE.test(sql.text)) return [got, locked];
-    const rows = await session.rows(sql);
+    if (!again && got.length === wanted) return [got, locked];
+    const rows = again ?? (await session.rows(sql));
     if (rows.every((cells) => locked.has(projection.idOf(cells))) || (isRetry && locked.size === before))
       return [rows, locked];
   }

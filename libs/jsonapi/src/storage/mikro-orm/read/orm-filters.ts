@@ -29,7 +29,7 @@ import { columnNamed, columnsOf, holdsLink, primaryColumns } from '../mapping.js
 import type { Session } from '../session.js';
 import { quote, type Restriction, type Restrictions, unescaped } from '../sql/statement.js';
 
-function relationsIn({ where, pivot, order = [], select }: ReadPlan): Relation[] {
+export function relationsIn({ where, pivot, order = [], select }: ReadPlan): Relation[] {
   const parents = conjuncts(where).filter((term) => term.kind === 'memberOf');
   const paths = [
     ...pathsIn(where),

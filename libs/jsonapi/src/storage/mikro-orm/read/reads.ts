@@ -8,7 +8,7 @@ import { tooManyResources } from '../../reader.js';
 import type { Found, Parents, Row } from '../../repository.js';
 import type { Session } from '../session.js';
 import type { Cells } from '../sql/projection.js';
-import { matching, selectMembers, selectRows } from '../sql/select.js';
+import { matching } from '../sql/select.js';
 import type { Statement } from '../sql/statement.js';
 import { idDecoder } from './decoders.js';
 import { Instances } from './instances.js';
@@ -49,7 +49,7 @@ export function spendOn(session: Session, records: readonly Cells[]): void {
 
 async function readRows(session: Session, plan: ReadPlan, written: Model | undefined): Promise<Found> {
   const restrictions = await restrictionsFor(session, plan);
-  const select = selectRows(session.statement(restrictions), plan);
+  const select = session.selects.rows(session, restrictions, plan);
   const { projection, totalAt, digestAt } = select;
   const [records, locked] = select.lock
     ? await readLocked(session, plan, select)
@@ -70,8 +70,8 @@ async function readRows(session: Session, plan: ReadPlan, written: Model | undef
 async function findLinked(session: Session, plan: ReadPlan, parents: Parents): Promise<Map<string, Found>> {
   const { relation } = parents;
   const most = parents.most * (relation.heldBy === 'target' ? 1 : LINKS_PER_RESOURCE);
-  const statement = session.statement(await restrictionsFor(session, plan, relation));
-  const select = selectMembers(statement, (await withValidIds(session, plan)) ?? plan, {
+  const restrictions = await restrictionsFor(session, plan, relation);
+  const select = session.selects.members(session, restrictions, (await withValidIds(session, plan)) ?? plan, {
     ...parents,
     most: most + 1,
   });
