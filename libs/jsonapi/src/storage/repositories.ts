@@ -11,16 +11,23 @@ import type { Context } from '../request/context.js';
 import type { Store } from '../request/transaction.js';
 import { idsIn, withRows } from './members.js';
 import { MemoryRepository } from './memory/memory-repository.js';
-import type { IResourceRepository, LinkPair, Row } from './repository.js';
+import type { Identity, IResourceRepository, LinkPair, Row } from './repository.js';
 
 /** Runs SQL with `$n` placeholders, and gives each row as a list of values. */
 export type Statements = (text: string, values: readonly unknown[]) => Promise<(readonly unknown[])[]>;
 
+/** What a compiled step has written, in the order of its rows. */
+export interface Stored {
+  readonly identities: readonly Identity[];
+  /** As they are stored. A row that the store's own filters hide now is not among them. */
+  readonly rows: readonly Row[];
+}
+
 /** The compiled way of a store. A text that it gives is the reason why a write must take the other way. */
 export interface Compiler {
   whyNot(model: Model, kind: CompiledStep['kind']): string | undefined;
-  /** The rows as they are stored, in their order. After a reason, the caller undoes what may have been written. */
-  run(step: CompiledStep): Promise<readonly Row[] | string>;
+  /** After a reason, the caller undoes what may have been written. */
+  run(step: CompiledStep): Promise<Stored | string>;
 }
 
 /** An ORM, as the rest of the library sees it. */

@@ -10,8 +10,7 @@ import { Accepted } from '../../services/accepted.js';
 import { Adopter } from '../../services/reading/adopter.js';
 import { Services } from '../../services/services.js';
 import { Writer } from '../../services/writing/writer.js';
-import { Repositories } from '../../storage/repositories.js';
-import type { Identity, Row } from '../../storage/repository.js';
+import { Repositories, type Stored } from '../../storage/repositories.js';
 import { type Compiled, CompiledWrites } from '../endpoints/compiled.writes.js';
 import { parametersOf } from '../endpoints/read.endpoints.js';
 import { WriteGate } from '../endpoints/write.gate.js';
@@ -44,7 +43,7 @@ export class OperationWriter {
     const { context, body } = parsed;
     const compiled = await this.compiled.plan(parsed, false);
     const outcomes =
-      compiled && (await this.compiled.write([compiled], (rows) => this.outcomesOf(compiled, rows)));
+      compiled && (await this.compiled.write([compiled], (stored) => this.outcomesOf(compiled, stored)));
     if (outcomes) return present(outcomes[0]);
 
     await this.gate.admit(parsed);
@@ -73,7 +72,9 @@ export class OperationWriter {
 
   /** Nothing if the set has not gone through. It is then undone. */
   writeSet(set: readonly Compiled[]): Promise<Outcome[] | undefined> {
-    return this.compiled.write(set, (rows) => this.outcomesOf(present(set[0]), rows).catch(() => undefined));
+    return this.compiled.write(set, (stored) =>
+      this.outcomesOf(present(set[0]), stored).catch(() => undefined),
+    );
   }
 
   /** The same for adds that the built-in service would store one by one. */
@@ -89,33 +90,26 @@ export class OperationWriter {
       const entities = await this.writer.save(batch.map((parsed) => parsed.context));
       const plan = await this.presenter.plan(context, resource, { defaultInclude: false });
       const rows = await this.adopter.rows(context, resource, entities, plan.select);
-      return this.shown(
-        context,
-        plan,
+      return this.shown(context, plan, {
+        identities: entities.map((entity) => identityIn(resource, entity)),
         rows,
-        entities.map((entity) => identityIn(resource, entity)),
-      );
+      });
     };
     const database = present(this.repositories.storeOf(resource.model));
     return present(context.openTransaction).attempt(database, () => flush().catch(() => undefined));
   }
 
-  private async outcomesOf({ step, shown }: Compiled, rows: readonly Row[]): Promise<Outcome[]> {
-    return shown ? this.shown(step.context, shown, rows, rows) : rows.map(() => ({}));
+  private async outcomesOf({ step, shown }: Compiled, stored: Stored): Promise<Outcome[]> {
+    return shown ? this.shown(step.context, shown, stored) : stored.identities.map(() => ({}));
   }
 
-  /** `rows` are those of the `written` resources that the caller can see. */
-  private async shown(
-    context: Context,
-    plan: AnswerPlan,
-    rows: readonly Row[],
-    written: readonly Identity[],
-  ): Promise<Outcome[]> {
+  private async shown(context: Context, plan: AnswerPlan, { identities, rows }: Stored): Promise<Outcome[]> {
     const { resource } = plan;
     const rendered = await this.presenter.renderEach(context, plan, rows);
-    return written.map((identity) => ({
-      added: context.operation === 'create' ? { resource, id: () => identity.id } : undefined,
-      data: rendered.has(identity.id) ? `,"data":${rendered.get(identity.id)}` : dataOf(resource, identity),
-    }));
+    return identities.map((identity) => {
+      const added = context.operation === 'create' ? { resource, id: () => identity.id } : undefined;
+      const text = rendered.get(identity.id);
+      return { added, data: text === undefined ? added && dataOf(resource, identity) : `,"data":${text}` };
+    });
   }
 }

@@ -16,8 +16,7 @@ import { WriteAnswers } from '../../response/answers/write.answers.js';
 import { type AnswerPlan, Presenter } from '../../response/presenter.js';
 import { Services } from '../../services/services.js';
 import { Settings } from '../../settings.js';
-import { type Database, Repositories } from '../../storage/repositories.js';
-import type { Row } from '../../storage/repository.js';
+import { type Database, Repositories, type Stored } from '../../storage/repositories.js';
 import { logger } from '../../support/log.js';
 import { Tracer } from '../../support/tracer.js';
 import type { HttpRequest } from '../adapters/http.js';
@@ -74,10 +73,13 @@ export class CompiledWrites {
     if (!compiled) return undefined;
     const { step, shown } = compiled;
     const isLastUpTo = shown && this.cannotFail(shown) ? this.safeBytes : undefined;
-    return this.write([{ ...compiled, step: { ...step, isLastUpTo } }], async ([row]) =>
-      shown && row
-        ? this.answers.showing(context, shown, row, await this.presenter.render(context, shown, row))
-        : noContent(),
+    return this.write(
+      [{ ...compiled, step: { ...step, isLastUpTo } }],
+      async ({ identities, rows: [row] }) => {
+        if (!shown) return noContent();
+        if (!row) return this.answers.unseen(context, present(identities[0]));
+        return this.answers.showing(context, shown, row, await this.presenter.render(context, shown, row));
+      },
     );
   }
 
@@ -111,26 +113,26 @@ export class CompiledWrites {
     }
   }
 
-  /** Runs steps that are alike as one, and gives what `finish` makes of the rows. */
+  /** Runs steps that are alike as one, and gives what `finish` makes of what is stored. */
   write<R>(
     all: readonly Compiled[],
-    finish: (rows: readonly Row[]) => Promise<R | undefined>,
+    finish: (stored: Stored) => Promise<R | undefined>,
   ): Promise<R | undefined> {
     const { step, body } = present(all[0]);
     const { context } = step;
     const database = this.databaseOf(context);
     const whole = all.length > 1 ? { ...step, rows: all.flatMap((one) => one.step.rows) } : step;
     return present(context.openTransaction).attempt(database, async () => {
-      const rows = await present(database.compiler)
+      const stored = await present(database.compiler)
         .run(whole)
         .catch((error) => {
           this.report(context);
           context.changes = body && changesIn(body);
           throw database.explain(error, context);
         });
-      if (typeof rows === 'string') return this.report(context, rows);
+      if (typeof stored === 'string') return this.report(context, stored);
       const { inquiries } = context;
-      const result = await finish(rows).catch((error) => {
+      const result = await finish(stored).catch((error) => {
         if (context.inquiries === inquiries) throw error;
       });
       if (context.inquiries !== inquiries) return this.reportInquiry(context);

@@ -145,7 +145,7 @@ export class Authorizer {
         const name = fieldRule('create', cause);
         if (
           (await this.rules.allowed(asker(context), resource, name)) &&
-          !this.isUnset(resource, cause, changes.values.get(cause))
+          !isUnset(resource, cause, changes.values.get(cause))
         )
           await this.demand(context, { resource, name, cause });
       }
@@ -290,17 +290,17 @@ export class Authorizer {
     const tests = await this.lookup.testsFor(asker(context), resource, action);
     await this.reader.test(context, resource.model, rows, tests);
   }
+}
 
-  /** Whether a value is what a new row has when it is sent none. */
-  private isUnset({ model }: ResourceType, key: string, value: unknown): boolean {
-    const property = model.properties.get(key);
-    const link = model.relations.get(key);
-    if (!property) return targetsIn(value).length === 0 && (!link?.hasDefault || link.required);
-    return (
-      isUnchanged(property.type, property.get(model.create()) ?? property.defaultValue, value) &&
-      (value !== null || !property.hasDefault)
-    );
-  }
+/** Whether a value is what a new row has when it is sent none. */
+export function isUnset({ model }: ResourceType, key: string, value: unknown): boolean {
+  const property = model.properties.get(key);
+  const link = model.relations.get(key);
+  if (!property) return targetsIn(value).length === 0 && (!link?.hasDefault || link.required);
+  return (
+    isUnchanged(property.type, property.get(model.create()) ?? property.defaultValue, value) &&
+    (value !== null || !property.hasDefault)
+  );
 }
 
 /** A handler's body makes a new row if it names no stored one. */

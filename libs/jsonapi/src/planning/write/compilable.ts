@@ -89,6 +89,11 @@ export class Compilable {
       return this.deletes.reachesOthers(resource) ? 'other rows may go with it' : undefined;
     if ([...model.relations.values()].some(({ keyProperty }) => keyProperty))
       return 'a plain property holds a link';
+    const hiding = (['onAuthorize', 'onApplyFilter'] as const).flatMap((one) =>
+      this.definitions.entries(resource, one),
+    );
+    if (kind === 'insert' && hiding.some(({ allowHiddenResult }) => allowHiddenResult))
+      return 'its result may be hidden';
     if (schema ?? rules.length > 0) return 'a schema or a rule validates it';
     const decorated = this.decorated.propertiesOf(model.class);
     if (!this.decorated.areSelfContained(model.class) || relationships.some(({ key }) => decorated.has(key)))

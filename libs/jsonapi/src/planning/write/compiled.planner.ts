@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import { defineMember, present } from '../../../../protocol/src/index.js';
-import { fieldRule, type RuleName } from '../../definitions/permissions.js';
+import { type Aspect, fieldRule, type RuleName } from '../../definitions/permissions.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { DecoratedRules } from '../../request/class-validator.js';
 import type { Context } from '../../request/context.js';
@@ -19,7 +19,7 @@ import {
   testPaths,
 } from '../read/read-plan.js';
 import { Rules } from '../rules/rules.js';
-import { rulesOfEnd } from './authorizer.js';
+import { isUnset, rulesOfEnd } from './authorizer.js';
 import { type CompiledStep, stepsIn } from './write-plan.js';
 
 /** Whether two steps differ only in their rows. */
@@ -124,17 +124,30 @@ export class CompiledPlanner {
     { resource, attributes, relationships }: ParsedBody,
     isNew: boolean,
   ): Promise<Pick<CompiledStep, 'rule' | 'resultRule'> | string> {
-    const fields = [...attributes.keys(), ...relationships.keys()];
-    const own = fields.flatMap(({ key }) => [
-      fieldRule('view', key),
-      fieldRule(isNew ? 'create' : 'change', key),
+    const sent = new Map<string, unknown>([
+      ...[...attributes].map(([{ key }, { value }]) => [key, value] as const),
+      ...[...relationships].map(([{ key }, references]) => [key, references] as const),
     ]);
+    const ofFields = (aspect: Aspect) => [...sent.keys()].map((key) => fieldRule(aspect, key));
     if (!isNew)
       return {
-        rule: await this.all(context, resource, ['view', 'update', ...own]),
+        rule: await this.all(context, resource, [
+          'view',
+          'update',
+          ...ofFields('view'),
+          ...ofFields('change'),
+        ]),
         resultRule: await this.all(context, resource, ['view', 'afterUpdate']),
       };
-    const creation = await this.all(context, resource, ['create', ...own]);
+
+    // An insert that is undone has still drawn an id, so it asks for no more than the unit of work would.
+    const names: RuleName[] = ['create', ...ofFields('view')];
+    for (const [key, value] of sent) {
+      const name = fieldRule('create', key);
+      if ((await this.rules.allowed(context, resource, name)) && !isUnset(resource, key, value))
+        names.push(name);
+    }
+    const creation = await this.all(context, resource, names);
     const isOwnProof = stepsIn(creation).some(({ relation: { target, pivot } }) =>
       [target, pivot?.model].includes(resource.model),
     );

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { type Class, isRecord, present } from '../../../../protocol/src/index.js';
+import { type Class, isRecord, type MaybePromise, present } from '../../../../protocol/src/index.js';
 import { modelOf } from '../../graph/model.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import { resourceFor, type ResourceType } from '../../graph/resource-type.js';
@@ -71,9 +71,13 @@ export class WriteAnswers {
   async written(context: Context, entity: unknown): Promise<Answer> {
     const { subject: resource } = context;
     const { plan, identity, content } = await this.present(context, resource, entity);
-    if (content) return this.showing(context, plan, identity, content);
+    return content ? this.showing(context, plan, identity, content) : this.unseen(context, identity);
+  }
+
+  /** For a result that is hidden from the caller. */
+  unseen(context: Context, identity: Identity): MaybePromise<Answer> {
     return context.operation === 'create'
-      ? this.documents.answer(context, { content: dataOf(resource, identity) }, { status: 201 })
+      ? this.documents.answer(context, { content: dataOf(context.subject, identity) }, { status: 201 })
       : noContent();
   }
 

@@ -11,7 +11,7 @@ import {
   withIds,
 } from '../../../planning/read/read-plan.js';
 import { type CompiledStep, stepsIn } from '../../../planning/write/write-plan.js';
-import type { Row } from '../../repository.js';
+import type { Stored } from '../../repositories.js';
 import { isRefusal } from '../errors.js';
 import { Instances } from '../read/instances.js';
 import { restrictionsFor } from '../read/orm-filters.js';
@@ -57,7 +57,7 @@ async function remove(
   const { rows: found } = await findRows(session, { model, select: IDENTITIES, where, use: 'delete' });
   if (found.length < rows.length || session.unlocked.size > 0) return NOT_THROUGH;
   const spared = await deleteRows(session, [{ model, ids: found.map(({ id }) => id) }]);
-  return spared.length > 0 ? NOT_THROUGH : found;
+  return spared.length > 0 ? NOT_THROUGH : { identities: found, rows: [] };
 }
 
 async function save(session: Session, traits: TableTraits, step: CompiledStep, restrictions: Restrictions) {
@@ -99,9 +99,11 @@ async function save(session: Session, traits: TableTraits, step: CompiledStep, r
   const written = records.map((cells) => projection.read(cells, instances.hydrate));
   const ids = [...new Set(written.map(({ id }) => id))];
   if (ids.length < rows.length) return NOT_THROUGH;
-  if (isInline) return written;
+  if (isInline) return { identities: written, rows: written };
   const again = await findRows(session, { model, select, where: allOf(withIds(ids), resultRule) });
-  return again.rows.length < rows.length ? NOT_THROUGH : again.rows;
+  return resultRule && again.rows.length < rows.length
+    ? NOT_THROUGH
+    : { identities: written, rows: again.rows };
 }
 
 /** A constraint or a trigger refuses a row only once its checks have passed, so the unit of work would end the same. */
@@ -112,7 +114,7 @@ export async function runCompiled(
   session: Session,
   known: Traits,
   step: CompiledStep,
-): Promise<readonly Row[] | string> {
+): Promise<Stored | string> {
   const { model, kind, select, rule, resultRule, links, rows } = step;
   const traits = await known.of(session, session.statement().table(session.mapping.metaOf(model)));
   if (!traits.isPlain) return 'its table is not an ordinary one, or has rules or policies';

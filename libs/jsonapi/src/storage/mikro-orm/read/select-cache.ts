@@ -76,7 +76,7 @@ export class SelectCache {
     const { em, mapping } = session;
     // A subscriber that is added later may want entities where there were none.
     const key = `${em.getEventManager().getSubscribers().size} ${own} ${em.schema}`;
-    const { select, holes } = getOrCreate(this.entries, key, (): Entry => {
+    const { select, holes } = getOrCreate<string, Entry>(this.entries, key, () => {
       const relations = [...more, ...relationsIn(plan)];
       const models = [
         plan.model,
