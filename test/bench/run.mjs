@@ -1,4 +1,4 @@
-// Measures the built sample on a throwaway PostgreSQL server, over loopback. docs/performance.md has the method.
+// Measures the built sample on a throwaway PostgreSQL server, over loopback. docs/production/performance.md has the method.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { startPostgres } from '../support/postgres.mjs';

@@ -14,7 +14,7 @@ const squeezed = (code: string) => code.replace(/\s+/g, '').replace(/,(?=[)\]}])
 // `test/package/tutorial.test.mjs` runs the tutorial as it stands.
 const tested = ['test', 'apps']
   .flatMap((folder) => filesIn(folder, /\.(ts|mjs)$/))
-  .concat('docs/tutorial.md')
+  .concat('docs/start/tutorial.md')
   .map((path) => squeezed(readFileSync(path, 'utf8')));
 
 describe.each(['README.md', ...filesIn('docs', /\.md$/)])('%s', (page) => {

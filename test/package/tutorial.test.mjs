@@ -1,4 +1,4 @@
-// Follows docs/tutorial.md as it stands, from the real `nest new` to the last request: npm run test:package
+// Follows docs/start/tutorial.md as it stands, from the real `nest new` to the last request: npm run test:package
 import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,7 +7,7 @@ import { startDatabase } from '../support/embedded-database.mjs';
 import { packed, runIn, startServer, temporaryFolder } from './new-app.mjs';
 
 const read = (page) => readFileSync(new URL(`../../${page}`, import.meta.url), 'utf8');
-const tutorial = read('docs/tutorial.md');
+const tutorial = read('docs/start/tutorial.md');
 
 /** Each block of code. A file has its path in the line before it. */
 const steps = [...tutorial.matchAll(/(?:^`(\S+)`\n\n)?^```(\w+)\n(.*?)^```/gms)].map(
