@@ -69,7 +69,7 @@ export const reads = {
   },
 
   async 'names in other scripts'(api) {
-    const { data, included } = await api.get("table2?include=заказ&filter=equals(名前,'茶')&sort=价格");
+    const { data, included } = await api.get("shangPin?include=заказ&filter=equals(名前,'茶')&sort=价格");
     assert.deepEqual(data[0].attributes, { 名前: '茶', 价格: '5' });
     assertHas(included[0], { type: 'заказы', attributes: { цена: '9.90', дата: '2024-01-02', теги: ['a'] } });
     assert.deepEqual((await api.get('grossen/1')).data.attributes, { maß: 'XL', नाम: 'one', नीम: 'two' });
@@ -77,6 +77,18 @@ export const reads = {
 
   async 'column types'(api) {
     assertHas((await api.get('samples')).data[0].attributes, SAMPLE);
+  },
+
+  async 'views and tables with no key'(api) {
+    assertHas((await api.get('sampleCopies')).data[0].attributes, SAMPLE);
+    assert.deepEqual(await api.ids('tagLabels?sort=label'), ['2', '1']);
+    assert.deepEqual((await api.get('userEmails/1')).data.attributes, { email: 'ann@example.com' });
+    const { data } = await api.get('users/1/auditLogs');
+    const shown = { at: '2024-01-01T00:00:00.000Z', message: 'in' };
+    assert.deepEqual(
+      data.map(({ id, attributes }) => [id, attributes]),
+      [data[0].id, `${data[0].id}-2`].map((id) => [id, shown]),
+    );
   },
 
   async 'a chain of includes through classes with taken names'(api) {
@@ -110,6 +122,11 @@ export const reads = {
       'countries/JP/tags': ['1'],
       'salesTags/1/owner': ['2'],
       'myTables/1/sayHi': ['1'],
+      'users/1/nicknames': ['1'],
+      'tenants/1/seats': ['1~a', '1~b'],
+      'parcels/1/size': ['1.5'],
+      'parcels/1/tenant': [],
+      'users/2/visits': ['1~2024-01-01'],
     };
     for (const [path, ids] of Object.entries(expected)) assert.deepEqual(await api.ids(path), ids, path);
     const { included } = await api.get('moodColours?include=diaries');
@@ -147,9 +164,9 @@ export const writes = {
   async 'names in other scripts'(api) {
     const attributes = { цена: '1.10', дата: '2025-02-03', теги: ['x'] };
     const relationships = { 商品: many('商品', '1') };
-    const { id } = await api.post('table', { type: 'заказы', attributes, relationships });
-    assert.deepEqual((await api.get('table2/1/заказ')).data.attributes, attributes);
-    assert.deepEqual(await api.ids(`table/${id}/商品`), ['1']);
+    const { id } = await api.post('zakazy', { type: 'заказы', attributes, relationships });
+    assert.deepEqual((await api.get('shangPin/1/заказ')).data.attributes, attributes);
+    assert.deepEqual(await api.ids(`zakazy/${id}/商品`), ['1']);
   },
 
   async 'column types'(api) {
@@ -231,6 +248,17 @@ export const writes = {
     );
     const reading = await api.post('readings', { type: 'readings', attributes: { day: '2030-01-01' } });
     assert.equal(reading.id, '2~2030-01-01');
+  },
+
+  async 'a row with odd values is copied'(api) {
+    const { attributes } = (await api.get('parcels/1')).data;
+    assert.deepEqual(attributes, { sizeValue: '1.50', label: null, weights: [1, null], due: null });
+    const relationships = { size: one('sizes', '1.5'), tenant: one('tenants', '1') };
+    assert.deepEqual(
+      (await api.post('parcels', { type: 'parcels', attributes, relationships })).attributes,
+      attributes,
+    );
+    assert.equal((await api.post('sizes', { type: 'sizes', id: '2' })).id, '2');
   },
 
   async 'a link that shares a column with the key'(api) {

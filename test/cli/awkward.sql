@@ -238,13 +238,45 @@ create table truck (load integer, primary key (id)) inherits (vehicle);
 insert into reading (day, user_id) values ('2024-05-05', 1);
 insert into truck (wheels, load) values (6, 10);
 
--- What cannot be a resource.
-create table audit_log (at timestamptz, message text, token text unique);
-create table note (id serial primary key, log_token text references audit_log (token));
-create table "dotted.name" (id serial primary key);
+-- Views, and tables with no key or with one that cannot be an id.
+create table audit_log (at timestamptz, message text, token text unique, user_id integer references "user");
+create table note (id serial primary key, log_ref text references audit_log (token));
+create table nickname (user_id integer unique references "user", name text);
+create table seat (tenant_id integer references tenant, place text, unique (tenant_id, place));
+create table lookup (question jsonb primary key, answer integer);
 create table no_columns ();
-create view user_emails as select user_id, email from "user";
+create view user_emails as select user_id, email, password_hash as proof from "user";
+create view sample_copy as select * from sample;
 create materialized view tag_counts as select count(*) from tag;
+create materialized view tag_labels as select id, label from tag;
+create unique index on tag_labels (id);
+insert into audit_log values ('2024-01-01Z', 'in', null, 1), ('2024-01-01Z', 'in', 'a', 1), (null, null, null, null);
+insert into nickname values (1, 'Annie');
+insert into seat values (1, 'a'), (1, 'b');
+insert into lookup values ('{"a": 1}', 42);
+insert into no_columns default values;
+
+-- Values and links that only the rows or the fine print tell of.
+create table size (value numeric primary key default 0);
+create table parcel (
+  id serial primary key,
+  size_value numeric references size,
+  tenant_id integer not null,
+  label jsonb not null,
+  weights integer[],
+  due timestamptz not null default 'infinity'
+);
+insert into size values (1.5);
+insert into parcel (size_value, tenant_id, label, weights) values (1.50, 9, 'null', '{1,NULL}');
+alter table parcel add foreign key (tenant_id) references tenant not valid;
+create table visit (id serial, day date, userid integer, primary key (id, day)) partition by range (day);
+create table visit_rest partition of visit default;
+alter table visit_rest add foreign key (userid) references "user";
+insert into visit (day, userid) values ('2024-01-01', 2);
+
+-- What is no resource.
+create table "dotted.name" (id serial primary key);
+create table api_token (token text primary key);
 create table mikro_orm_migrations (id serial primary key, name text);
 create table _prisma_migrations (id text primary key);
 create table flyway_schema_history (installed_rank integer primary key);

@@ -28,7 +28,7 @@ export function clientOf(origin) {
 const identities = (data) => [data ?? []].flat().map(({ type, id }) => `${type} ${id}`);
 
 /** Reads a row of every collection by id, and each of its relationships in the three ways, which must agree. */
-export async function browse(t, api, { writable }) {
+export async function browse(t, api, { writable, readOnly = [] }) {
   const { resources } = (await api.get('/api')).meta;
   for (const [type, url] of Object.entries(resources)) {
     await t.test(type, async () => {
@@ -42,7 +42,7 @@ export async function browse(t, api, { writable }) {
         assert.deepEqual(identities((await api.get(links.self + all)).data), linked.slice(0, 1000));
         assert.deepEqual(new Set(identities([row, ...included])), new Set([...identities(row), ...linked]));
       }
-      if (writable) assert.deepEqual(await api.patch(row.links.self, row), row);
+      if (writable && !readOnly.includes(type)) assert.deepEqual(await api.patch(row.links.self, row), row);
       else await api.expect(403, 'PATCH', row.links.self, row);
     });
   }

@@ -13,6 +13,10 @@ import { browse, clientOf } from './browse.mjs';
 const AWKWARD = new URL('awkward.sql', import.meta.url);
 const CHINOOK = new URL('../../../shared/chinook/chinook.sql', import.meta.url);
 
+const WISHES = ['--key', 'user_emails=user_id', '--partition-links'];
+const READ_ONLY =
+  'auditLogs nicknames seats lookups noColumns userEmails sampleCopies tagCounts tagLabels'.split(' ');
+
 const server = await startPostgres();
 after(server.remove);
 const app = newApp();
@@ -62,15 +66,18 @@ test('the command is installed', () => {
 
 test('awkward names, read-only, in a CommonJS app', async (t) => {
   const url = await newDatabase('awkward', AWKWARD);
-  const api = await serve(t, introspect(url, { type: 'commonjs' }), url);
-  assert.equal((await browse(t, api, { writable: false })).length, 39);
+  const api = await serve(t, introspect(url, { type: 'commonjs', options: WISHES }), url);
+  assert.equal((await browse(t, api, { writable: false })).length, 51);
   await check(t, reads, api);
 });
 
 test('awkward names, writable, in an ES module app, with generated files', async (t) => {
   const url = await newDatabase('writable', AWKWARD);
   await execute(url, 'create table book_review (id serial primary key, name varchar(255) not null)');
-  const module = introspect(url, { type: 'module', options: ['--writable', '--exclude', 'book_review'] });
+  const module = introspect(url, {
+    type: 'module',
+    options: [...WISHES, '--writable', '--exclude', 'book_review'],
+  });
   const imports = [
     ['resource', 'book-review'],
     ['definition', 'BookReview'],
@@ -86,7 +93,7 @@ test('awkward names, writable, in an ES module app, with generated files', async
   const api = await serve(t, extended, url);
   const review = await api.post('bookReviews', { type: 'bookReviews', attributes: { name: 'Fine' } });
   assert.deepEqual([review.id, review.attributes], ['1', { name: 'Fine' }]);
-  assert.equal((await browse(t, api, { writable: true })).length, 40);
+  assert.equal((await browse(t, api, { writable: true, readOnly: READ_ONLY })).length, 52);
   await check(t, reads, api);
   await check(t, writes, api);
 });

@@ -18,6 +18,7 @@ const entities: Classes = {
   honoured: {
     'models/mikro-orm': 'schema tableName',
     'models/special-entities': 'view readonly',
+    'models/views': 'virtual expression',
     'models/inheritance': 'abstract inheritance extends discriminatorColumn',
     'models/orm-filters': 'filters',
     'models/rare-options': 'embeddable properties serializedPrimaryKey',
@@ -25,10 +26,6 @@ const entities: Classes = {
     'models/rare-entities': `collection discriminator discriminatorMap discriminatorValue constructorParams
       forceConstructor hooks materialized partitionBy triggers checks uniques`,
     'models/rare-filters': 'policies rowLevelSecurity',
-  },
-  refused: {
-    // The `expression` of a view only creates it.
-    'models/rare-entities': 'virtual expression',
   },
   noBearing: {
     'Only the schema generator reads it.': 'comment indexes withData',

@@ -39,7 +39,7 @@ export const plural = (text: string): string => inflected(text, (word) => plural
 
 /** What an entity's file imports, what compiled code refers to, and what MikroORM takes for a column type. */
 const RESERVED_CLASS = new RegExp(
-  '^(Attr|Collection|Endpoints|Entity|Enum|Has(One|Many)|(One|Many)To(One|Many)|Opt|PrimaryKey(Prop)?|Property|' +
+  '^(Attr|Collection|Endpoints|Entity|Enum|Has(One|Many)|Id|Unique|(One|Many)To(One|Many)|Opt|PrimaryKey(Prop)?|Property|' +
     'Rel|Resource|Definition|Changes|Array|BigInt|Boolean|Buffer|Date|Function|Number|Object|Promise|Reflect|' +
     'String|Symbol|Jsonb?|Uint8array|(Array|BigInt|Blob|Date|Decimal|Double|EnumArray|Interval|Json)Type)$',
 );

@@ -1,12 +1,14 @@
 // One statement that reads every table. MikroORM's entity generator is no help here: it does not load on Node 20.
-import type { Table } from './tables.js';
+import type { ColumnRef, Table } from './tables.js';
 
 export interface CatalogueEntry extends Table {
-  /** PostgreSQL's `relkind`. */
-  readonly kind: 'r' | 'p' | 'f' | 'v' | 'm';
   readonly partitionOf: string | null;
   readonly extension: string | null;
   readonly readable: boolean;
+  /** What a view reads. The column is empty where it names a table and none of its columns. */
+  readonly reads: readonly ColumnRef[];
+  /** The columns that a view shows as they are. */
+  readonly origins: readonly (ColumnRef & { readonly shownAs: string })[];
 }
 
 const namesOf = (table: string, numbers: string) => `array(
@@ -63,6 +65,28 @@ const COLUMNS = `
   where a.attnum > 0 and not a.attisdropped and a.attrelid in (select oid from relations)
   group by a.attrelid`;
 
+const READS = `
+  select coalesce(json_agg(json_build_object('table', ${idOf('d.refobjid')}, 'column', coalesce(a.attname, ''))), '[]')
+  from pg_rewrite r
+  join pg_depend d on d.classid = 'pg_rewrite'::regclass and d.objid = r.oid
+    and d.refclassid = 'pg_class'::regclass and d.refobjid <> c.oid
+  left join pg_attribute a on a.attrelid = d.refobjid and a.attnum = d.refobjsubid
+  where r.ev_class = c.oid and r.ev_type = '1'`;
+
+/** Only the stored parse tree tells where a column comes from. A subquery's column of the same name and place counts too. */
+const ORIGINS = String.raw`
+  select coalesce(json_agg(json_build_object(
+    'shownAs', shown.attname, 'table', ${idOf('origin.attrelid')}, 'column', origin.attname
+  )), '[]')
+  from pg_rewrite r
+  cross join regexp_matches(
+    r.ev_action::text, $$:resno (\d+) :resname ((?:\\.|\S)+) :ressortgroupref \d+ :resorigtbl (\d+) :resorigcol (\d+)$$, 'g'
+  ) found
+  join pg_attribute shown on shown.attrelid = c.oid and shown.attnum = found[1]::int
+    and shown.attname = regexp_replace(found[2], $$\\(.)$$, $$\1$$, 'g')
+  join pg_attribute origin on origin.attrelid = found[3]::oid and origin.attnum = found[4]::int
+  where r.ev_class = c.oid and r.ev_type = '1'`;
+
 export const CATALOGUE = `
 with recursive base_types as (${BASE_TYPES}),
 relations as (
@@ -71,6 +95,7 @@ relations as (
 ),
 columns as materialized (${COLUMNS})
 select ${idOf('c.oid')} as id, n.nspname as schema, c.relname as name, c.relkind as kind,
+  c.relispopulated as "isPopulated", (${READS}) as reads, (${ORIGINS}) as origins,
   obj_description(c.oid, 'pg_class') as comment,
   case when c.relispartition then ${idOf('pg_partition_root(c.oid)')} end as "partitionOf",
   (select extname from pg_depend d join pg_extension e on e.oid = d.refobjid
@@ -83,7 +108,8 @@ select ${idOf('c.oid')} as id, n.nspname as schema, c.relname as name, c.relkind
   (select coalesce(json_agg(json_build_object(
       'columns', ${namesOf('k.conrelid', 'k.conkey')},
       'target', ${idOf('k.confrelid')},
-      'targetColumns', ${namesOf('k.confrelid', 'k.confkey')}
+      'targetColumns', ${namesOf('k.confrelid', 'k.confkey')},
+      'isEnforced', k.convalidated
     ) order by k.conkey, k.conname), '[]')
     from pg_constraint k where k.conrelid = c.oid and k.contype = 'f' and k.conparentid = 0) as "foreignKeys",
   coalesce(columns.list, '[]') as columns

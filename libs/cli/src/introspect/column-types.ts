@@ -70,15 +70,17 @@ export function mappingOf(column: Column): Mapping {
     comparable: orm !== undefined || /(^|\.)(citext|name|inet|cidr|macaddr8?|money|oid|ltree)$/.test(name),
   });
 
-  if (sql.endsWith('[]'))
-    return mapping(
-      { type: "'array'", columnType: quoted(sql) },
-      (typeScript === 'Date' ? 'string' : typeScript) + sql.slice(sql.indexOf('[]')),
-    );
+  if (sql.endsWith('[]')) {
+    const item = typeScript === 'Date' ? 'string' : typeScript;
+    const list = (column.holdsInnerNull ? `(${item} | null)` : item) + sql.slice(sql.indexOf('[]'));
+    const runtimeType = column.holdsInnerNull && quoted(list);
+    return mapping({ type: "'array'", columnType: quoted(sql), runtimeType }, list);
+  }
   if (orm === undefined) return mapping({ type: "'string'", columnType: quoted(sql) });
   if (orm === 'bigint') return mapping({ type: "new BigIntType('string')" });
   const type = quoted(orm);
   if (size && orm === 'decimal') return mapping({ type, precision: size, scale: scale ?? '0' });
   if (size && (orm === 'string' || orm === 'character')) return mapping({ type, length: size });
-  return mapping({ type, columnType: !isAssumed(orm, sql) && quoted(sql) });
+  const runtimeType = column.holdsInnerNull && "'unknown | null'";
+  return mapping({ type, columnType: !isAssumed(orm, sql) && quoted(sql), runtimeType });
 }

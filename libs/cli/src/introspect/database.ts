@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Failure, reasonOf } from '../command.js';
 import { shownUrl } from '../passwords.js';
 import { CATALOGUE, type CatalogueEntry } from './catalogue.js';
+import type { Exists } from './data.js';
 
 const require = createRequire(import.meta.url);
 
@@ -25,7 +26,14 @@ export function installCommand(): string | undefined {
   return missing.length > 0 ? `npm install ${missing.join(' ')}` : undefined;
 }
 
-export async function readCatalogue(url: URL): Promise<CatalogueEntry[]> {
+/** Several statements in one message are one transaction. */
+const CAUTION = `set transaction read only; set local statement_timeout = '10s'`;
+
+/** Gives `work` the catalogue, and a way to ask about rows for as long as it runs. */
+export async function readDatabase<R>(
+  url: URL,
+  work: (catalogue: CatalogueEntry[], exists: Exists) => Promise<R>,
+): Promise<R> {
   if (!versionOf('@mikro-orm/postgresql'))
     throw new Failure(`introspect needs MikroORM's driver for PostgreSQL. Run:\n  ${installCommand()}`);
   const { MikroORM } = await import('@mikro-orm/postgresql');
@@ -38,9 +46,14 @@ export async function readCatalogue(url: URL): Promise<CatalogueEntry[]> {
   });
   try {
     const pool = await orm.em.getConnection().getNativeClient();
-    return (await pool.query<CatalogueEntry>(CATALOGUE)).rows;
+    const exists: Exists = (query) =>
+      pool.query(`${CAUTION}; ${query} limit 1`).then(
+        (results) => [results].flat().at(-1)?.rowCount === 1,
+        () => undefined,
+      );
+    return await work((await pool.query<CatalogueEntry>(CATALOGUE)).rows, exists);
   } catch (error) {
-    throw new Failure(`Cannot read ${shownUrl(url)}: ${reasonOf(error)}`);
+    throw error instanceof Failure ? error : new Failure(`Cannot read ${shownUrl(url)}: ${reasonOf(error)}`);
   } finally {
     await orm.close(true);
   }

@@ -22,7 +22,9 @@ export interface ToOne extends Names {
   /** The target's property, where the link does not lead to its key. */
   readonly targetKey: string | undefined;
   readonly oneToOne: boolean;
-
+  readonly isEnforced: boolean;
+  /** Whether an attribute maps its column too, and writes it. */
+  readonly isRespelled: boolean;
   readonly role: 'key part' | 'link';
 }
 
@@ -56,3 +58,7 @@ export interface Entity {
   /** Names a new member after the first of these phrases that is free. */
   readonly nameMember: (...phrases: string[]) => Names;
 }
+
+/** The properties of its key, unless that is a single one called `id`. */
+export const keyPartsOf = ({ members }: Entity): string[] =>
+  members.filter((member) => 'role' in member && member.role === 'key part').map(({ property }) => property);

@@ -40,7 +40,7 @@ export function inKeyOrder<T extends ForeignKey>(foreignKey: T, key: readonly Ke
 export function layOut(tables: readonly Table[], report: Report): Map<string, Layout> {
   const byId = new Map(tables.map((table) => [table.id, table]));
   const leadsToKey = ({ target, targetColumns }: ForeignKey) =>
-    isSameSet(byId.get(target)?.key ?? [], targetColumns);
+    !byId.get(target)?.isVirtual && isSameSet(byId.get(target)?.key ?? [], targetColumns);
 
   /** Null while a key is being worked out, since it cannot be made of a link that leads back to it. */
   const keys = new Map<string, KeyPart[] | null>();
@@ -53,7 +53,11 @@ export function layOut(tables: readonly Table[], report: Report): Map<string, La
     for (const foreignKey of table.foreignKeys.toSorted((a, b) => b.columns.length - a.columns.length)) {
       const isFree = (name: string) => table.key.includes(name) && !keyColumns(links).includes(name);
       if (foreignKey.columns.every(isFree) && leadsToKey(foreignKey) && keys.get(foreignKey.target) !== null)
-        links.push({ ...inKeyOrder(foreignKey, keyOf(foreignKey.target)), role: 'key part' });
+        links.push({
+          ...inKeyOrder(foreignKey, keyOf(foreignKey.target)),
+          role: 'key part',
+          isRespelled: false,
+        });
     }
     const key = [
       ...new Set(table.key.map((name) => links.find((link) => link.columns.includes(name)) ?? name)),
@@ -66,12 +70,15 @@ export function layOut(tables: readonly Table[], report: Report): Map<string, La
   const pointedAt = (table: Table) =>
     tables
       .flatMap(({ foreignKeys }) => foreignKeys)
-      .filter((key) => key.target === table.id && key.columns.length === 1 && !leadsToKey(key))
+      .filter(
+        (key) => key.target === table.id && !table.isVirtual && key.columns.length === 1 && !leadsToKey(key),
+      )
       .flatMap(({ targetColumns }) => targetColumns);
 
   function objectionTo(foreignKey: ForeignKey): string | undefined {
     const { target, targetColumns } = foreignKey;
     if (!byId.has(target)) return `leads to ${target}, which is no resource`;
+    if (byId.get(target)?.isVirtual) return `leads to ${target}, which has no primary key to link to`;
     const isPlain = (name: string) => !keyColumns(keyOf(target).filter(isLink)).includes(name);
     if (leadsToKey(foreignKey) || (targetColumns.length === 1 && targetColumns.every(isPlain))) return;
     return `leads to columns of ${target} that are not its key`;
@@ -104,9 +111,13 @@ export function layOut(tables: readonly Table[], report: Report): Map<string, La
           nullable === isOptional &&
           (columns.length === 1 || rest.filter((other) => other.columns.includes(name)).length === 1),
       );
-      for (const { name } of own) [taken, held].forEach((names) => names.add(name));
+      // A column that spells the key in its own way holds more than the link shows, so it is an attribute too.
+      const isRespelled =
+        foreignKey.isRespelled && leadsToKey(foreignKey) && !keyOf(foreignKey.target).some(isLink);
+      for (const { name } of own) taken.add(name);
+      for (const { name } of isRespelled ? [] : own) held.add(name);
       if (own.length === 0) skipForeignKey(report, table, foreignKey, 'has no column of its own to write');
-      else links.push({ ...inKeyOrder(foreignKey, keyOf(foreignKey.target)), role: 'link' });
+      else links.push({ ...inKeyOrder(foreignKey, keyOf(foreignKey.target)), role: 'link', isRespelled });
     }
     return { key, links, scalars: table.columns.map(({ name }) => name).filter((name) => !held.has(name)) };
   }

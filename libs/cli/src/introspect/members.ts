@@ -1,11 +1,12 @@
 // From tables to entities. Names are given in the order of their claim: columns, links, then other ends.
 import { present } from '../../../protocol/src/index.js';
-import { camel, plural, wordsOf } from '../names.js';
+import { camel, plural } from '../names.js';
 import { isUnwritable } from './column-types.js';
 import type { Entity, Member, Pivoted, Scalar, ToOne } from './entity.js';
+import { roleOf } from './link-names.js';
 import { inKeyOrder, type Layout, layOut, type Link } from './links.js';
 import { namedEntities } from './naming.js';
-import type { Pivot } from './selection.js';
+import type { Pivot } from './pivots.js';
 import {
   type Column,
   columnsNamed,
@@ -16,11 +17,6 @@ import {
   type Report,
   type Table,
 } from './tables.js';
-
-const SECRET = /\b(password|passwd|pwd|secret|token|salt|(api|private) key)( (hash|digest|encrypted))?$/;
-
-const looksSecret = ({ name, type }: Column) =>
-  SECRET.test(wordsOf(name).join(' ')) && /char|text|bytea|uuid/.test(type);
 
 function addScalars({ table, members, nameMember }: Entity, layout: Layout, report: Report): void {
   const isSpelledRight = ({ name }: Column) => Number(camel(name) === name && !/^(id|type)$/.test(name));
@@ -34,27 +30,16 @@ function addScalars({ table, members, nameMember }: Entity, layout: Layout, repo
       members.push({ kind: 'scalar', column, role: 'id', property: 'id', field: 'id' });
       continue;
     }
-    const role = table.key.includes(name) ? 'key part' : looksSecret(column) ? 'secret' : 'attribute';
+    const role = table.key.includes(name) ? 'key part' : column.isSecret ? 'secret' : 'attribute';
     const names = nameMember(name);
     members.push({ kind: 'scalar', column, role, ...names });
-    if (isUnmappable(name) || isUnwritable(column))
+    if (!table.isVirtual && (isUnmappable(name) || isUnwritable(column)))
       report.notes.push([`${table.id}.${name}`, 'is read-only, since MikroORM cannot write it']);
     if (role === 'secret')
-      report.notes.push([`${table.id}.${name}`, 'looks secret, so it is never returned']);
+      report.hidden.push([`${table.id}.${name}`, 'looks secret, so it is never returned']);
     else if (names.field !== camel(name))
       report.notes.push([`${table.id}.${name}`, `is called ${names.field}`]);
   }
-}
-
-/** What a foreign key calls its target: `buyer` for `buyer_id`. A column that the target has too says nothing. */
-function roleOf({ columns, targetColumns }: ForeignKey, target: Entity): string {
-  const telling = columns.findLastIndex((name, index) => name !== targetColumns[index]);
-  const place = telling === -1 ? columns.length - 1 : telling;
-  const words = wordsOf(columns[place] ?? '');
-  const suffix = columns.length > 1 || words.length > 1 ? wordsOf(targetColumns[place] ?? '').at(-1) : 'id';
-  if (words.at(-1) === 'id' || words.at(-1) === suffix) words.pop();
-  const role = words.join(' ');
-  return role.length < 2 || (columns.length > 1 && telling === -1) ? target.noun : role;
 }
 
 function toOne(entity: Entity, link: Link, target: Entity): ToOne {
@@ -69,7 +54,10 @@ function toOne(entity: Entity, link: Link, target: Entity): ToOne {
     target,
     columns: columnsNamed(entity.table, link.columns),
     targetKey: leadsToKey ? undefined : pointedAt?.property,
-    oneToOne: isUnique(entity.table, link.columns),
+    // MikroORM cannot flush an entity with a one-to-one that a virtual entity owns.
+    oneToOne: !entity.table.isVirtual && isUnique(entity.table, link.columns),
+    isEnforced: link.isEnforced,
+    isRespelled: !!link.isRespelled,
     role: link.role,
   };
 }
@@ -86,6 +74,10 @@ function addInverse(entity: Entity, owner: ToOne): void {
     `${name} by ${field}`,
   ];
   target.members.push({ kind: 'inverse', ...target.nameMember(...phrases), target: entity, owner });
+}
+
+function addInverses(entity: Entity): void {
+  for (const owner of entity.members.filter((member) => member.kind === 'toOne')) addInverse(entity, owner);
 }
 
 type End = Readonly<{ entity: Entity; key: ForeignKey }>;
@@ -135,9 +127,9 @@ export function buildEntities(tables: readonly Table[], pivots: readonly Pivot[]
   for (const entity of entities) addScalars(entity, layoutOf(entity), report);
   for (const entity of entities)
     entity.members.push(...layoutOf(entity).links.map((link) => toOne(entity, link, targetOf(link))));
-  for (const entity of entities)
-    for (const owner of entity.members.filter((member) => member.kind === 'toOne')) addInverse(entity, owner);
+  entities.filter(({ table }) => !table.isVirtual).forEach(addInverses);
   for (const { table, ends } of pivots) addManyToMany(table, endOf(ends[0]), endOf(ends[1]));
+  entities.filter(({ table }) => table.isVirtual).forEach(addInverses);
   entities.forEach(sortMembers);
   return entities;
 }

@@ -1,4 +1,5 @@
 // Names that TypeScript, MikroORM and JSON:API all accept, each used once.
+import anyAscii from 'any-ascii';
 import {
   camel,
   isReservedClass,
@@ -18,11 +19,9 @@ const RESERVED_FIELDS = ['id', 'type', 'null', 'prototype', ...Object.getOwnProp
 /** File systems and routers may ignore case, and a path is also accepted in kebab-case. */
 const loosely = (name: string) => name.toLowerCase().replaceAll('-', '');
 
-const withoutAccents = (name: string) =>
-  name
-    .normalize('NFD')
-    .replace(/\p{Mn}/gu, '')
-    .replaceAll('ß', 'ss');
+/** `zakazy` for `заказы`, and `grossen` for `größen`. */
+const inLatinLetters = (name: string) =>
+  /^\w*$/.test(name) ? name : camel(anyAscii(name).replace(/['`]/g, ''));
 
 function memberNamer(noun: string): Entity['nameMember'] {
   const nameField = nameGiver(RESERVED_FIELDS);
@@ -37,19 +36,20 @@ function memberNamer(noun: string): Entity['nameMember'] {
   };
 }
 
-/** Entities with no members yet. Of two tables with one name, the later gets its schema's name in front. */
+/** Entities with no members yet. Of two with one name, the later gets its schema's name in front. Tables with a key come first. */
 export function namedEntities(tables: readonly Table[]): Entity[] {
   const nameNoun = nameGiver([], (noun) => loosely(camel(plural(noun))));
   const nameClass = nameGiver([], loosely);
   const namePath = nameGiver(['operations'], loosely);
-  return tables.map((table) => {
+  const inTurn = tables.toSorted((a, b) => Number(!!a.isVirtual) - Number(!!b.isVirtual));
+  return inTurn.map((table) => {
     const own = singular(table.name) || 'table';
     const noun = nameNoun(own, table.schema === 'public' ? own : `${table.schema} ${own}`);
     const [name, type] = [pascal(noun), camel(plural(noun))];
     const className = nameClass(
       isReservedClass(name) ? `${name}Entity` : startsIdentifier(name) ? name : `Table${name}`,
     );
-    const ascii = withoutAccents(type);
+    const ascii = inLatinLetters(type);
     return {
       table,
       noun,

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { createNaming } from '../../../jsonapi/src/graph/naming.js';
 import { decorator, docComment, enclosed, importOf, indent, quoted } from '../code.js';
 import { type File, importPath } from '../files.js';
-import type { Entity } from './entity.js';
+import { type Entity, keyPartsOf } from './entity.js';
 import { printMember, underscored, type Use } from './print-members.js';
 
 const naming = createNaming();
@@ -19,8 +19,9 @@ const PACKAGES = {
     'OneToOne',
     'PrimaryKey',
     'Property',
+    'Unique',
   ],
-  'jsonapi-for-nest': ['Attr', 'Endpoints', 'HasMany', 'HasOne', 'Resource'],
+  'jsonapi-for-nest': ['Attr', 'Endpoints', 'HasMany', 'HasOne', 'Id', 'Resource'],
 };
 
 function importsOf(entities: Iterable<Entity>, folder: string): string[] {
@@ -30,13 +31,28 @@ function importsOf(entities: Iterable<Entity>, folder: string): string[] {
 }
 
 /** MikroORM's types must be told of a key that is not called `id`. */
-function keyHint({ members }: Entity, use: Use): string[] {
-  const parts = members
-    .filter((member) => 'role' in member && member.role === 'key part')
-    .map(({ property }) => quoted(property));
-  if (parts.length === 0) return [];
+function keyHint(entity: Entity, use: Use): string[] {
+  const parts = keyPartsOf(entity).map(quoted);
+  if (parts.length === 0 || entity.table.isVirtual) return [];
   return [`[${use('PrimaryKeyProp')}]?: ${parts.length === 1 ? parts[0] : `[${parts.join(', ')}]`};`];
 }
+
+/** A virtual entity can have no primary key, so this says which properties make its id. */
+function uniqueHint(entity: Entity, use: Use): string[] {
+  const parts = keyPartsOf(entity).map(quoted);
+  if (parts.length < 2 || !entity.table.isVirtual) return [];
+  return [decorator(use('Unique'), { properties: enclosed('[', parts, ']') })];
+}
+
+/** A default that is a plain value serves for one row only, so the client must be able to give the others. */
+const hasConstantId = ({ table, members }: Entity) =>
+  !table.isVirtual &&
+  members.some(
+    (member) =>
+      member.kind === 'scalar' &&
+      member.role === 'id' &&
+      /^('|-?\d|true$|false$)/.test(member.column.default ?? ''),
+  );
 
 function printEntity(entity: Entity, folder: string, writable: boolean): string {
   const { table, className, type, path, members } = entity;
@@ -49,11 +65,14 @@ function printEntity(entity: Entity, folder: string, writable: boolean): string 
     decorator(use('Entity'), {
       tableName: underscored(className) !== table.name && quoted(table.name),
       schema: table.schema !== 'public' && quoted(table.schema),
+      expression: table.isVirtual && quoted(`select * from ${table.id}`),
     }),
+    ...uniqueHint(entity, use),
     decorator(use('Resource'), {
       type: ownType && quoted(ownType),
       path: naming.collectionPath(className, ownType) !== path && quoted(path),
-      endpoints: !writable && `${use('Endpoints')}.Query`,
+      clientIds: writable && hasConstantId(entity) && "'allowed'",
+      endpoints: !writable && !table.isVirtual && `${use('Endpoints')}.Query`,
     }),
     `export class ${className} {`,
     indent(body.join('\n\n')),

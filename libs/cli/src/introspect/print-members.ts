@@ -3,8 +3,17 @@ import { createNaming } from '../../../jsonapi/src/graph/naming.js';
 import { unreachable } from '../../../protocol/src/index.js';
 import { decorator, docComment, enclosed, type Options, quoted } from '../code.js';
 import { isUnwritable, mappingOf } from './column-types.js';
-import type { Entity, Inverse, Member, Names, Pivoted, Scalar, ToOne } from './entity.js';
-import { type Column, isFilled, isUnique, isUnmappable } from './tables.js';
+import {
+  type Entity,
+  type Inverse,
+  keyPartsOf,
+  type Member,
+  type Names,
+  type Pivoted,
+  type Scalar,
+  type ToOne,
+} from './entity.js';
+import { type Column, isFilled, isUnique, isUnmappable, type Table } from './tables.js';
 
 /** Notes that the file needs a name from a package, and gives the name. */
 export type Use = (name: string) => string;
@@ -39,25 +48,38 @@ function formulaFor({ name }: Column): string {
   return `(_, { alias }) => \`"\${alias}".${sql.replace(/[\\`$]/g, '\\$&')}\``;
 }
 
-function scalar(member: Scalar, { table }: Entity, use: Use): string[] {
-  const { property, column, role } = member;
-  const { typeScript, options, comparable } = mappingOf(column);
-  const isKey = role === 'id' || role === 'key part';
+/** What bears only on writes, and on the schema. */
+function storageOptions({ column, role }: Scalar, table: Table): Options {
   // MikroORM assumes that the database counts up any key that is a number.
   const isAssumedSerial = role === 'id' && /int|numeric|float|real|double/.test(column.type);
-  const kind = column.choices ? 'Enum' : isKey ? 'PrimaryKey' : 'Property';
+  return {
+    unique: role !== 'id' && isUnique(table, [column.name]) && 'true',
+    autoincrement: column.autoincrement !== isAssumedSerial && String(column.autoincrement),
+    defaultRaw: defaultOf(column),
+    generated: !(role === 'id' && column.autoincrement) && column.generated && quoted(column.generated),
+  };
+}
+
+function scalar(member: Scalar, { table }: Entity, use: Use): string[] {
+  const { property, role } = member;
+  const isKey = role === 'id' || role === 'key part';
+  const column = isKey ? { ...member.column, nullable: false } : member.column;
+  const { typeScript, options, comparable } = mappingOf(column);
+  const isPrimary = isKey && !table.isVirtual;
+  const kind = column.choices ? 'Enum' : isPrimary ? 'PrimaryKey' : 'Property';
   if (String(options.type).includes('BigIntType')) use('BigIntType');
+  const isFixed = !table.isVirtual && isUnwritable(column);
   const exposure = {
     name: nameOption(member),
     view: role === 'secret' && 'false',
-    create: isUnwritable(column) && 'false',
-    change: isUnwritable(column) && 'false',
+    create: isFixed && 'false',
+    change: isFixed && 'false',
     filter: !comparable && 'false',
     sort: !comparable && 'false',
   };
   return [
     ...docComment(column.comment),
-    ...(role === 'id' ? [] : [decorator(use('Attr'), exposure)]),
+    ...(role !== 'id' ? [decorator(use('Attr'), exposure)] : table.isVirtual ? [decorator(use('Id'))] : []),
     decorator(
       use(kind),
       isUnmappable(column.name)
@@ -65,13 +87,9 @@ function scalar(member: Scalar, { table }: Entity, use: Use): string[] {
         : {
             fieldName: underscored(property) !== column.name && quoted(column.name),
             ...options,
-            primary: isKey && kind === 'Enum' && 'true',
+            primary: isPrimary && kind === 'Enum' && 'true',
             nullable: column.nullable && 'true',
-            unique: role !== 'id' && isUnique(table, [column.name]) && 'true',
-            autoincrement: column.autoincrement !== isAssumedSerial && String(column.autoincrement),
-            defaultRaw: defaultOf(column),
-            generated:
-              !(role === 'id' && column.autoincrement) && column.generated && quoted(column.generated),
+            ...(!table.isVirtual && storageOptions(member, table)),
           },
     ),
     declaration(property, typeScript, [column], use, role === 'id'),
@@ -85,19 +103,24 @@ function pointer({ className }: Entity, property: string): string {
   return `(${row}) => ${row}.${property}`;
 }
 
-function toOne(member: ToOne, use: Use): string[] {
+function toOne(member: ToOne, entity: Entity, use: Use): string[] {
   const { property, target, columns, role, targetKey } = member;
+  const { isVirtual } = entity.table;
+  const isId = isVirtual && role === 'key part' && keyPartsOf(entity).length === 1;
   const names = columns.map(({ name }) => name);
   const only = columns.length === 1 ? columns[0] : undefined;
   const options = {
     ...oneOrMore('fieldName', names),
     targetKey: targetKey && quoted(targetKey),
-    primary: role === 'key part' && 'true',
+    primary: role === 'key part' && !isVirtual && 'true',
     nullable: columns.some(({ nullable }) => nullable) && 'true',
-    defaultRaw: only && defaultOf(only),
+    defaultRaw: only && !isVirtual && !member.isRespelled && defaultOf(only),
+    persist: member.isRespelled && 'false',
+    createForeignKeyConstraint: !member.isEnforced && 'false',
   };
   return [
     ...docComment(only?.comment),
+    ...(isId ? [decorator(use('Id'))] : []),
     decorator(use('HasOne'), { name: nameOption(member) }),
     decorator(use(member.oneToOne ? 'OneToOne' : 'ManyToOne'), options, thunk(target)),
     declaration(property, `${use('Rel')}<${target.className}>`, columns, use),
@@ -147,7 +170,7 @@ export function printMember(member: Member, entity: Entity, use: Use): string[] 
     case 'scalar':
       return scalar(member, entity, use);
     case 'toOne':
-      return toOne(member, use);
+      return toOne(member, entity, use);
     case 'pivoted':
       return pivoted(member, entity, use);
     case 'inverse':

@@ -1,22 +1,12 @@
-// Which tables become resources, and why the others do not.
-import { Failure } from '../command.js';
+// Which tables and views are served, and as what.
 import type { CatalogueEntry } from './catalogue.js';
-import {
-  columnsNamed,
-  type ForeignKey,
-  isFilled,
-  isSameSet,
-  isUnique,
-  isUnmappable,
-  type Report,
-  skipForeignKey,
-  type Table,
-} from './tables.js';
-
-export interface Wishes {
-  readonly schema?: readonly string[];
-  readonly exclude?: readonly string[];
-}
+import { type Exists, hasBlankId, withOddValues } from './data.js';
+import { chooseKey, declaredKey, type Keyed, secretIn } from './keys.js';
+import { withPartitionKeys } from './partitions.js';
+import { type Pivot, pivotOf } from './pivots.js';
+import { noteSecretsRead, withSecrets } from './secrets.js';
+import { isUnmappable, isView, type Report, signatureOf, skipForeignKey, type Table } from './tables.js';
+import { checkWishes, isAmong, keyFor, type Wishes } from './wishes.js';
 
 const MIGRATIONS = new RegExp(
   '^_*((mikro_orm|typeorm|knex|prisma|drizzle|schema|django|sqlx|diesel_schema|pg|kysely|doctrine)?_?' +
@@ -25,51 +15,58 @@ const MIGRATIONS = new RegExp(
   'i',
 );
 
-const isNamed = ({ schema, name }: CatalogueEntry, given: string) =>
-  given === name || given === `${schema}.${name}`;
+/** An excluded table or view that `view` reads, directly or through other views. */
+function excludedUnder(view: CatalogueEntry, entries: readonly CatalogueEntry[], { exclude }: Wishes) {
+  const reached = new Set(exclude ? [view] : []);
+  for (const { reads } of reached)
+    for (const entry of entries) if (reads.some(({ table }) => table === entry.id)) reached.add(entry);
+  return [...reached].find((entry) => isAmong(entry, exclude));
+}
 
-function objectionTo(entry: CatalogueEntry, { exclude = [] }: Wishes): string | undefined {
-  if (exclude.some((given) => isNamed(entry, given))) return 'excluded';
+/** Why something is left out unless `--include` names it. */
+function doubtAbout(entry: CatalogueEntry, entries: readonly CatalogueEntry[], wishes: Wishes) {
   if (entry.extension) return `part of the extension ${entry.extension}`;
   if (entry.partitionOf) return `a partition of ${entry.partitionOf}`;
-  if (entry.kind === 'v') return 'a view, which has no key';
-  if (entry.kind === 'm') return 'a materialized view, which has no key';
   if (MIGRATIONS.test(entry.name)) return 'the record of a migration tool';
+  // The library keeps the answers to other callers' requests there.
+  if (entry.name === 'jsonapi_idempotency') return "this library's own table";
+  if (isView(entry) && !wishes.views) return 'a view, and --no-views is given';
+  const excluded = isView(entry) && excludedUnder(entry, entries, wishes);
+  if (excluded) return `reads ${excluded.id}, which is excluded; --include serves it`;
+  const secret = !keyFor(entry, wishes) && secretIn(entry, declaredKey(entry) ?? []);
+  return secret
+    ? `its key ${secret.name} looks secret; --key gives it another id, and --include shows this one`
+    : undefined;
+}
+
+function objectionTo(entry: CatalogueEntry, entries: readonly CatalogueEntry[], wishes: Wishes) {
+  if (isAmong(entry, wishes.exclude)) return 'excluded';
+  const doubt = !isAmong(entry, wishes.include) && doubtAbout(entry, entries, wishes);
+  if (doubt) return doubt;
   if (!entry.readable) return 'this database user may not read it';
   return /[.?]/.test(entry.schema + entry.name) ? "MikroORM cannot map a name with '.' or '?'" : undefined;
 }
 
-export function chooseEntries(
-  entries: readonly CatalogueEntry[],
-  wishes: Wishes,
-  report: Report,
-): CatalogueEntry[] {
-  // A typo in either would expose what the user meant to keep out.
-  for (const schema of wishes.schema ?? []) {
-    if (!entries.some((entry) => entry.schema === schema))
-      throw new Failure(`The database has no schema '${schema}' with tables.`);
-  }
-  for (const given of wishes.exclude ?? []) {
-    if (!entries.some((entry) => isNamed(entry, given)))
-      throw new Failure(`The database has no table '${given}' to exclude.`);
-  }
-  return entries.filter((entry) => {
-    if (wishes.schema && !wishes.schema.includes(entry.schema)) return false;
-    const objection = objectionTo(entry, wishes);
+function chooseEntries(entries: readonly CatalogueEntry[], wishes: Wishes, report: Report): CatalogueEntry[] {
+  const chosen = entries.filter((entry) => {
+    if (wishes.schema && !wishes.schema.includes(entry.schema) && !isAmong(entry, wishes.include))
+      return false;
+    const objection = objectionTo(entry, entries, wishes);
     if (objection) report.skipped.push([entry.id, objection]);
     return !objection;
   });
-}
-
-/** A table that holds nothing but pairs of keys. */
-export interface Pivot {
-  readonly table: Table;
-  readonly ends: readonly [ForeignKey, ForeignKey];
+  for (const view of chosen.filter(isView)) {
+    noteSecretsRead(view, entries, report);
+    if (!view.isPopulated) report.notes.push([view.id, 'cannot be read until it has been refreshed']);
+  }
+  return chosen.map((entry) =>
+    entry.kind === 'p' ? withPartitionKeys(entry, entries, wishes.partitionLinks, report) : entry,
+  );
 }
 
 function usablePartOf(table: Table, tables: readonly Table[], report: Report): Table {
   // A database may hold the same foreign key twice.
-  const distinct = new Map(table.foreignKeys.map((key) => [JSON.stringify(key), key]));
+  const distinct = new Map(table.foreignKeys.map((key) => [signatureOf(key), key]));
   const foreignKeys = [...distinct.values()].filter((key) => {
     // MikroORM makes a JavaScript variable of the name of each linked table.
     const ends = [table, ...tables.filter(({ id }) => id === key.target)];
@@ -89,42 +86,48 @@ function usablePartOf(table: Table, tables: readonly Table[], report: Report): T
   };
 }
 
-/** The primary key, or else unique columns that are never null. */
-function keyOf(table: Table): readonly string[] | undefined {
-  return [table.key, ...table.uniques].find(
-    (names) =>
-      names.length > 0 &&
-      !names.some(isUnmappable) &&
-      columnsNamed(table, names).filter(({ nullable }) => !nullable).length === names.length,
-  );
+function reportKey({ table, remark }: Keyed, report: Report): void {
+  const { id, key, columns, isVirtual } = table;
+  if (key.length === 0) {
+    const hint = columns.some(({ name }) => name === 'id') ? `; try --key ${id}=id` : '';
+    report.digests.push([id, `${remark ?? (isView(table) ? 'a view' : 'a table with no key')}${hint}`]);
+  } else if (remark) {
+    const place = key.length === 1 ? `${id}.${key.join()}` : `${id} (${key.join(', ')})`;
+    report.ids.push([place, `${remark}${isVirtual ? '; read-only' : ''}`]);
+  }
+  const secret = secretIn(table, key);
+  if (secret) report.notes.push([`${id}.${secret.name}`, 'looks secret, and the id shows it']);
 }
 
-function pivotOf(table: Table, tables: readonly Table[]): Pivot | undefined {
-  const [first, second, third] = table.foreignKeys;
-  if (!first || !second || third || first.columns.some((name) => second.columns.includes(name))) return;
-  const pair = [...first.columns, ...second.columns];
-  const others = table.columns.filter(({ name }) => !pair.includes(name));
-  const isRowNumber = others.every((column) => isFilled(column) && isSameSet(table.key, [column.name]));
-  const holdsPairs = isUnique(table, pair) ? isRowNumber : others.length === 0 && !keyOf(table);
-  const leadsToKey = ({ target, targetColumns }: ForeignKey) =>
-    tables.some((other) => other.id === target && isSameSet(keyOf(other) ?? [], targetColumns));
-  const isTarget = tables.some(({ foreignKeys }) => foreignKeys.some(({ target }) => target === table.id));
-  const isPivot = holdsPairs && leadsToKey(first) && leadsToKey(second) && !isTarget;
-  return isPivot ? { table, ends: [first, second] } : undefined;
-}
+/** Sorts a database into the tables and views that get an entity, each with its key, and pivots. */
+export async function selectTables(
+  catalogue: readonly CatalogueEntry[],
+  wishes: Wishes,
+  exists: Exists,
+  report: Report,
+): Promise<{ tables: Table[]; pivots: Pivot[] }> {
+  checkWishes(catalogue, wishes);
+  const chosen = chooseEntries(withSecrets(catalogue), wishes, report);
+  const keyed = new Map<Table, Keyed>();
+  for (const table of chosen.map((entry) => usablePartOf(entry, chosen, report)))
+    keyed.set(table, await chooseKey(table, keyFor(table, wishes), exists));
 
-/** Sorts tables into those that get an entity, each with a key, and pivots. */
-export function sortTables(read: readonly Table[], report: Report): { tables: Table[]; pivots: Pivot[] } {
-  const all = read.map((table) => usablePartOf(table, read, report));
+  const all = [...keyed.values()].map(({ table }) => table);
   const [tables, pivots]: [Table[], Pivot[]] = [[], []];
-  for (const table of all) {
-    const [pivot, key] = [pivotOf(table, all), keyOf(table)];
-    if (pivot) pivots.push(pivot);
-    else if (key) tables.push({ ...table, key });
-    else if (table.key.length > 0) report.skipped.push([table.id, 'MikroORM cannot map the name of its key']);
-    else report.skipped.push([table.id, 'no primary key, and no unique columns that are never null']);
-    if (!pivot && key && key !== table.key)
-      report.notes.push([table.id, `has ${key.join(', ')} as its id, for want of a primary key`]);
+  for (const [original, one] of keyed) {
+    const pivot = !keyFor(original, wishes) && pivotOf(original, all);
+    if (pivot) {
+      pivots.push(pivot);
+      continue;
+    }
+    const { table } = one;
+    reportKey(one, report);
+    if (await hasBlankId(exists, table))
+      report.notes.push([
+        table.id,
+        "has a row whose id is '', '.' or '..': it is listed, but no URL can name it",
+      ]);
+    tables.push(wishes.writable && !table.isVirtual ? await withOddValues(exists, table) : table);
   }
   return { tables, pivots };
 }

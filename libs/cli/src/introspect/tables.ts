@@ -14,6 +14,15 @@ export interface Column {
   readonly choices?: readonly string[];
   readonly isEnumType: boolean;
   readonly comment?: string;
+  readonly isSecret?: boolean;
+  /** Whether rows have null as an item of this array, or as the value of this JSON. */
+  readonly holdsInnerNull?: boolean;
+}
+
+export interface ColumnRef {
+  /** The `id` of a table. */
+  readonly table: string;
+  readonly column: string;
 }
 
 export interface ForeignKey {
@@ -21,6 +30,10 @@ export interface ForeignKey {
   /** The `id` of a table. */
   readonly target: string;
   readonly targetColumns: readonly string[];
+  /** Off where a row may lead nowhere, as under `not valid`. */
+  readonly isEnforced: boolean;
+  /** Whether rows write the target's key in a way of their own. */
+  readonly isRespelled?: boolean;
 }
 
 export interface Table {
@@ -28,6 +41,12 @@ export interface Table {
   readonly id: string;
   readonly schema: string;
   readonly name: string;
+  /** PostgreSQL's `relkind`. */
+  readonly kind: 'r' | 'p' | 'f' | 'v' | 'm';
+  /** Off for a materialized view that has never been refreshed. */
+  readonly isPopulated: boolean;
+  /** Whether it becomes a virtual entity, which is read-only: it is a view, or the database upholds no key of it. */
+  readonly isVirtual?: boolean;
   readonly comment: string | null;
   readonly columns: readonly Column[];
   /** Empty if there is none. */
@@ -39,8 +58,16 @@ export interface Table {
 /** What the user is told beside the files. */
 export interface Report {
   readonly skipped: [what: string, why: string][];
+  readonly hidden: [column: string, why: string][];
+  readonly ids: [columns: string, remark: string][];
+  readonly digests: [table: string, remark: string][];
   readonly notes: [what: string, remark: string][];
 }
+
+export const isView = ({ kind }: Table): boolean => kind === 'v' || kind === 'm';
+
+export const signatureOf = ({ columns, target, targetColumns }: ForeignKey): string =>
+  JSON.stringify([columns, target, targetColumns]);
 
 export const isSameSet = (left: readonly string[], right: readonly string[]): boolean =>
   left.length === right.length && left.every((name) => right.includes(name));

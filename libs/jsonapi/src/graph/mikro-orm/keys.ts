@@ -45,6 +45,12 @@ export function rememberId(key: Key, entity: object, exact: string): void {
   if (held !== exact) exactIds.set(entity, { exact, held });
 }
 
+/** A virtual entity can have no primary key, but it can declare several properties as unique together. */
+function uniqueProps({ uniques, properties }: EntityMetadata): EntityProperty[] {
+  const lists = uniques.filter(({ where }) => !where).map((unique) => [unique.properties ?? []].flat());
+  return lists.find((names) => names.length > 1)?.map((name) => present(properties[name])) ?? [];
+}
+
 /** Only the database can work a digest out, so only an entity that the library has read has one. */
 function digestKey(): Key {
   return {
@@ -67,7 +73,7 @@ export function ormKey(
 ): Key {
   const platform = em.getPlatform();
   const chosen = idProperty === undefined ? undefined : meta.properties[idProperty];
-  const props = chosen ? [chosen] : meta.getPrimaryProps();
+  const props = chosen ? [chosen] : meta.virtual ? uniqueProps(meta) : meta.getPrimaryProps();
   if (props.length === 0) return digestKey();
   const leaves = props.flatMap(leavesOf);
   // An id is the column's value, whatever a custom type makes of it in code.
