@@ -9,6 +9,7 @@ import type { ResourceType } from '../graph/resource-type.js';
 import { QUERY_KINDS } from '../query/parse-query.js';
 import { splitName } from '../query/query-string.js';
 import type { Context } from '../request/context.js';
+import { declaredMethod } from '../support/instruments.js';
 import { Tracer } from '../support/tracer.js';
 import { Discovery, type Provided } from './discovery.js';
 import { type ParameterHandler, ResourceDefinition } from './resource-definition.js';
@@ -60,7 +61,7 @@ const HOOKS = Object.getOwnPropertyNames(ResourceDefinition.prototype).filter(
 const NONE: readonly never[] = Object.freeze([]);
 
 function overrides({ provider: { sample } }: DefinitionEntry, hook: HookName): boolean {
-  const method = readMember(sample, hook);
+  const method = declaredMethod(sample, hook);
   return method !== undefined && method !== readMember(ResourceDefinition.prototype, hook);
 }
 

@@ -11,6 +11,7 @@ import type { Cancellation } from '../request/cancellation.js';
 import type { Answer } from '../response/answers/documents.js';
 import { Settings } from '../settings.js';
 import { Repositories } from '../storage/repositories.js';
+import { handlerIn } from '../support/instruments.js';
 import { Slot } from '../support/slot.js';
 import { type SpanAttributes, Tracer } from '../support/tracer.js';
 import { cancellationOf, type HttpRequest, type HttpResponse } from './adapters/http.js';
@@ -59,7 +60,7 @@ export class JsonApiInterceptor implements NestInterceptor {
 
   intercept(execution: ExecutionContext, next: CallHandler): Observable<unknown> {
     const [request, response] = execution.getArgs<[HttpRequest, HttpResponse]>();
-    const route = this.routing.routeOf(execution.getClass(), execution.getHandler());
+    const route = this.routing.routeOf(execution.getClass(), handlerIn(execution));
     // A controller and its handler may both name this interceptor.
     if (!route || parsedRequests.get(request)?.route === route) return next.handle();
     return new Observable((subscriber) => {

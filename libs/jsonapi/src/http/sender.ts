@@ -13,6 +13,7 @@ import { map, type Observable } from 'rxjs';
 import { isRecord, MEDIA_TYPE } from '../../../protocol/src/index.js';
 import { type Budget, spendOnParsing } from '../request/budget.js';
 import { type Answer, VARY } from '../response/answers/documents.js';
+import { handlerIn } from '../support/instruments.js';
 import { hasGlobalInterceptors, interceptFirst, interceptorsOn } from '../support/nest-internals.js';
 import { Slot } from '../support/slot.js';
 import { type HttpResponse, rawResponse, send } from './adapters/http.js';
@@ -55,7 +56,7 @@ export class Sender implements NestInterceptor, BeforeApplicationShutdown {
 
   /** An answer that the host's interceptors will see is parsed for them. A write must pay for that before it commits. */
   reckon<Given>(execution: ExecutionContext, budget: Budget, answer: Answer | Given): Answer | Given {
-    const body = this.watched.has(execution.getHandler()) && (answer as Answer).body;
+    const body = this.watched.has(handlerIn(execution)) && (answer as Answer).body;
     if (body) spendOnParsing(budget, [body.toString('latin1')]);
     return answer;
   }
@@ -63,7 +64,7 @@ export class Sender implements NestInterceptor, BeforeApplicationShutdown {
   /** Gives what the interceptors further out see: the document, or nothing for an answer with no body. */
   deliver(execution: ExecutionContext, answer: Answer | StreamableFile): unknown {
     const response = execution.getArgByIndex<HttpResponse>(1);
-    if (!this.watched.has(execution.getHandler()))
+    if (!this.watched.has(handlerIn(execution)))
       return this.finish(
         response,
         answer instanceof StreamableFile ? undefined : answer,
@@ -76,7 +77,7 @@ export class Sender implements NestInterceptor, BeforeApplicationShutdown {
   }
 
   intercept(execution: ExecutionContext, next: CallHandler): Observable<unknown> {
-    if (!this.watched.has(execution.getHandler())) return next.handle();
+    if (!this.watched.has(handlerIn(execution))) return next.handle();
     const response = execution.getArgByIndex<HttpResponse>(1);
     return next.handle().pipe(map((given) => this.finish(response, this.pending.get(response), given)));
   }

@@ -9,6 +9,7 @@ import { Changes } from '../request/changes.js';
 import type { Context } from '../request/context.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
 import { Repositories } from '../storage/repositories.js';
+import { declaredMethod } from '../support/instruments.js';
 import { Contexts } from './contexts.js';
 import { BuiltInService, CONTEXTS, FINDER, SERVED, WRITER } from './operations/built-in.service.js';
 import { JsonApiResourceService } from './operations/json-api-resource.service.js';
@@ -20,7 +21,7 @@ import { Writer } from './writing/writer.js';
 const MOST_NESTED_CALLS = 150;
 
 const isBuiltIn = (service: object, operation: OperationName) =>
-  readMember(service, operation) === readMember(JsonApiResourceService.prototype, operation);
+  declaredMethod(service, operation) === readMember(JsonApiResourceService.prototype, operation);
 
 /**
  * A scoped provider has no instance at start-up, so only its source shows an override by an arrow function.

@@ -11,6 +11,7 @@ import { identityOf } from '../../graph/resource-ref.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import type { Endpoint } from '../../request/context.js';
 import { Settings } from '../../settings.js';
+import { markHandler } from '../../support/instruments.js';
 import {
   addChangeOfNest,
   markAsSending,
@@ -204,6 +205,7 @@ export class Routing {
 
   private add(controller: Class, name: string, handler: object, route: Route): void {
     markAsSending(controller, name);
+    markHandler(handler);
     getOrCreate(this.routes, controller, () => new Map()).set(handler, route);
   }
 
