@@ -12,7 +12,7 @@ const [LONG, NEXT, FINE] = ['9007199254740993', '9007199254740992', '0.123456789
 describe('a number in JSON that a double would round', () => {
   @Embeddable()
   class Part {
-    @Property({ type: 'json', nullable: true }) data?: unknown;
+    @Property({ type: 'json', precision: 30, nullable: true }) data?: unknown;
     @Property({ type: 'string', nullable: true }) note?: string;
   }
   @Entity()
@@ -20,8 +20,11 @@ describe('a number in JSON that a double would round', () => {
   class Probe {
     @PrimaryKey() id!: number;
     @Attr() @Property({ type: 'string', nullable: true }) name?: string;
-    @Attr() @Property({ type: 'json', nullable: true }) plain?: { seen?: boolean };
-    @Attr() @Property({ type: 'array', columnType: 'jsonb[]', nullable: true }) list?: unknown[];
+    @Attr() @Property({ type: 'json', precision: 30, nullable: true }) plain?: { seen?: boolean };
+    @Attr() @Property({ type: 'json', nullable: true }) usual?: unknown;
+    @Attr()
+    @Property({ type: 'array', columnType: 'jsonb[]', precision: 30, nullable: true })
+    list?: unknown[];
     @Attr() @Embedded(() => Part, { nullable: true }) inline?: Part;
     @Attr() @Embedded(() => Part, { object: true, nullable: true }) whole?: Part;
     @Attr() @Embedded(() => Part, { array: true, nullable: true }) parts?: Part[];
@@ -54,6 +57,16 @@ describe('a number in JSON that a double would round', () => {
     await app.sql(`update $schema.probe set ${set.join(', ')}`);
   }
 
+  it('can be sent back, but is no new value, where the mapping gives no precision', async () => {
+    await send('post', '');
+    await app.sql(`update $schema.probe set usual = '[${LONG}]'`);
+    expect(await effectOf(send('patch', `"usual":[${LONG}]`))).toEqual(['200']);
+    for (const method of ['patch', 'post'] as const)
+      expect(await problemsOf(send(method, `"usual":[${FINE}]`))).toEqual([
+        '422 invalid-value /data/attributes/usual',
+      ]);
+  });
+
   describe.each<[string, (json: string) => string]>([
     ['a column', (json) => `"plain":${json}`],
     ['an array of JSON', (json) => `"list":[${json}]`],
@@ -76,10 +89,10 @@ describe('a number in JSON that a double would round', () => {
       for (const id of [1, 2]) expect((await app.get(`/probes/${id}`)).text).toContain(member(json));
     });
 
-    it('is refused where no double is near it', async () => {
+    it('is refused beyond the precision, and where no double is near it', async () => {
       await store(member, `{"a":${NEXT}}`);
       const pointer = `/data/attributes/${/\w+/.exec(member(''))![0]}`;
-      for (const digits of ['1e99999', '1e-99999'])
+      for (const digits of [LONG + LONG, '1e99999', '1e-99999'])
         expect(await problemsOf(send('patch', member(`{"a":${digits}}`)))).toEqual([
           `422 invalid-value ${pointer}`,
         ]);

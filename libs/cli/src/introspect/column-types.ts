@@ -82,5 +82,6 @@ export function mappingOf(column: Column): Mapping {
   if (size && orm === 'decimal') return mapping({ type, precision: size, scale: scale ?? '0' });
   if (size && (orm === 'string' || orm === 'character')) return mapping({ type, length: size });
   const runtimeType = column.holdsInnerNull && "'unknown | null'";
-  return mapping({ type, columnType: !isAssumed(orm, sql) && quoted(sql), runtimeType });
+  const precision = column.holdsLongNumber && '1000';
+  return mapping({ type, columnType: !isAssumed(orm, sql) && quoted(sql), precision, runtimeType });
 }

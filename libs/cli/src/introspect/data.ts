@@ -38,6 +38,11 @@ async function holdsInnerNull(exists: Exists, table: Table, column: Column) {
   return exists(`select from ${sampleOf(table, column)} where value::text ${test}`);
 }
 
+async function holdsLongNumber(exists: Exists, table: Table, column: Column) {
+  if (!/^jsonb?$/.test(column.type)) return false;
+  return exists(`select from ${sampleOf(table, column)} where value::text ~ '(^|[[:,])\\s*-?[0-9.]{16}'`);
+}
+
 /** Whether a row writes its target's key in another way, as `ann` for the `citext` `Ann`. */
 async function isRespelled(exists: Exists, table: Table, { columns, target, targetColumns }: ForeignKey) {
   const [column, another] = columnsNamed(table, columns);
@@ -51,7 +56,11 @@ async function isRespelled(exists: Exists, table: Table, { columns, target, targ
 export async function withOddValues(exists: Exists, table: Table): Promise<Table> {
   const [columns, foreignKeys]: [Column[], ForeignKey[]] = [[], []];
   for (const column of table.columns)
-    columns.push({ ...column, holdsInnerNull: await holdsInnerNull(exists, table, column) });
+    columns.push({
+      ...column,
+      holdsInnerNull: await holdsInnerNull(exists, table, column),
+      holdsLongNumber: await holdsLongNumber(exists, table, column),
+    });
   for (const key of table.foreignKeys)
     foreignKeys.push({ ...key, isRespelled: await isRespelled(exists, table, key) });
   return { ...table, columns, foreignKeys };

@@ -17,6 +17,8 @@ export interface Column {
   readonly isSecret?: boolean;
   /** Whether rows have null as an item of this array, or as the value of this JSON. */
   readonly holdsInnerNull?: boolean;
+  /** Whether rows have a number in this JSON that a double may round. */
+  readonly holdsLongNumber?: boolean;
 }
 
 export interface ColumnRef {

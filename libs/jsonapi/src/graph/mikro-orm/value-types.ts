@@ -63,7 +63,7 @@ export function columnValueType(columnType: string, runtime: string, platform: P
   if (/^time(tz| with.*)?$/.test(name))
     return { kind: 'time', precision: first ?? 6, zoned: /tz|with /.test(name) };
   if (/^interval\b/.test(name)) return intervalType(platform);
-  if (/^jsonb?$/.test(name)) return { kind: 'json', keepsDigits: true };
+  if (/^jsonb?$/.test(name)) return { kind: 'json' };
   if (name === 'uuid') return { kind: 'uuid' };
   if (name === 'bytea') return { kind: 'binary' };
   if (/^(char|bpchar|character)$/.test(name)) return { kind: 'text', length: first, padded: true };
@@ -77,14 +77,21 @@ export function columnValueType(columnType: string, runtime: string, platform: P
 export const isNumberFormula = ({ formula, type, columnTypes }: EntityProperty): boolean =>
   !!formula && /^number$/i.test(type) && columnTypes[0] === 'int';
 
+/** MikroORM has no use for the `precision` of JSON. Here it is that of the numbers inside. */
+function withPrecision(type: ValueType, prop: EntityProperty): ValueType {
+  if (prop.precision === undefined) return type;
+  if (type.kind === 'array') return { ...type, element: withPrecision(type.element, prop) };
+  return type.kind === 'json' ? { ...type, precision: prop.precision } : type;
+}
+
 /** A column of a type that is not known here, such as a domain, holds what the property's own type says. */
 export function storedType(prop: EntityProperty, runtime: string, platform: Platform): ValueType {
   const column = columnValueType(prop.columnTypes?.[0] ?? 'json', runtime, platform);
   if (isNumberFormula(prop)) return { kind: 'float', bits: 64 };
   if (column.kind === 'integer' && prop.runtimeType === 'boolean')
     return { kind: 'boolean', storedAs: 'integer' };
-  if (column.kind !== 'text' || hasUserType(prop)) return column;
-  if (prop.customType instanceof types.json) return { kind: 'json' };
+  if (column.kind !== 'text' || hasUserType(prop)) return withPrecision(column, prop);
+  if (prop.customType instanceof types.json) return withPrecision({ kind: 'json' }, prop);
   if (prop.customType instanceof types.array) return { kind: 'array', element: { kind: 'text' } };
   if (runtime === 'Date' && !column.isOpaque) return { kind: 'timestamp', precision: 3, heldAs: 'Date' };
   if (!column.isOpaque) return column;

@@ -2,6 +2,8 @@ import {
   ExactNumber,
   isList,
   isRecord,
+  parseDecimal,
+  present,
   readMember,
   unreachable,
   writeMember,
@@ -26,19 +28,21 @@ function text(json: unknown, length?: number): string {
   return json;
 }
 
-/** Whether a double is near the number: it is neither infinite nor zero. */
-const isInRange = ({ digits }: ExactNumber) => Number.isFinite(Number(digits)) && Number(digits) !== 0;
+/** Code sees the nearest double, so that must be neither infinite nor zero. */
+function canBeKept({ digits }: ExactNumber, precision: number): boolean {
+  const double = Number(digits);
+  return Number.isFinite(double) && double !== 0 && present(parseDecimal(digits)).digits.length <= precision;
+}
 
-/** Any JSON that PostgreSQL can hold, and that code can hold without rounding unless its digits are kept. */
-export function storableJson(json: unknown, keepsDigits = false): unknown {
+/** Any JSON that PostgreSQL can hold. A number that a double would round may have up to `precision` digits. */
+export function storableJson(json: unknown, precision = 0): unknown {
   if (json instanceof ExactNumber) {
-    if (!keepsDigits || !isInRange(json))
-      throw new ValueError('holds a number with more digits than can be kept');
+    if (!canBeKept(json, precision)) throw new ValueError('holds a number with more digits than can be kept');
   } else if (typeof json === 'string') text(json);
-  else if (isList(json)) for (const item of json) storableJson(item, keepsDigits);
+  else if (isList(json)) for (const item of json) storableJson(item, precision);
   else if (isRecord(json)) {
     if (Object.hasOwn(json, '__proto__')) throw new ValueError("holds a member named '__proto__'");
-    for (const name of Object.keys(json)) storableJson(json[text(name)], keepsDigits);
+    for (const name of Object.keys(json)) storableJson(json[text(name)], precision);
   }
   return json;
 }
@@ -139,7 +143,7 @@ export function fromJson(type: ValueType, json: unknown): unknown {
       if (!BASE64.test(text(json)) || text(json).length % 4 !== 0) throw new ValueError('must be base64');
       return Buffer.from(text(json), 'base64');
     case 'json':
-      return type.keepsDigits ? withDigitsKept(storableJson(json, true)) : storableJson(json);
+      return type.precision ? withDigitsKept(storableJson(json, type.precision)) : storableJson(json);
     case 'array':
       return array(type, json);
     case 'object':

@@ -5,7 +5,8 @@ import type { JsonTypeName } from '../resource-options.js';
 export type ValueType =
   | TextValueType
   | Readonly<{ kind: 'uuid' | 'binary' }>
-  | Readonly<{ kind: 'json'; keepsDigits?: boolean }>
+  /** With `precision`, a number in it may have that many digits, though a double would round them. */
+  | Readonly<{ kind: 'json'; precision?: number }>
   | Readonly<{ kind: 'boolean'; storedAs?: 'integer' }>
   | Readonly<{ kind: 'integer' | 'float'; bits: 16 | 32 | 64 }>
   | Readonly<{ kind: 'bigint'; heldAs: 'bigint' | 'string' | 'number' }>
