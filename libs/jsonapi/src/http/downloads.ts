@@ -5,25 +5,34 @@ import type { ReplyOptions } from '../response/answers/results.js';
 import { type HttpResponse, rawResponse } from './adapters/http.js';
 
 export interface FileOptions {
-  /** The media type, for the API's description. */
+  /** The media type, for the API's description, and for a file that names none. */
   readonly type?: string;
   /** A property of the resource in the URL. A caller from whom it is hidden does not get the file. */
   readonly field?: string;
 }
 
-/** Makes the response ready for Nest to send the file. One that `checks` refuse is closed, since nothing will read it. */
-export async function fileAnswer(
+const responseOf = (context: Context) => rawResponse(context.adapterArguments?.[0] as HttpResponse);
+
+/** A rule, a commit or a time limit may yet put an error in the file's place, and then nothing reads it to its end. */
+export function closeWithResponse(context: Context, file: StreamableFile): void {
+  const close = () => void file.getStream().destroy();
+  if (context.cancellation.reason) close();
+  context.cancellation.listen(close);
+  responseOf(context).once('finish', close);
+}
+
+/** Makes the response ready for Nest to send the file. */
+export function fileAnswer(
   context: Context,
   file: StreamableFile,
-  { status, headers = {} }: ReplyOptions,
-  checks: Promise<void>,
-): Promise<StreamableFile> {
-  await checks.catch((error: unknown) => {
-    file.getStream().destroy();
-    throw error;
-  });
-  const response = rawResponse(context.adapterArguments?.[0] as HttpResponse);
+  { type, status, headers = {} }: ReplyOptions & Pick<FileOptions, 'type'>,
+): StreamableFile {
+  const response = responseOf(context);
+  const isNamed = file.options.type !== undefined || response.hasHeader('Content-Type');
+  if (!isNamed && type !== undefined && !type.includes('*')) response.setHeader('Content-Type', type);
   if (status !== undefined) response.statusCode = status;
+  // The type may be the word of whoever sent the file, so a browser must not guess at a more dangerous one.
+  response.setHeader('X-Content-Type-Options', 'nosniff');
   for (const [name, value] of Object.entries(headers)) response.setHeader(name, value);
   return file;
 }

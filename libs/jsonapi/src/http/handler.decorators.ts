@@ -19,7 +19,7 @@ import { idInUrl } from './request.parser.js';
 import { controllerMarks, type HandlerMarks, handlerMarks, marksFor } from './routing/handler-marks.js';
 import { type UploadOptions, uploads } from './uploads.js';
 
-function marking(marks: HandlerMarks & { file?: FileOptions; upload?: UploadOptions }) {
+function marking(marks: HandlerMarks) {
   return (prototype: object, method: string | symbol, given?: PropertyDescriptor): void => {
     if (Object.values(marks).includes(undefined))
       throw new TypeError(

@@ -76,6 +76,7 @@ export function handlerOperation(
       [status]: status === 204 ? response('Done.') : answer,
       ...errorResponses(description, [
         ...((body ?? upload) ? BODY_ERRORS : ([400, 403, 404] as const)),
+        ...(upload ? [413 as const] : []),
         ...(isConditional ? [412 as const] : []),
       ]),
     },

@@ -32,6 +32,7 @@ const ERRORS = {
   404: ['NotFound', 'The resource or a related one does not exist for this caller.'],
   409: ['Conflict', 'A type or an id is the wrong one, a value is taken, or the resource is in use.'],
   412: ['PreconditionFailed', 'The resource has changed since the `ETag` in `If-Match`.'],
+  413: ['ContentTooLarge', 'The body has too many bytes.'],
   415: ['UnsupportedMediaType', 'The `Content-Type` is not the one to send.'],
   422: ['UnprocessableContent', 'Validation has failed. Each error points at its field.'],
   default: ['Error', 'Any other error.'],

@@ -18,7 +18,7 @@ import { Writer } from '../../services/writing/writer.js';
 import { Settings } from '../../settings.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { HttpRequest } from '../adapters/http.js';
-import { fileAnswer, type FileOptions } from '../downloads.js';
+import { closeWithResponse, fileAnswer, type FileOptions } from '../downloads.js';
 import type { Finish } from '../json-api.interceptor.js';
 import { idInUrl, isRead, type Parsed } from '../request.parser.js';
 import type { UploadOptions } from '../uploads.js';
@@ -96,14 +96,14 @@ export class HandlerEndpoints {
     return async (result) => {
       const [data, options] =
         result instanceof Reply ? [result.data as unknown, result.options] : [result, {}];
-      if (data instanceof StreamableFile)
-        return fileAnswer(
-          context,
-          data,
-          { ...(file && { status: handler.status }), ...options },
-          settle(data),
-        );
+      const isFile = data instanceof StreamableFile;
+      if (isFile) closeWithResponse(context, data);
       await settle(data);
+      if (isFile)
+        return fileAnswer(context, data, {
+          ...(file && { type: file.type, status: handler.status }),
+          ...options,
+        });
       const answer = await this.answers.answer(context, handler, result);
       // The parser has let any `Accept` pass where the answer might have been a file.
       if (answer.body && !context.mediaType.hal) readAccept(request.headers.accept, this.settings.offer);

@@ -110,7 +110,10 @@ export class Idempotency {
 
     const answer = await work();
     if (answer instanceof StreamableFile)
-      throw new TypeError('An answer to a request with an Idempotency-Key must be a document, not a file.');
+      throw new JsonApiError('invalid-header', {
+        detail: 'The answer is a file, which is not kept for a repeat. Send the request with no key.',
+        source,
+      });
     await run(
       `with expired as (delete from ${table} where key in (
        select key from ${table} where expires_at <= now() and key <> $1 limit ${CLEANED_PER_ANSWER} for update skip locked))
