@@ -19,8 +19,12 @@ export type {
 } from '../libs/client/src/resources.js';
 
 // Shared with the server and with `/document`
-export { type FilterBuilder, filters } from '../libs/protocol/src/index.js';
-export type { FilterExpression } from '../libs/protocol/src/index.js';
-export { sorts } from '../libs/protocol/src/index.js';
-export { wrapperOf } from '../libs/protocol/src/index.js';
-export type { ErrorObject, JsonApiDocument } from '../libs/protocol/src/index.js';
+export {
+  type ErrorObject,
+  type FilterBuilder,
+  type FilterExpression,
+  filters,
+  type JsonApiDocument,
+  sorts,
+  wrapperOf,
+} from '../libs/protocol/src/index.js';

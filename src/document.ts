@@ -1,27 +1,40 @@
 // Objects to documents and back
-export { serialize, type SerializeOptions } from '../libs/protocol/src/index.js';
-export { deserialize, type DeserializeOptions } from '../libs/protocol/src/index.js';
-export type { MappingOptions, NameMapper, ValueConverter } from '../libs/protocol/src/index.js';
 export {
+  deserialize,
+  type DeserializeOptions,
   DocumentWrapper,
+  ExactNumber,
+  type MappingOptions,
+  type NameMapper,
+  parseDocument,
+  readLink,
   RelationshipWrapper,
   ResourceWrapper,
+  serialize,
+  type SerializeOptions,
+  stringifyDocument,
+  type ValueConverter,
   wrapperOf,
 } from '../libs/protocol/src/index.js';
-export { parseDocument, stringifyDocument } from '../libs/protocol/src/index.js';
-export { ExactNumber } from '../libs/protocol/src/index.js';
-export { readLink } from '../libs/protocol/src/index.js';
 
 // Working on documents
-export { type DocumentKind, validateDocument, type ValidateOptions } from '../libs/protocol/src/index.js';
-export type { Violation } from '../libs/protocol/src/index.js';
-export { DocumentBuilder } from '../libs/protocol/src/index.js';
-export { type DocumentVisitor, visitDocument } from '../libs/protocol/src/index.js';
-export { sortData, sortIncluded } from '../libs/protocol/src/index.js';
-export { commonStatus } from '../libs/protocol/src/index.js';
-export { DocumentError } from '../libs/protocol/src/index.js';
-export { type HalResource, toHal } from '../libs/protocol/src/index.js';
+export {
+  commonStatus,
+  DocumentBuilder,
+  DocumentError,
+  type DocumentKind,
+  type DocumentVisitor,
+  type HalResource,
+  sortData,
+  sortIncluded,
+  toHal,
+  validateDocument,
+  type ValidateOptions,
+  type Violation,
+  visitDocument,
+} from '../libs/protocol/src/index.js';
 
+// The parts of a document
 export {
   ATOMIC_EXTENSION,
   type AtomicOperation,

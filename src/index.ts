@@ -38,12 +38,21 @@ export type {
 export type { Attribute, Relationship, ResourceType } from '../libs/jsonapi/src/graph/resource-type.js';
 
 // Queries
-export { type FilterBuilder, filters } from '../libs/protocol/src/index.js';
-export { includes } from '../libs/protocol/src/index.js';
-export { sorts } from '../libs/protocol/src/index.js';
-export type { FieldFilter, FilterExpression } from '../libs/protocol/src/index.js';
-export type { FieldName, RelationshipName, ToManyName } from '../libs/protocol/src/index.js';
-export type { IncludeExpression, Pagination, Query, SortExpression } from '../libs/protocol/src/index.js';
+export {
+  type FieldFilter,
+  type FieldName,
+  type FilterBuilder,
+  type FilterExpression,
+  filters,
+  type IncludeExpression,
+  includes,
+  type Pagination,
+  type Query,
+  type RelationshipName,
+  type SortExpression,
+  sorts,
+  type ToManyName,
+} from '../libs/protocol/src/index.js';
 
 // Definitions
 export {
@@ -112,7 +121,7 @@ export { MemoryRepository } from '../libs/jsonapi/src/storage/memory/memory-repo
 export { ObjectRepository, type Wanted } from '../libs/jsonapi/src/storage/memory/object-repository.js';
 export type { Found, IResourceRepository } from '../libs/jsonapi/src/storage/repository.js';
 export type { ReadPlan } from '../libs/jsonapi/src/planning/read/read-plan.js';
-export type { IMetaProvider } from '../libs/jsonapi/src/response/document-text.js';
+export type { IMetaProvider } from '../libs/jsonapi/src/response/answers/documents.js';
 export type { ILinkBuilder, ProposedLink } from '../libs/jsonapi/src/response/links.js';
 
 // Hand-written controllers

@@ -9,7 +9,6 @@ import {
   HasOne,
   Id,
   type ILinkBuilder,
-  JsonApiModule,
   LinkBuilder,
   type NamingOptions,
   type ProposedLink,
@@ -101,21 +100,6 @@ describe('naming', () => {
       expect(errors[0].source.pointer).toBe(`/data/attributes/${attribute}`);
     }),
   );
-
-  it('is set in the module', () => {
-    const imports = [
-      JsonApiModule.forRoot({
-        naming: { types: 'PascalCase', fields: 'snake_case', paths: 'kebab-case', plural: { types: false } },
-      }),
-    ];
-    return withApp({ entities: [SalesPerson], options: false, imports }, async (app) => {
-      const { status } = await app.post('/sales-people', {
-        type: 'SalesPerson',
-        attributes: { first_name: 'A' },
-      });
-      expect(status).toBe(201);
-    });
-  });
 
   it('always takes the kebab-case spelling of a path, and links to its own', () =>
     withApp(

@@ -14,7 +14,7 @@ import {
 } from 'jsonapi-for-nest';
 import { useApp } from '../support/app.js';
 import { Author, Book, bookshop, Review, Tag } from '../support/bookshop.js';
-import { JSON_API, ref } from '../support/client.js';
+import { ATOMIC, JSON_API, ref } from '../support/client.js';
 
 const [EXTENSION, PROFILE] = ['https://example.com/ext/version', 'https://example.com/profiles/brief'];
 
@@ -77,8 +77,7 @@ describe('an option that is on, next to the default', () => {
     const data = { ...tag('new', { colour: 'red' }), relationships: { owner: { data: ref('people', 1) } } };
     expect(await both((app) => statusOf(app.post('/tags', data)))).toEqual([422, 201]);
     const document = { 'atomic:operations': [{ op: 'add', data: tag('newer', { colour: 'red' }) }] };
-    const type = `${JSON_API}; ext="https://jsonapi.org/ext/atomic"`;
-    expect(await statusOf(set.send('post', '/batch', document).type(type))).toBe(200);
+    expect(await statusOf(set.send('post', '/batch', document).type(ATOMIC))).toBe(200);
   });
 
   it('operations moves the atomic endpoint', async () => {

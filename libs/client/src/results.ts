@@ -14,6 +14,12 @@ export interface Page<Item> extends Result<Item[]>, AsyncIterable<Page<Item>> {
   next(): Promise<Page<Item> | undefined>;
 }
 
+interface Chain<R> extends AsyncIterable<Paged<R>> {
+  next(): Promise<Paged<R> | undefined>;
+}
+
+type Paged<R> = R & Chain<R>;
+
 export function resultOf(answer: Answer): Result<unknown> {
   const { document } = answer;
   const {
@@ -24,40 +30,40 @@ export function resultOf(answer: Answer): Result<unknown> {
   return { ...answer, data, meta, links };
 }
 
-/** The result of a read, which is a page if its data are a list. */
-export function readResultOf(
+/** Makes `result` one of a chain of pages. `read` makes the next of the answer at the link `next`. */
+export function paged<R extends Pick<Result<unknown>, 'url' | 'links'>>(
+  result: R,
   connection: Connection,
-  answer: Answer,
   { headers, signal }: CallOptions,
-): Result<unknown> {
-  const result = resultOf(answer);
-  if (!Array.isArray(result.data)) return result;
+  read: (answer: Answer) => Paged<R>,
+): Paged<R> {
   const href = result.links.next?.href;
-  const page: Page<unknown> = {
+  const page: Paged<R> = {
     ...result,
-    data: result.data,
     async next() {
       if (href === undefined) return undefined;
-      const following = await connection.request('GET', new URL(href, answer.url), { headers, signal });
-      return asPage(readResultOf(connection, following, { headers, signal }));
+      return read(await connection.request('GET', new URL(href, result.url), { headers, signal }));
     },
-    [Symbol.asyncIterator]: () => pagesFrom(page),
+    async *[Symbol.asyncIterator]() {
+      const seen = new Set<string>();
+      for (let one: Paged<R> | undefined = page; one; one = await one.next()) {
+        if (seen.has(one.url)) throw new TypeError(`The links to the next page lead back to ${one.url}.`);
+        seen.add(one.url);
+        yield one;
+      }
+    },
   };
   return page;
+}
+
+/** The result of a read, which is a page if its data are a list. */
+export function readResultOf(connection: Connection, answer: Answer, options: CallOptions): Result<unknown> {
+  const result = resultOf(answer);
+  if (!Array.isArray(result.data)) return result;
+  return paged(result, connection, options, (next) => asPage(readResultOf(connection, next, options)));
 }
 
 export function asPage(result: Result<unknown>): Page<unknown> {
   if ('next' in result) return result as Page<unknown>;
   throw new TypeError(`${result.url} gave no collection.`);
-}
-
-export async function* pagesFrom<P extends { url: string; next(): Promise<P | undefined> }>(
-  first: P,
-): AsyncGenerator<P> {
-  const seen = new Set<string>();
-  for (let page: P | undefined = first; page; page = await page.next()) {
-    if (seen.has(page.url)) throw new TypeError(`The links to the next page lead back to ${page.url}.`);
-    seen.add(page.url);
-    yield page;
-  }
 }

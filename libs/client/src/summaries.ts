@@ -2,7 +2,7 @@
 import type { AcrossPath, FieldPath, ToManyPath, TypeAt } from '../../protocol/src/index.js';
 import type { Answer, CallOptions, Connection } from './connection.js';
 import type { CollectionOptions, PageOptions, ShapeOptions } from './query.js';
-import { pagesFrom, type Result, resultOf } from './results.js';
+import { paged, type Result, resultOf } from './results.js';
 
 type Innermost<Column> = Column extends `${string}(${infer Argument})` ? Innermost<Argument> : Column;
 
@@ -58,29 +58,10 @@ export interface Summary<Row> extends Omit<Result<never>, 'data'>, AsyncIterable
   next(): Promise<Summary<Row> | undefined>;
 }
 
-export function summaryIn(
-  connection: Connection,
-  answer: Answer,
-  { headers, signal }: CallOptions,
-): Summary<unknown> {
+export function summaryIn(connection: Connection, answer: Answer, options: CallOptions): Summary<unknown> {
   const { meta, links } = resultOf(answer);
   const table = meta.summary as Pick<Summary<unknown>, 'columns' | 'rows'> | undefined;
   if (!table) throw new TypeError(`${answer.url} gave no summary.`);
-  const summary: Summary<unknown> = {
-    ...answer,
-    meta,
-    links,
-    columns: table.columns,
-    rows: table.rows,
-    async next() {
-      if (!links.next) return undefined;
-      const following = await connection.request('GET', new URL(links.next.href, answer.url), {
-        headers,
-        signal,
-      });
-      return summaryIn(connection, following, { headers, signal });
-    },
-    [Symbol.asyncIterator]: () => pagesFrom(summary),
-  };
-  return summary;
+  const summary = { ...answer, meta, links, columns: table.columns, rows: table.rows };
+  return paged(summary, connection, options, (next) => summaryIn(connection, next, options));
 }

@@ -1,8 +1,8 @@
 // Options often come from the environment, where the compiler cannot check them.
 import { IsolationLevel } from '@mikro-orm/core';
 import type { Mistakes } from './errors/configuration-error.js';
-import { PLAIN_TYPES } from './graph/build/plain-models.js';
 import type { NamingOptions } from './graph/naming.js';
+import { PLAIN_TYPES } from './graph/values/plain-types.js';
 import { joinPaths } from './http/routing/mount.js';
 import type { JsonApiOptions } from './options.js';
 import { DEFAULT_LIMITS, LONGEST_MS } from './support/limits.js';

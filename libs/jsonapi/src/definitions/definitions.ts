@@ -1,7 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { getOrCreate, isSubclass, type MaybePromise, readMember } from '../../../protocol/src/index.js';
 import { MAKE_IT_A_RESOURCE, Mistakes } from '../errors/configuration-error.js';
-import { lineageOf } from '../graph/build/declared.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf, isView } from '../graph/resource-ref.js';
@@ -9,7 +8,7 @@ import type { ResourceType } from '../graph/resource-type.js';
 import { QUERY_KINDS } from '../query/parse-query.js';
 import { splitName } from '../query/query-string.js';
 import type { Context } from '../request/context.js';
-import { declaredMethod } from '../support/instruments.js';
+import { declaredMethod, lineageOf } from '../support/prototypes.js';
 import { Tracer } from '../support/tracer.js';
 import { Discovery, type Provided } from './discovery.js';
 import { type ParameterHandler, ResourceDefinition } from './resource-definition.js';

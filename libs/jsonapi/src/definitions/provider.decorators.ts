@@ -4,7 +4,7 @@ import { type Class, getOrCreate, type MaybePromise } from '../../../protocol/sr
 import type { Endpoints } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf, identityOf } from '../graph/resource-ref.js';
-import type { IMetaProvider } from '../response/document-text.js';
+import type { IMetaProvider } from '../response/answers/documents.js';
 import type { ILinkBuilder } from '../response/links.js';
 import type { IResourceRepository } from '../storage/repository.js';
 import { isInjectable } from '../support/nest-internals.js';

@@ -1,4 +1,4 @@
-/** Every error that the library answers with. A code never changes its meaning; `docs/errors.md` lists them. */
+/** Every error that the library answers with. A code never changes its meaning, and the manual lists each. */
 export const CATALOGUE = {
   'invalid-url': [400, 'Invalid URL'],
   'invalid-header': [400, 'Invalid header'],

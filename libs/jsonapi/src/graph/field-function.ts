@@ -1,6 +1,6 @@
 // The functions that stand wherever a field may: what each takes, and what it gives.
-import { PLAIN_TYPES } from './build/plain-models.js';
 import type { PlainTypeName } from './resource-options.js';
+import { PLAIN_TYPES } from './values/plain-types.js';
 import {
   areComparable,
   type ArrayValueType,
@@ -47,12 +47,12 @@ export interface Signature {
   resultFor(argument: ValueType): ValueType | undefined;
 }
 
-const { text: TEXT, integer: INTEGER, float: FLOAT, json: JSON_VALUE } = PLAIN_TYPES;
-const DATE: ValueType = { kind: 'date', heldAs: 'string' };
+const { text: TEXT, integer: INTEGER, float: FLOAT, date: DATE, json: JSON_VALUE } = PLAIN_TYPES;
 const decimal = (scale?: number): ValueType => ({ kind: 'decimal', scale, heldAs: 'string' });
 
 /** What a member of JSON is taken for where it must be one or the other. A value of another type is then null. */
 export const [JSON_NUMBER, JSON_TEXT] = [decimal(), TEXT];
+const JSON_READINGS = [JSON_VALUE, JSON_NUMBER, JSON_TEXT];
 
 /** What a member of JSON is taken for when it is compared with a value of this type. */
 export const jsonTypeLike = (other: ValueType): ValueType | undefined =>
@@ -60,7 +60,7 @@ export const jsonTypeLike = (other: ValueType): ValueType | undefined =>
 
 /** What it is taken for by a function that takes these kinds. */
 export const jsonTypeAmong = (kinds: readonly ValueKind[]): ValueType | undefined =>
-  [JSON_VALUE, JSON_NUMBER, JSON_TEXT].find(({ kind }) => kinds.includes(kind));
+  JSON_READINGS.find(({ kind }) => kinds.includes(kind));
 
 /** How many places the average of exact numbers is rounded to. */
 export const placesOfAverage = (argument: ValueType): number =>
@@ -144,7 +144,7 @@ export function signatureOf(name: string, all: FieldFunctions): Signature | unde
 /** Nothing if the function does not take this type. JSON is taken for the first type that it does take. */
 export function applied(signature: Signature, type: ValueType): Application | undefined {
   const { name, own } = signature;
-  for (const argument of type.kind === 'json' ? [JSON_VALUE, JSON_NUMBER, JSON_TEXT] : [type]) {
+  for (const argument of type.kind === 'json' ? JSON_READINGS : [type]) {
     const result = signature.resultFor(argument);
     if (result) return { name, own, argument, result };
   }

@@ -1,8 +1,7 @@
 // The stored shape of things, exposed or not. `resource-type.ts` describes what clients see of it.
+import type { EntityManager } from '@mikro-orm/core';
 import type { Class } from '../../../protocol/src/index.js';
 import type { ValueType } from './values/value-type.js';
-
-import type { EntityManager } from '@mikro-orm/core';
 
 /** An entity of the ORM, or a class with no ORM behind it. */
 export interface Model {

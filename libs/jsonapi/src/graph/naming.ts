@@ -2,8 +2,6 @@ import { kebabCase } from 'change-case';
 import pluralize from 'pluralize';
 import { type NamingStyle, spell } from '../../../protocol/src/index.js';
 
-export type { NamingStyle };
-
 export interface NamingOptions {
   readonly types?: NamingStyle;
   /** Unless said, a field keeps its property's name in camelCase. */
@@ -48,13 +46,6 @@ export function createNaming({
 
 /** The spellings of a path that are accepted: its own, and kebab-case, since most clients use that. */
 export function spellingsOf(path: string): string[] {
-  return [
-    ...new Set([
-      path,
-      path
-        .split('/')
-        .map((segment) => kebabCase(segment))
-        .join('/'),
-    ]),
-  ];
+  const inKebabCase = path.split('/').map((segment) => kebabCase(segment));
+  return [...new Set([path, inKebabCase.join('/')])];
 }

@@ -1,4 +1,5 @@
 import { getOrCreate, present } from '../../../protocol/src/index.js';
+import { MAKE_IT_A_RESOURCE } from '../errors/configuration-error.js';
 import type { Model, Relation } from './model.js';
 import type { ResourceRef } from './resource-options.js';
 import { classOf, identityOf, isView } from './resource-ref.js';
@@ -50,8 +51,6 @@ export class ResourceGraph {
     const resource = this.find(ref);
     if (resource) return resource;
     const name = typeof ref === 'string' ? `'${ref}'` : classOf(ref).name;
-    throw new Error(
-      `${name} is not a resource of this app. Mark it with @Resource() or list it in 'resources'.`,
-    );
+    throw new Error(`${name} is not a resource of this app. ${MAKE_IT_A_RESOURCE}.`);
   }
 }

@@ -21,7 +21,7 @@ import {
   parseBody,
   type ParsedBody,
   parseResource,
-} from '../request/parse-body.js';
+} from '../request/body/parse-body.js';
 import { Settings } from '../settings.js';
 import { Repositories } from '../storage/repositories.js';
 import { quoted } from '../support/suggest.js';

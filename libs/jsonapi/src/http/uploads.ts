@@ -4,7 +4,7 @@ import type { IncomingMessage } from 'node:http';
 import { parse } from 'content-type';
 import { getOrCreate } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
-import { readBytes } from '../request/body-reader.js';
+import { readBytes } from '../request/body/body-reader.js';
 import type { Limits } from '../support/limits.js';
 import { Slot } from '../support/slot.js';
 import { quoted } from '../support/suggest.js';

@@ -1,5 +1,6 @@
 import { countInexact, isList, isRecord } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
+import type { ValueType } from '../graph/values/value-type.js';
 import type { Limits } from '../support/limits.js';
 
 const ASK_FOR_LESS = 'Ask for smaller pages, fewer includes or fewer fields.';
@@ -28,13 +29,23 @@ export function weightOfJson(text: string): number {
       isInText = !isInText;
       // V8 takes a member whose name is a number for the index of a list.
       if (isInText && text.charAt(at + 1) <= '9' && NUMBERED.test(text.slice(at, at + 8))) weight += 300;
-    } else if (char === '\\') weight += (at++, 16);
-    else if (isInText) weight += char < ' ' ? 16 : 0;
+    } else if (char === '\\') {
+      at++;
+      weight += 16;
+    } else if (isInText) weight += char < ' ' ? 16 : 0;
     else if (char === '{' || char === '[') weight += 64;
     else if (char === ',' || char === ':') weight += 20;
   }
   return weight;
 }
+
+/** The most members that an embeddable in such a value has. */
+export const membersIn = (type: ValueType): number =>
+  type.kind === 'array'
+    ? membersIn(type.element)
+    : type.kind === 'object'
+      ? Math.max(type.members.length, ...type.members.map((member) => membersIn(member.type)))
+      : 0;
 
 /** Each object in the JSON of an embeddable becomes an instance with all its members, however few it names. */
 export function weightOfEmbeddables(json: unknown, members: number, isWritten: boolean): number {

@@ -15,7 +15,7 @@ import { Cancellation } from './cancellation.js';
 import type { Changes } from './changes.js';
 import { type Diff, diffOf, type Progressed } from './diff.js';
 import type { JsonApiContext, Origin } from './json-api-context.js';
-import type { Negotiated } from './media-types.js';
+import { type Negotiated, PLAIN_MEDIA_TYPE } from './media-types.js';
 import { ModelState } from './model-state.js';
 import { type Store, Transaction } from './transaction.js';
 
@@ -54,8 +54,6 @@ type Given = Partial<
     | 'operation'
   >
 >;
-
-const NO_MEDIA_TYPE: Negotiated = Object.freeze({ extensions: [], profiles: [] });
 
 /** One operation: who asks, in which transaction, and what has been found out for it so far. */
 export class Context implements JsonApiContext {
@@ -121,7 +119,7 @@ export class Context implements JsonApiContext {
     this.user = all.user;
     this.query = all.query ?? {};
     this.origin = all.origin;
-    this.mediaType = all.mediaType ?? NO_MEDIA_TYPE;
+    this.mediaType = all.mediaType ?? PLAIN_MEDIA_TYPE;
     this.document = all.document;
     this.meta = all.meta;
     this.cancellation = all.cancellation ?? new Cancellation();

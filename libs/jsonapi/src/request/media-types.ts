@@ -24,7 +24,8 @@ export interface Negotiated {
   readonly hal?: boolean;
 }
 
-const PLAIN: Negotiated = Object.freeze({ extensions: [], profiles: [] });
+/** No extension and no profile. */
+export const PLAIN_MEDIA_TYPE: Negotiated = Object.freeze({ extensions: [], profiles: [] });
 const WILDCARDS = ['application/json', 'application/*', '*/*'];
 
 /** Nothing if the JSON:API media type has a foreign parameter or an unknown extension. */
@@ -54,7 +55,8 @@ export function readContentType(header: string | undefined, offer: Offer): Negot
   const { type, parameters } = parse(header ?? '');
   const isJson =
     offer.takesJson && type === 'application/json' && /^utf-?8$/i.test(parameters.charset ?? 'utf-8');
-  const understood = type === MEDIA_TYPE ? understand(parameters, offer) : isJson ? PLAIN : undefined;
+  const understood =
+    type === MEDIA_TYPE ? understand(parameters, offer) : isJson ? PLAIN_MEDIA_TYPE : undefined;
   if (understood && (requiredExtension === undefined || understood.extensions.includes(requiredExtension)))
     return understood;
   const wanted = formatMediaType({
@@ -79,17 +81,17 @@ function acceptedTypes(header: string) {
 }
 
 export function readAccept(header: string | undefined, offer: Offer): Negotiated {
-  if (header === undefined || header === MEDIA_TYPE || header.trim() === '') return PLAIN;
+  if (header === undefined || header === MEDIA_TYPE || header.trim() === '') return PLAIN_MEDIA_TYPE;
   const entries = acceptedTypes(header);
   const namesJsonApi = entries.some(({ type }) => type === MEDIA_TYPE);
   for (const { type, parameters } of entries.filter(({ weight }) => weight !== 0)) {
-    if (type === HAL_MEDIA_TYPE && offer.offersHal) return { ...PLAIN, hal: true };
+    if (type === HAL_MEDIA_TYPE && offer.offersHal) return { ...PLAIN_MEDIA_TYPE, hal: true };
     const understood = type === MEDIA_TYPE ? understand(parameters, offer) : undefined;
     if (understood) return understood;
     // Where the header names the JSON:API type, only those entries count, whatever wildcard follows.
-    if (!namesJsonApi && WILDCARDS.includes(type)) return PLAIN;
+    if (!namesJsonApi && WILDCARDS.includes(type)) return PLAIN_MEDIA_TYPE;
   }
-  if (offer.mayBeFile && !namesJsonApi) return PLAIN;
+  if (offer.mayBeFile && !namesJsonApi) return PLAIN_MEDIA_TYPE;
   throw new JsonApiError('not-acceptable', {
     detail: `Accept ${MEDIA_TYPE}, with no parameter but 'profile' and a known 'ext'.`,
     source: { header: 'Accept' },

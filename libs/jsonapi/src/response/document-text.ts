@@ -1,11 +1,5 @@
-import type { JsonApiObject, Links, MaybePromise, Meta } from '../../../protocol/src/index.js';
-import type { JsonApiContext } from '../request/json-api-context.js';
+import type { JsonApiObject, Links, Meta } from '../../../protocol/src/index.js';
 import { type Encoded, member, piecesIn } from './json.js';
-
-/** Adds to the top-level `meta` of every answer but errors. Mark the provider with `@MetaProvider()`. */
-export interface IMetaProvider {
-  getMeta(context: JsonApiContext): MaybePromise<Meta | undefined>;
-}
 
 /** A document whose large members are encoded already. */
 export interface DocumentParts {

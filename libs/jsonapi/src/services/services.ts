@@ -9,7 +9,7 @@ import { Changes } from '../request/changes.js';
 import type { Context } from '../request/context.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
 import { Repositories } from '../storage/repositories.js';
-import { declaredMethod } from '../support/instruments.js';
+import { declaredMethod } from '../support/prototypes.js';
 import { Contexts } from './contexts.js';
 import { BuiltInService, CONTEXTS, FINDER, SERVED, WRITER } from './operations/built-in.service.js';
 import { JsonApiResourceService } from './operations/json-api-resource.service.js';

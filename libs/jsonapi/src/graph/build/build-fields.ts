@@ -1,5 +1,6 @@
 // The attributes and relationships of one resource.
 import type { Mistakes } from '../../errors/configuration-error.js';
+import { isGetter } from '../../support/prototypes.js';
 import type { GraphOptions } from '../graph-options.js';
 import type { Model, Property, Relation } from '../model.js';
 import type { Naming } from '../naming.js';
@@ -12,7 +13,6 @@ import type {
 import type { Attribute, Field, Relationship, ResourceType } from '../resource-type.js';
 import { isOrdered } from '../values/value-type.js';
 import type { Declared } from './declared.js';
-import { isGetter } from './plain-models.js';
 import { convertedWithin, sharedFor } from './shared-converters.js';
 
 export interface FieldSetting {
@@ -24,20 +24,28 @@ export interface FieldSetting {
 
 const LANGUAGE = /^\w+(\.\w+)?$/;
 
+/** The members of an embeddable, each as an attribute. */
+function membersOf(model: Model, { name: start, type }: Property, own: AttrOptions, setting: FieldSetting) {
+  const members = new Map<string, Attribute>();
+  const inherited = { language: own.language, filter: own.filter === true || undefined };
+  for (const { name, property: step } of type.kind === 'object' ? type.members : []) {
+    const member = model.properties.get(`${start}.${step}`);
+    if (member) members.set(name, attribute(model, member, { name, ...inherited }, setting));
+  }
+  return members;
+}
+
 function attribute(model: Model, property: Property, own: AttrOptions, setting: FieldSetting): Attribute {
-  const {
-    options: { valueTypes = [] },
-    naming,
-  } = setting;
+  const { naming, mistakes } = setting;
+  const { valueTypes = [] } = setting.options;
   if (own.language !== undefined && !LANGUAGE.test(own.language))
-    setting.mistakes.add(
+    mistakes.add(
       `${model.name}.${property.name}`,
       `has the language '${own.language}'`,
       "Name a text search configuration of PostgreSQL, such as 'english'",
     );
   const shared = sharedFor(valueTypes, property);
   const converter = own.converter ?? shared.converter;
-  const members = property.type.kind === 'object' && !converter ? property.type.members : [];
   const view = own.view ?? true;
   const writable =
     property.source === 'stored' ||
@@ -49,24 +57,7 @@ function attribute(model: Model, property: Property, own: AttrOptions, setting: 
     key: property.name,
     property,
     type: converter ? property.type : convertedWithin(valueTypes, property),
-    members: new Map(
-      members.flatMap(({ name, property: step }) => {
-        const member = model.properties.get(`${property.name}.${step}`);
-        return member
-          ? [
-              [
-                name,
-                attribute(
-                  model,
-                  member,
-                  { name, language: own.language, filter: own.filter === true || undefined },
-                  setting,
-                ),
-              ] as const,
-            ]
-          : [];
-      }),
-    ),
+    members: converter ? new Map() : membersOf(model, property, own, setting),
     can: {
       view,
       create: writable && (own.create ?? true),

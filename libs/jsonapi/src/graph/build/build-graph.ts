@@ -1,5 +1,6 @@
 import { type Class, groupBy, isSubclass, present } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
+import { lineageOf } from '../../support/prototypes.js';
 import { Endpoints } from '../endpoints.js';
 import type { GraphOptions } from '../graph-options.js';
 import { type OrmSource, readOrmModels } from '../mikro-orm/read-models.js';
@@ -13,7 +14,7 @@ import type { Field, ResourceType } from '../resource-type.js';
 import { buildFields } from './build-fields.js';
 import { completeModels } from './build-models.js';
 import { checkResources } from './check-graph.js';
-import { type Declared, declared, lineageOf } from './declared.js';
+import { type Declared, declared } from './declared.js';
 import { chooseDigested } from './digests.js';
 
 type OpenResource = { -readonly [K in keyof ResourceType]: ResourceType[K] };
@@ -104,11 +105,6 @@ function addRelatives(resources: readonly OpenResource[], graph: ResourceGraph):
   }
 }
 
-function checkDepth({ model, maxPageNumber = 1 }: ResourceType, mistakes: Mistakes): void {
-  if (!Number.isSafeInteger(maxPageNumber) || maxPageNumber < 1)
-    mistakes.add(model.name, `has the highest page number ${maxPageNumber}`, 'Use a whole number from 1');
-}
-
 /** Builds the graph from the declarations and the ORMs' metadata. What is wrong goes to `mistakes`. */
 export function buildGraph(
   refs: readonly ResourceRef[],
@@ -138,16 +134,16 @@ export function buildGraph(
       declaration,
     ]),
   );
+  const resources = [...built.keys()];
   const bare = (model: Model) => openResource({ ref: model.class, options: {} }, model, {}, naming);
-  const graph = new ResourceGraph([...built.keys()], bare);
+  const graph = new ResourceGraph(resources, bare);
   const setting = { options, naming, mistakes, resourceOf: (ref: ResourceRef) => graph.find(ref) };
   for (const [resource, declaration] of built) {
     addFields(resource, buildFields(declaration, resource.model, setting), declaration, options);
   }
-  addRelatives([...built.keys()], graph);
-  chooseDigested([...built.keys()]);
+  addRelatives(resources, graph);
+  chooseDigested(resources);
   checkResources(built, mistakes);
-  for (const resource of built.keys()) checkDepth(resource, mistakes);
-  for (const resource of built.keys()) Object.freeze(Object.freeze(resource).subtypes);
+  for (const resource of resources) Object.freeze(Object.freeze(resource).subtypes);
   return graph;
 }

@@ -1,13 +1,13 @@
 // The models of an app: those of its ORMs, completed with what only the declarations say.
 import type { Class } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
+import { accessorIn, lineageOf } from '../../support/prototypes.js';
 import { suggest } from '../../support/suggest.js';
 import { linkSubtype, type Model, type OpenModel, type Property, type Relation } from '../model.js';
 import type { AttrOptions, RelationshipConfiguration } from '../resource-options.js';
 import { classOf } from '../resource-ref.js';
-import { type Declared, lineageOf } from './declared.js';
+import { type Declared } from './declared.js';
 import {
-  accessorIn,
   plainForeignKey,
   plainModel,
   plainProperty,

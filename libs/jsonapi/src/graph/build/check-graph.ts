@@ -3,26 +3,19 @@ import { groupBy } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
 import type { Model } from '../model.js';
 import { spellingsOf } from '../naming.js';
-import { relationshipAt, type ResourceType } from '../resource-type.js';
+import { type Field, relationshipAt, type ResourceType } from '../resource-type.js';
 import type { Declared } from './declared.js';
 
 // https://jsonapi.org/format/1.1/#document-member-names, less the space, which no query could name.
 const MEMBER_NAME = /^[a-zA-Z\d\u0080-\uffff](?:[\w\u0080-\uffff-]*[a-zA-Z\d\u0080-\uffff])?$/;
 const URL_PATH = /^[\w.~-]+(?:\/[\w.~-]+)*$/;
 
-function reportClashes<T>(
-  items: readonly T[],
-  namesOf: (item: T) => string[],
-  report: (name: string, clashing: T[]) => void,
-) {
+/** Each name that several items have, with those items. */
+function clashesAmong<T>(items: readonly T[], namesOf: (item: T) => string[]): [string, T[]][] {
   const named = items.flatMap((item) => namesOf(item).map((name) => ({ name, item })));
-  for (const [name, group] of groupBy(named, (entry) => entry.name)) {
-    if (group.length > 1)
-      report(
-        name,
-        group.map(({ item }) => item),
-      );
-  }
+  return [...groupBy(named, ({ name }) => name)]
+    .filter(([, group]) => group.length > 1)
+    .map(([name, group]) => [name, group.map(({ item }) => item)]);
 }
 
 const leadsThroughRelations = (model: Model | undefined, path: string) =>
@@ -40,22 +33,15 @@ function checkFields({ model, attributes, relationships }: ResourceType, mistake
     else if (!MEMBER_NAME.test(name))
       mistakes.add(`${model.name}.${key}`, `'${name}' is no valid member name`, remedy);
   }
-  reportClashes(
-    fields,
-    ({ name }) => [name],
-    (name, clashing) => {
-      const place = clashing.map(({ key }) => `${model.name}.${key}`).join(' and ');
-      mistakes.add(place, `share the name '${name}'`, "Give one another with the option 'name'");
-    },
-  );
-  reportClashes(
-    relationships,
-    ({ path }) => [path],
-    (path, clashing) => {
-      const place = clashing.map(({ key }) => `${model.name}.${key}`).join(' and ');
-      mistakes.add(place, `share the URL segment '${path}'`, "Give one another with the option 'path'");
-    },
-  );
+  const placeOf = (clashing: Field[]) => clashing.map(({ key }) => `${model.name}.${key}`).join(' and ');
+  for (const [name, clashing] of clashesAmong(fields, ({ name }) => [name]))
+    mistakes.add(placeOf(clashing), `share the name '${name}'`, "Give one another with the option 'name'");
+  for (const [path, clashing] of clashesAmong(relationships, ({ path }) => [path]))
+    mistakes.add(
+      placeOf(clashing),
+      `share the URL segment '${path}'`,
+      "Give one another with the option 'path'",
+    );
   for (const { key, path } of relationships.filter(({ path }) => path.includes('/') || path === '')) {
     mistakes.add(`${model.name}.${key}`, `'${path}' is not one URL segment`, "Change the option 'path'");
   }
@@ -71,7 +57,7 @@ function checkFields({ model, attributes, relationships }: ResourceType, mistake
 }
 
 function checkOptions(resource: ResourceType, { options }: Declared, mistakes: Mistakes): void {
-  const { model, type, path, pageSize, maxPageSize } = resource;
+  const { model, type, path, pageSize, maxPageSize, maxPageNumber = 1 } = resource;
   if (!MEMBER_NAME.test(type))
     mistakes.add(model.name, `'${type}' is no valid type`, "Set the option 'type'");
   if (!URL_PATH.test(path))
@@ -93,6 +79,8 @@ function checkOptions(resource: ResourceType, { options }: Declared, mistakes: M
       "Use whole numbers from 1, with 'pageSize' at most 'maxPageSize'",
     );
   }
+  if (!Number.isSafeInteger(maxPageNumber) || maxPageNumber < 1)
+    mistakes.add(model.name, `has the highest page number ${maxPageNumber}`, 'Use a whole number from 1');
   for (const include of resource.defaultInclude.filter(
     (given) => !leadsThroughRelationships(resource, given),
   )) {
@@ -119,10 +107,13 @@ export function checkResources(built: ReadonlyMap<ResourceType, Declared>, mista
     checkOptions(resource, declaration, mistakes);
   }
   const resources = [...built.keys()];
-  const clash = (what: string) => (name: string, clashing: ResourceType[]) => {
-    const place = clashing.map(({ model }) => model.name).join(' and ');
-    mistakes.add(place, `share the ${what} '${name}'`, `Give one another with the option '${what}'`);
+  const clashes = {
+    type: clashesAmong(resources, ({ type }) => [type]),
+    path: clashesAmong(resources, ({ path }) => spellingsOf(path)),
   };
-  reportClashes(resources, ({ type }) => [type], clash('type'));
-  reportClashes(resources, ({ path }) => spellingsOf(path), clash('path'));
+  for (const [option, found] of Object.entries(clashes))
+    for (const [name, clashing] of found) {
+      const place = clashing.map(({ model }) => model.name).join(' and ');
+      mistakes.add(place, `share the ${option} '${name}'`, `Give one another with the option '${option}'`);
+    }
 }

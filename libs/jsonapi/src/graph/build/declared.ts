@@ -1,5 +1,6 @@
 // Merges what conventions, decorators and `defineResource` say about one resource. Each yields to the next.
 import type { Class } from '../../../../protocol/src/index.js';
+import { lineageOf } from '../../support/prototypes.js';
 import { declarationOf } from '../decorators.js';
 import type {
   AttrOptions,
@@ -21,14 +22,6 @@ export interface Declared {
 }
 
 type Options = Declared['options'];
-
-/** The class and those that it extends, the base first. */
-export function lineageOf(owner: Class): Class[] {
-  const parent: unknown = Object.getPrototypeOf(owner);
-  return typeof parent === 'function' && parent.name !== ''
-    ? [...lineageOf(parent as Class), owner]
-    : [owner];
-}
 
 function overlay<T extends object>(fields: Map<string, T | false>, more: Iterable<[string, unknown]>): void {
   for (const [property, options] of more) {

@@ -2,6 +2,7 @@
 import 'reflect-metadata';
 import { type Class, defineMember, isList, readMember, writeMember } from '../../../../protocol/src/index.js';
 import type { Mistakes } from '../../errors/configuration-error.js';
+import { isGetter } from '../../support/prototypes.js';
 import { idOfTarget, keyText, keyValue } from '../ids.js';
 import {
   isInitialized,
@@ -12,23 +13,9 @@ import {
   type Relation,
 } from '../model.js';
 import type { AttrOptions, PlainTypeName, RelationshipConfiguration } from '../resource-options.js';
+import { PLAIN_TYPES } from '../values/plain-types.js';
 import type { ValueType } from '../values/value-type.js';
 import type { Declared } from './declared.js';
-
-export const PLAIN_TYPES: Record<PlainTypeName, ValueType> = {
-  text: { kind: 'text' },
-  integer: { kind: 'integer', bits: 64 },
-  float: { kind: 'float', bits: 64 },
-  boolean: { kind: 'boolean' },
-  decimal: { kind: 'decimal', heldAs: 'string' },
-  bigint: { kind: 'bigint', heldAs: 'bigint' },
-  timestamp: { kind: 'timestamp', precision: 6, heldAs: 'Date' },
-  date: { kind: 'date', heldAs: 'string' },
-  time: { kind: 'time', precision: 6 },
-  uuid: { kind: 'uuid' },
-  binary: { kind: 'binary' },
-  json: { kind: 'json' },
-};
 
 const REFLECTED: Record<string, PlainTypeName | undefined> = {
   String: 'text',
@@ -41,21 +28,6 @@ const REFLECTED: Record<string, PlainTypeName | undefined> = {
 
 const reflectedName = (owner: Class, property: string) =>
   (Reflect.getMetadata('design:type', owner.prototype as object, property) as Class | undefined)?.name ?? '';
-
-/** What the class itself has under `name`, such as a getter. */
-export function accessorIn(owner: Class, name: string): PropertyDescriptor | undefined {
-  for (let at = owner.prototype as object | null; at; at = Object.getPrototypeOf(at) as object | null) {
-    const descriptor = Object.getOwnPropertyDescriptor(at, name);
-    if (descriptor) return descriptor;
-  }
-  return undefined;
-}
-
-/** Whether the class has a getter for `name` and no setter. */
-export function isGetter(owner: Class, name: string): boolean {
-  const accessor = accessorIn(owner, name);
-  return accessor?.get !== undefined && accessor.set === undefined;
-}
 
 export function plainModel({ class: owner, options, idType }: Declared, mistakes: Mistakes): OpenModel {
   const property = options.id;
@@ -147,8 +119,11 @@ export function plainRelation(
   const toMany = options.toMany ?? false;
   const owns = options.inverse === undefined;
   const asValue = (targets: readonly object[]) => (toMany ? [...targets] : (targets[0] ?? null));
-  function set(entity: object, targets: readonly object[]): void {
+  function show(entity: object, targets: readonly object[]): void {
     if (foreignKey?.name !== name) defineMember(entity, name, asValue(targets));
+  }
+  function set(entity: object, targets: readonly object[]): void {
+    show(entity, targets);
     const id = idOfTarget(target.key, targets[0]);
     foreignKey?.set(entity, id === undefined ? null : keyValue(foreignKey.type, id));
   }
@@ -186,8 +161,6 @@ export function plainRelation(
         });
       return undefined;
     },
-    show(entity, targets) {
-      if (foreignKey?.name !== name) defineMember(entity, name, asValue(targets));
-    },
+    show,
   };
 }

@@ -1,6 +1,7 @@
 // What JSON:API routes need of Express besides their controllers.
 import type { Server } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { readsBody } from '../routing/handlers.js';
 import { placeAt } from '../routing/routes.js';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
@@ -9,11 +10,11 @@ import { skipJsonParsers, skipOtherRoutes } from './internals.js';
 import { keepSameShape } from './same-shape.js';
 
 /** Whether the request is for a route whose body the interceptor reads. */
-function readsBody(routing: Routing, request: HttpRequest): boolean {
+function isReadByUs(routing: Routing, request: HttpRequest): boolean {
   const path = routing.mount.below(splitUrl(request).path)?.replace(/\/$/, '');
   if (path === undefined) return false;
   const neighbour = routing.neighbourAt(request.method, routing.namespace + path);
-  if (neighbour) return !!(neighbour.handler?.body ?? neighbour.handler?.upload);
+  if (neighbour) return !!neighbour.handler && readsBody(neighbour.handler);
   try {
     return path === routing.operationsPath || !!placeAt(routing.graph, path);
   } catch {
@@ -26,7 +27,7 @@ function readsBody(routing: Routing, request: HttpRequest): boolean {
  * ignored, so it passes ours by.
  */
 export function prepareExpress(routing: Routing, adapter: AbstractHttpAdapter): void {
-  skipJsonParsers(adapter, (request) => !!request.headers['content-type'] && readsBody(routing, request));
+  skipJsonParsers(adapter, (request) => !!request.headers['content-type'] && isReadByUs(routing, request));
   const server = adapter.getHttpServer() as Server | undefined;
   if (server) keepSameShape(server, (url) => routing.mount.below(splitUrl({ url }).path) !== undefined);
 }

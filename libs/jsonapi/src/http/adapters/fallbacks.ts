@@ -5,7 +5,14 @@ import { ResourceGraph } from '../../graph/resource-graph.js';
 import { readContentType } from '../../request/media-types.js';
 import { type Answer, Documents, noContent } from '../../response/answers/documents.js';
 import { Settings } from '../../settings.js';
-import { endpointAt, methodNotAllowed, methodsAt, pathNotFound, placeAt } from '../routing/routes.js';
+import {
+  endpointAt,
+  methodNotAllowed,
+  methodsAt,
+  pathNotFound,
+  placeAt,
+  undecodablePath,
+} from '../routing/routes.js';
 import { Routing } from '../routing/routing.js';
 import { Sender } from '../sender.js';
 import { type HttpRequest, type HttpResponse, splitUrl } from './http.js';
@@ -46,8 +53,7 @@ export class Fallbacks {
   }
 
   private refused({ headers }: HttpRequest, error: unknown): never {
-    if (error instanceof URIError)
-      throw new JsonApiError('invalid-url', { detail: 'The path is not percent-encoded UTF-8.' });
+    if (error instanceof URIError) throw undecodablePath();
     const {
       status,
       statusCode = status,

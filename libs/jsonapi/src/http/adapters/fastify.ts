@@ -2,6 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { Slot } from '../../support/slot.js';
+import { readsBody } from '../routing/handlers.js';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
 import { type HttpRequest, type HttpResponse, namesJsonApi, splitUrl } from './http.js';
@@ -119,7 +120,7 @@ function relaxRouter(routing: Routing, fallbacks: Fallbacks, adapter: AbstractHt
 export function prepareFastify(routing: Routing, fallbacks: Fallbacks, adapter: AbstractHttpAdapter): void {
   const fastify = adapter.getInstance<Fastify>();
   for (const { handler, route } of routing.handlers()) {
-    const jsonApi = { readsBody: route.kind !== 'handler' || !!(route.handler.body ?? route.handler.upload) };
+    const jsonApi = { readsBody: route.kind !== 'handler' || readsBody(route.handler) };
     addRouteConfig(handler, { jsonApi });
   }
   fastify.addContentTypeParser(UNREAD, (_request, _payload, done) => done());

@@ -2,7 +2,7 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { MEDIA_TYPE } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
-import { parseJson, readBytes } from '../../request/body-reader.js';
+import { parseJson, readBytes } from '../../request/body/body-reader.js';
 import type { Budget } from '../../request/budget.js';
 import { Cancellation } from '../../request/cancellation.js';
 import type { Answer } from '../../response/answers/documents.js';

@@ -3,7 +3,7 @@ import type { AtomicOperation, ResourceIdentifier } from '../../../../protocol/s
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
 import type { Address, Endpoint } from '../../request/context.js';
-import { assertShape, type BodySettings, sentIdOf } from '../../request/parse-body.js';
+import { assertShape, type BodySettings, sentIdOf } from '../../request/body/parse-body.js';
 import { quoted, suggest } from '../../support/suggest.js';
 import { endpointAt, pathNotFound, type Place, placeAt, ROUTES } from '../routing/routes.js';
 

@@ -53,7 +53,7 @@ export class OperationWriter {
     const id = () => (entity ? identityIn(resource, entity).id : body?.id);
     const added = operation === 'create' ? { resource, id } : undefined;
     if (!entity || !(added ?? operation === 'update')) return { added };
-    const { identity, content } = await this.answers.present(context, resource, entity, false);
+    const { identity, content } = await this.answers.readBack(context, resource, entity, false);
     return { added, data: content?.join('') ?? (added && dataOf(resource, identity)) };
   }
 

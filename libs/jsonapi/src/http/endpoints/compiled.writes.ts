@@ -10,7 +10,7 @@ import type { CompiledStep } from '../../planning/write/write-plan.js';
 import { Changes } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
-import type { ParsedBody } from '../../request/parse-body.js';
+import type { ParsedBody } from '../../request/body/parse-body.js';
 import { type Answer, noContent } from '../../response/answers/documents.js';
 import { WriteAnswers } from '../../response/answers/write.answers.js';
 import { type AnswerPlan, Presenter } from '../../response/presenter.js';

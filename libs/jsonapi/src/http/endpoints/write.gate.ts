@@ -10,7 +10,7 @@ import { Validator } from '../../planning/write/validator.js';
 import { WritePlanner } from '../../planning/write/write.planner.js';
 import { Context } from '../../request/context.js';
 import { previousOf } from '../../request/diff.js';
-import type { ParsedBody } from '../../request/parse-body.js';
+import type { ParsedBody } from '../../request/body/parse-body.js';
 import { Adopter } from '../../services/reading/adopter.js';
 import { Services } from '../../services/services.js';
 import { Repositories } from '../../storage/repositories.js';

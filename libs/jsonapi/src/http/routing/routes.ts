@@ -46,6 +46,10 @@ export function pathNotFound(detail: string, pointer?: string): JsonApiError {
   return new JsonApiError('path-not-found', { detail, ...at(pointer) });
 }
 
+export function undecodablePath(): JsonApiError {
+  return new JsonApiError('invalid-url', { detail: 'The path is not percent-encoded UTF-8.' });
+}
+
 function relationshipAtPath(resource: ResourceType, segment: string): Relationship {
   const relationship = resource.relationshipsByPath.get(segment);
   if (relationship) return relationship;
@@ -61,7 +65,7 @@ function segmentsOf(path: string): string[] {
   try {
     return path.includes('%') ? segments.map(decodeURIComponent) : segments;
   } catch {
-    throw new JsonApiError('invalid-url', { detail: 'The path is not percent-encoded UTF-8.' });
+    throw undecodablePath();
   }
 }
 

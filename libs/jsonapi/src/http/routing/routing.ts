@@ -22,7 +22,8 @@ import {
 } from '../../support/nest-internals.js';
 import type { Handler } from '../endpoints/handler.endpoints.js';
 import { generated } from './generated.js';
-import { handlerFor, resourceOfController } from './handler-marks.js';
+import { resourceOfController } from './handler-marks.js';
+import { handlerFor } from './handlers.js';
 import { controllersOf, type HostRoute, routesOf } from './host-routes.js';
 import { joinPaths, Mount, patternOf } from './mount.js';
 import { PathIndex } from './path-index.js';
@@ -89,13 +90,13 @@ export class Routing {
       const ref = resourceOfController(controller);
       const resource = ref && graph.find(ref);
       if (resource) setPaths(controller, this.pathsOf(resource));
-      for (const route of routesOf(modules, module, controller)) this.addHostRoute(module, route, graph);
+      for (const route of routesOf(modules, module, controller)) this.addHostRoute(module, route);
     }
 
     // A resource that a module lists is served there, so that its guards find that module's imports.
     const isListed = ({ controller }: ResourceController) => Number(!!generated.get(controller)?.isListed);
     const own = (controllers.get(true) ?? []).sort((a, b) => isListed(b) - isListed(a));
-    for (const entry of own) this.addController(entry, graph);
+    for (const entry of own) this.addController(entry);
     this.declareAll();
 
     // The first route that matches wins. So ours follow the host's, save one that would catch them all.
@@ -209,12 +210,12 @@ export class Routing {
     getOrCreate(this.routes, controller, () => new Map()).set(handler, route);
   }
 
-  private addHostRoute(module: NestModule, route: HostRoute, graph: ResourceGraph): void {
+  private addHostRoute(module: NestModule, route: HostRoute): void {
     const { controller, path, versions } = route;
     const hasItsId = (resource: ResourceType) =>
       this.pathsOf(resource).some((own) => `${path}/`.startsWith(`${own}/:id/`));
-    const inUrl = path.includes('/:id') ? graph.resources.find(hasItsId) : undefined;
-    const handler = handlerFor(route, graph, inUrl, this.mistakes);
+    const inUrl = path.includes('/:id') ? this.graph.resources.find(hasItsId) : undefined;
+    const handler = handlerFor(route, this.graph, inUrl, this.mistakes);
     if (handler) this.add(controller, route.name, route.handler, { kind: 'handler', handler });
     this.hostRoutes.push(route);
     if (!`${path}/`.toLowerCase().startsWith(`${this.namespace}/`.toLowerCase())) return;
@@ -225,9 +226,9 @@ export class Routing {
     this.takeovers.add(route);
   }
 
-  private addController(entry: ResourceController, graph: ResourceGraph): void {
+  private addController(entry: ResourceController): void {
     const ref = generated.get(entry.controller)?.ref;
-    const found = ref && graph.find(ref);
+    const found = ref && this.graph.find(ref);
     const isFirst = found && identityOf(found.ref) === identityOf(ref) && !this.controllers.has(found);
     if (isFirst) this.controllers.set(found, entry);
     this.served.set(entry.controller, isFirst ? found : undefined);

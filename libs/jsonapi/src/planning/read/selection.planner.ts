@@ -3,7 +3,6 @@ import { getOrCreate, type MaybePromise, type Query, readMember } from '../../..
 import { Definitions, RENDER_HOOKS } from '../../definitions/definitions.js';
 import { fieldRule, type RuleName } from '../../definitions/permissions.js';
 import { ResourceDefinition } from '../../definitions/resource-definition.js';
-import { lineageOf } from '../../graph/build/declared.js';
 import type { Property, Relation } from '../../graph/model.js';
 import {
   type Attribute,
@@ -13,6 +12,7 @@ import {
   type ResourceType,
 } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
+import { lineageOf } from '../../support/prototypes.js';
 import { Rules } from '../rules/rules.js';
 import type { Selection, Step, Tests } from './read-plan.js';
 

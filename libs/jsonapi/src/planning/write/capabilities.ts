@@ -7,7 +7,7 @@ import type { Attribute, Field, ResourceType } from '../../graph/resource-type.j
 import { ValueError } from '../../graph/values/value-type.js';
 import { decodeValue, encodeValue } from '../../graph/wire.js';
 import type { Context } from '../../request/context.js';
-import type { ParsedBody, SentAttribute } from '../../request/parse-body.js';
+import type { ParsedBody, SentAttribute } from '../../request/body/parse-body.js';
 import { rowOf } from '../../storage/memory/object-rows.js';
 import type { Row } from '../../storage/repository.js';
 import { stringify } from '../../support/stringify.js';

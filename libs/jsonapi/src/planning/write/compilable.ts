@@ -4,7 +4,7 @@ import { getOrCreate } from '../../../../protocol/src/index.js';
 import { Definitions, type HookName, WRITE_HOOKS } from '../../definitions/definitions.js';
 import type { Attribute, Relationship, ResourceType } from '../../graph/resource-type.js';
 import { DecoratedRules } from '../../request/class-validator.js';
-import type { ParsedBody, SentAttribute } from '../../request/parse-body.js';
+import type { ParsedBody, SentAttribute } from '../../request/body/parse-body.js';
 import { Repositories } from '../../storage/repositories.js';
 import { hasConverter } from './capabilities.js';
 import { DeletePlanner } from './delete.planner.js';

@@ -6,7 +6,7 @@ import type { ResourceType } from '../../graph/resource-type.js';
 import { DecoratedRules } from '../../request/class-validator.js';
 import type { Context } from '../../request/context.js';
 import { ModelState } from '../../request/model-state.js';
-import type { ParsedBody } from '../../request/parse-body.js';
+import type { ParsedBody } from '../../request/body/parse-body.js';
 import { validate } from '../../request/validation.js';
 import {
   allOf,

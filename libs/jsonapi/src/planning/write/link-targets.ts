@@ -6,7 +6,7 @@ import { isKindOf, modelOf, type Relation } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { targetsIn } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
-import type { ParsedBody } from '../../request/parse-body.js';
+import type { ParsedBody } from '../../request/body/parse-body.js';
 import { distinctRows } from '../../storage/members.js';
 import { Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';

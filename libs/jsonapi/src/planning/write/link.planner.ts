@@ -9,7 +9,7 @@ import { relationshipAt } from '../../graph/resource-type.js';
 import { isUnchanged } from '../../graph/values/compare.js';
 import { targetsIn } from '../../request/changes.js';
 import type { Context } from '../../request/context.js';
-import { assertMembersKept } from '../../request/member-guards.js';
+import { assertMembersKept } from '../../request/body/member-guards.js';
 import type { Row } from '../../storage/repository.js';
 import { Lookup } from '../lookup/lookup.js';
 import { modeOf } from './admission.js';

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import {
   type JsonApiDocument,
   type Links,
+  type MaybePromise,
   MEDIA_TYPE,
   type Meta,
   parseDocument,
@@ -14,15 +15,21 @@ import { CURSOR_PROFILE } from '../../query/page-parser.js';
 import { formatQueryString } from '../../query/query-string.js';
 import { spendOnParsing } from '../../request/budget.js';
 import type { Context } from '../../request/context.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
 import { formatMediaType, HAL_MEDIA_TYPE } from '../../request/media-types.js';
 import { Settings } from '../../settings.js';
-import { type DocumentParts, documentText, type IMetaProvider } from '../document-text.js';
+import { type DocumentParts, documentText } from '../document-text.js';
 import { reportError } from '../error-objects.js';
 import { digest, digestWithout, etagOf } from '../etag.js';
 import { encode, hasMembers, lengthOf, toBuffer } from '../json.js';
 import { pageLinks } from '../page-links.js';
 import { type AnswerPlan, isPage, type Primary } from '../presenter.js';
 import { translateError } from '../translate-error.js';
+
+/** Adds to the top-level `meta` of every answer but errors. Mark the provider with `@MetaProvider()`. */
+export interface IMetaProvider {
+  getMeta(context: JsonApiContext): MaybePromise<Meta | undefined>;
+}
 
 export interface Answer {
   readonly status: number;

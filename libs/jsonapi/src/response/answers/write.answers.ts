@@ -29,6 +29,10 @@ export function locationOf(urls: Urls, base: ResourceType, { model, id }: Identi
   return urls.resource(resource, encodeId(resource, id));
 }
 
+/** `,"data":` and an identifier. */
+export const dataOf = (resource: ResourceType, identity: Identity): string =>
+  `,"data":${identifierRenderer(resource)(identity)}`;
+
 /** The answers to writes: the resource as it is stored, read inside the transaction. */
 @Injectable()
 export class WriteAnswers {
@@ -41,7 +45,7 @@ export class WriteAnswers {
   ) {}
 
   /** `data` for a written entity. It is absent if the caller may not see the entity. */
-  async present(context: Context, resource: ResourceType, entity: unknown, defaultInclude = true) {
+  async readBack(context: Context, resource: ResourceType, entity: unknown, defaultInclude = true) {
     if (!isRecord(entity))
       throw new TypeError(
         `A service for type '${resource.type}' must return an entity, accepted() or nothing.`,
@@ -70,7 +74,7 @@ export class WriteAnswers {
 
   async written(context: Context, entity: unknown): Promise<Answer> {
     const { subject: resource } = context;
-    const { plan, identity, content } = await this.present(context, resource, entity);
+    const { plan, identity, content } = await this.readBack(context, resource, entity);
     return content ? this.showing(context, plan, identity, content) : this.unseen(context, identity);
   }
 
@@ -115,7 +119,7 @@ export class WriteAnswers {
     if (typeof job === 'string') return answer('', encodeURI(job).replace(/%25([\da-f]{2})/gi, '%$1'));
     const resource = this.graph.get(job.constructor as Class);
     // The client's `include` and `fields` were meant for another type.
-    const { plan, identity, content } = await this.present(
+    const { plan, identity, content } = await this.readBack(
       new Context({ query: {} }, context),
       resource,
       job,
@@ -123,7 +127,3 @@ export class WriteAnswers {
     return answer(content ?? dataOf(resource, identity), locationOf(plan.urls, resource, identity));
   }
 }
-
-/** `,"data":` and an identifier. */
-export const dataOf = (resource: ResourceType, identity: Identity): string =>
-  `,"data":${identifierRenderer(resource)(identity)}`;

@@ -24,7 +24,10 @@ export function compile<T>({ pieces }: Template<T>): (value: T) => string {
   for (const piece of pieces) {
     // `join` makes one flat string, where `+` would leave a tree to walk each time that it is copied.
     if (typeof piece === 'string') texts.push([texts.pop(), piece].join(''));
-    else texts.push((gaps.push(piece), ''));
+    else {
+      gaps.push(piece);
+      texts.push('');
+    }
   }
   return (value) => {
     let text = texts[0] as string;

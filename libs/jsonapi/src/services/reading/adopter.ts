@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import { present, type Query } from '../../../../protocol/src/index.js';
-import { accessorIn } from '../../graph/build/plain-models.js';
 import { resourceFor, type ResourceType } from '../../graph/resource-type.js';
 import { allOf, type Selection, withIds } from '../../planning/read/read-plan.js';
 import { Rules } from '../../planning/rules/rules.js';
@@ -9,6 +8,7 @@ import { rowOf } from '../../storage/memory/object-rows.js';
 import { Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
+import { accessorIn } from '../../support/prototypes.js';
 import { type Collection, Pager, type RowPage } from './pager.js';
 
 const byIds = ({ model }: ResourceType, objects: readonly object[]) =>

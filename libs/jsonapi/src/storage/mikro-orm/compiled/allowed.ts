@@ -9,12 +9,12 @@ import {
   ReferenceKind,
 } from '@mikro-orm/core';
 import { getOrCreate, isList, readMember } from '../../../../../protocol/src/index.js';
-import { accessorIn } from '../../../graph/build/plain-models.js';
 import { hasOwnHydrator } from '../../../graph/mikro-orm/internals.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Key, Model } from '../../../graph/model.js';
 import { isOpaque } from '../../../graph/values/value-type.js';
 import type { CompiledStep } from '../../../planning/write/write-plan.js';
+import { accessorIn } from '../../../support/prototypes.js';
 import { holdsLink } from '../mapping.js';
 import { FLUSH_EVENTS, isSubscribedTo } from '../subscribers.js';
 

@@ -1,8 +1,8 @@
 // A list that a client sends for a to-many replaces its members. These are the cases where the client may not mean that.
-import { pointerTo } from '../../../protocol/src/index.js';
-import { at, catalogued, type ErrorInit, JsonApiError } from '../errors/json-api-error.js';
-import { idOfTarget } from '../graph/ids.js';
-import { type Changes, type MemberGuard, targetsIn } from './changes.js';
+import { pointerTo } from '../../../../protocol/src/index.js';
+import { at, catalogued, type ErrorInit, JsonApiError } from '../../errors/json-api-error.js';
+import { idOfTarget } from '../../graph/ids.js';
+import { type Changes, type MemberGuard, targetsIn } from '../changes.js';
 import type { ParsedBody } from './parse-body.js';
 
 const dropsMembers = (name: string, pointer: string): ErrorInit =>

@@ -2,10 +2,10 @@
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { brotliDecompress, gunzip, inflate } from 'node:zlib';
-import { ExactNumber, parseJsonText } from '../../../protocol/src/index.js';
-import { JsonApiError } from '../errors/json-api-error.js';
-import type { Limits } from '../support/limits.js';
-import { type Budget, WEIGHT, weightOfJson } from './budget.js';
+import { ExactNumber, parseJsonText } from '../../../../protocol/src/index.js';
+import { JsonApiError } from '../../errors/json-api-error.js';
+import type { Limits } from '../../support/limits.js';
+import { type Budget, WEIGHT, weightOfJson } from '../budget.js';
 
 const INFLATERS = new Map([
   ['gzip', promisify(gunzip)],

@@ -11,18 +11,18 @@ import {
   type ResourceIdentifier,
   type ResourceObject,
   validateDocument,
-} from '../../../protocol/src/index.js';
-import { at, catalogued, JsonApiError } from '../errors/json-api-error.js';
-import { takesBody } from '../graph/endpoints.js';
-import { type Attribute, familyOf, type Relationship, type ResourceType } from '../graph/resource-type.js';
-import { ValueError, type ValueType } from '../graph/values/value-type.js';
-import { decodeId, decodeValue } from '../graph/wire.js';
-import type { Limits } from '../support/limits.js';
-import { quoted, suggest } from '../support/suggest.js';
-import { type Budget, weightOfEmbeddables } from './budget.js';
-import type { Endpoint } from './context.js';
+} from '../../../../protocol/src/index.js';
+import { at, catalogued, JsonApiError } from '../../errors/json-api-error.js';
+import { takesBody } from '../../graph/endpoints.js';
+import { type Attribute, familyOf, type Relationship, type ResourceType } from '../../graph/resource-type.js';
+import { ValueError } from '../../graph/values/value-type.js';
+import { decodeId, decodeValue } from '../../graph/wire.js';
+import type { Limits } from '../../support/limits.js';
+import { quoted, suggest } from '../../support/suggest.js';
+import { type Budget, membersIn, weightOfEmbeddables } from '../budget.js';
+import type { Endpoint } from '../context.js';
 import { assertLinkageMethods, assertResourceMethods, methodOf } from './linkage-methods.js';
-import { ModelState } from './model-state.js';
+import { ModelState } from '../model-state.js';
 
 const MOST_VIOLATIONS = 100;
 
@@ -186,14 +186,6 @@ function readAttribute(
   }
 }
 
-/** The most members that an embeddable in such a value has. */
-const membersIn = (type: ValueType): number =>
-  type.kind === 'array'
-    ? membersIn(type.element)
-    : type.kind === 'object'
-      ? Math.max(type.members.length, ...type.members.map((member) => membersIn(member.type)))
-      : 0;
-
 function reportUnknown(
   resource: ResourceType,
   member: 'attributes' | 'relationships',
@@ -265,27 +257,6 @@ export function parseResource(
   return { resource, id, attributes, relationships, modelState };
 }
 
-/** What the body sent to a relationship URL says. */
-function parseLinkage(
-  document: unknown,
-  {
-    resource,
-    id,
-    relationship,
-  }: Readonly<{ resource: ResourceType; id: string; relationship: Relationship }>,
-  settings: BodySettings,
-): ParsedBody {
-  assertShape(document, 'relationship');
-  const references = readLinkage((document as { data: Linkage }).data, relationship, '/data', settings);
-  return {
-    resource,
-    id,
-    attributes: new Map(),
-    relationships: new Map([[relationship, references]]),
-    modelState: new ModelState(),
-  };
-}
-
 /** What the body of a request to an endpoint says, if that takes one. `id` is the one in its URL. */
 export function parseBody(
   { resource, operation, relationship }: Endpoint,
@@ -297,5 +268,13 @@ export function parseBody(
   if (!relationship)
     return parseResource(document, { resource, id, isNew: operation === 'create' }, settings);
   assertLinkageMethods(document, operation === 'removeFromRelationship');
-  return parseLinkage(document, { resource, id: present(id), relationship }, settings);
+  assertShape(document, 'relationship');
+  const references = readLinkage((document as { data: Linkage }).data, relationship, '/data', settings);
+  return {
+    resource,
+    id: present(id),
+    attributes: new Map(),
+    relationships: new Map([[relationship, references]]),
+    modelState: new ModelState(),
+  };
 }

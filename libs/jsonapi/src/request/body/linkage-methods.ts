@@ -1,7 +1,7 @@
 // Spraypaint lists only the targets that it has touched, and says in `method` what to do with each.
 // JSON:API reads a list as all the members, and ignores `method`.
-import { idText, isList, isRecord, pointerTo } from '../../../protocol/src/index.js';
-import { at, JsonApiError } from '../errors/json-api-error.js';
+import { idText, isList, isRecord, pointerTo } from '../../../../protocol/src/index.js';
+import { at, JsonApiError } from '../../errors/json-api-error.js';
 
 const METHODS = ['create', 'update', 'disassociate', 'destroy'] as const;
 type Method = (typeof METHODS)[number];
