@@ -182,7 +182,10 @@ const cased = applying(
   { lower: (text) => text.toLowerCase(), upper: (text) => text.toUpperCase() },
   pathTo('name'),
 );
-const length = applying({ length: (text) => text.length }, fc.oneof(pathTo('name'), cased));
+const length = applying(
+  { length: (value) => value.length ?? null },
+  fc.oneof(pathTo('name'), cased, pathTo('tags', 'extra.a', 'extra.box')),
+);
 
 const sum = (values) => values.reduce((all, value) => all + value);
 const AGGREGATES = {

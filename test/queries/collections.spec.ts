@@ -195,6 +195,7 @@ describe('a filter that lists ids', () => {
     'filter[id][in]=2,3,4',
     'filter[id]=in:1,2,3,4&filter[archived]=false',
     "filter=any(id,'2','3','4')",
+    "filter=isType(notes,any(id,'2','3','4'))",
     "filter=or(equals(id,'2'),any(id,'3','4'))",
     "filter=equals(id,'2')&filter=equals(id,'3')&filter=equals(id,'4')",
   ])('gives them all as %s', async (query) => {

@@ -67,6 +67,8 @@ it.each([
   ['equals(extra.__proto__.constructor,null)', '1234'],
   ["startsWith(extra.colour,'r')", '1'],
   ["equals(length(extra.size),'5')", '3'],
+  ["equals(length(extra.ports),'2')", '1'],
+  ['equals(length(extra.box),null)', '1234'],
   ['greaterThan(extra.size,quantity)', '12'],
   ['equals(extra.box,extra.code)', '34'],
   ["equals(source.app,'web')", '1'],
@@ -141,6 +143,7 @@ it.each([
 
 it.each([
   ["equals(length(price),'1')", /length\(\) takes text or an array/],
+  ['length(item)', /gives a value and is no test/],
   ["equals(lower(extra),'a')", /lower\(\) takes text/],
   ["equals(month(item),'a')", /takes a date or a timestamp/],
   ["equals(year(soldAt),'2025')", /must be a date/],
@@ -153,7 +156,7 @@ it.each([
   ["equals(extra..a,'1')", /A key is missing/],
   ['equals(extra.size,soldAt)', /different types/],
   ["hasAny(item,'a')", /is not an array/],
-  ["hasAny(sizes,'a')", /must be an integer/],
+  ["hasAny(sizes,'a')", /'a' for 'sizes' must be an integer/],
   ['hasAll(tags)', /Expected ','/],
   ["matches(price,'a')", /is not text/],
 ])('refuses %s', async (filter, detail) => {

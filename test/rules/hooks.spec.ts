@@ -32,7 +32,8 @@ describe('with every hook overridden', () => {
 
   describe('the order', () => {
     const PLAN = ['onApplyIncludes', 'onApplySparseFieldSet', 'onApplyFilter'];
-    const COLLECTION = ['onApplySort', 'onApplyPagination'];
+    const ORDER = ['onApplySort', 'onApplyPagination'];
+    const COLLECTION = ['onApplyListFilter', ...ORDER];
     const EACH = ['onSerialize', ...Array(3).fill('getRelationshipMeta'), 'getLinks', 'getMeta'];
     const RENDER = ['onPrepareSerialize', ...EACH];
     const LOAD = ['onApplyFilter', 'onApplySparseFieldSet'];
@@ -47,7 +48,7 @@ describe('with every hook overridden', () => {
       [
         'getAll with a filter',
         () => app.get('/books?filter[id]=1'),
-        [...PLAN, 'onApplyFilter', ...COLLECTION, ...RENDER],
+        [...PLAN, 'onApplyListFilter', 'onApplyFilter', ...ORDER, ...RENDER],
       ],
       ['getById', () => app.get('/books/1'), [...PLAN, ...RENDER]],
       ['getSecondary', () => app.get('/authors/2/books'), [...PLAN, ...COLLECTION, ...RENDER]],
@@ -56,7 +57,8 @@ describe('with every hook overridden', () => {
       [
         'create',
         () => app.post('/books', newBook({ relationships })),
-        ['onApplySparseFieldSet', ...SET, ...STORE, ...ANSWER],
+        // The read for the answer tells whether the caller can see the result.
+        ['onApplySparseFieldSet', ...SET, 'onWriting', 'onWritten', ...ANSWER],
       ],
       [
         'update',
@@ -318,7 +320,13 @@ describe('with every hook overridden', () => {
   });
 
   describe('a throw', () => {
-    const others = ['onAddToRelationship', 'onRemoveFromRelationship', 'onApplySort', 'onApplyPagination'];
+    const others = [
+      'onAddToRelationship',
+      'onRemoveFromRelationship',
+      'onApplyListFilter',
+      'onApplySort',
+      'onApplyPagination',
+    ];
     it.each(HOOKS.filter((hook) => ![...others, 'onWriteSucceeded'].includes(hook)))(
       'in %s is the answer, rolls back, and leaves onWriteSucceeded out',
       async (hook) => {

@@ -337,7 +337,7 @@ describe('a subclass that overrides some operations', () => {
 
   it('leaves the adds of a batch in one statement', async () => {
     await app.atomic(add(tag('a')), add(tag('b')), add(tag('c'))).expect(200);
-    expect(app.statements.filter((sql) => sql.startsWith('insert'))).toHaveLength(1);
+    expect(app.statements.filter((sql) => sql.includes('insert into'))).toHaveLength(1);
   });
 
   it('leaves the others free for another service', async () => {

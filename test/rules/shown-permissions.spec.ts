@@ -57,9 +57,11 @@ function linkChanges(caller: Caller, type, row: Stored, name): Change[] {
   ];
 }
 
+const NEW_VALUES = { name: 'new', tags: ['new'], due: '2030-01-01' };
+
 function changesOf(caller: Caller, type, row: Stored, name): Change[] {
   if (!ATTRIBUTES.includes(name)) return linkChanges(caller, type, row, name);
-  return [{ members: { attributes: { [name]: name === 'name' ? 'new' : 9 } }, isLet: true }];
+  return [{ members: { attributes: { [name]: NEW_VALUES[name] ?? 9 } }, isLet: true }];
 }
 
 const isPointedAt = (world: World, type, row: Stored) =>

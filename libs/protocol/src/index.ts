@@ -49,6 +49,7 @@ export { DocumentWrapper, RelationshipWrapper, ResourceWrapper, wrapperOf } from
 export {
   asClients,
   type AtPath,
+  atPath,
   type Comparison,
   type CountOperand,
   type FieldFilter,
@@ -56,6 +57,7 @@ export {
   type FilterExpression,
   type FilterNode,
   ID,
+  type PathOperand,
   type TextTest,
   type ValueOperand,
 } from './expressions/filter-expression.js';
@@ -100,5 +102,6 @@ export {
   readMember,
   writeMember,
 } from './support/objects.js';
+export { compareText } from './support/compare-text.js';
 export { type NamingStyle, spell } from './support/spelling.js';
 export { unreachable } from './support/unreachable.js';

@@ -170,6 +170,15 @@ export class Definitions {
     );
   }
 
+  /** Changes detached entities into what an answer would show of them. */
+  async serialize(context: Context, resource: ResourceType, entities: readonly object[]): Promise<void> {
+    await this.prepareSerialize(context, resource, entities);
+    const definitions = await this.instances(context, resource, 'onSerialize');
+    for (const entity of entities)
+      for (const definition of definitions)
+        atOnce(definition, 'onSerialize', definition.onSerialize(entity as never, context));
+  }
+
   async through<V>(
     context: Context,
     entries: readonly DefinitionEntry[],

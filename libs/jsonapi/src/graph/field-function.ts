@@ -50,6 +50,8 @@ export interface Signature {
 const { text: TEXT, integer: INTEGER, float: FLOAT, date: DATE, json: JSON_VALUE } = PLAIN_TYPES;
 const decimal = (scale?: number): ValueType => ({ kind: 'decimal', scale, heldAs: 'string' });
 
+export const COUNT: ValueType = INTEGER;
+
 /** What a member of JSON is taken for where it must be one or the other. A value of another type is then null. */
 export const [JSON_NUMBER, JSON_TEXT] = [decimal(), TEXT];
 const JSON_READINGS = [JSON_VALUE, JSON_NUMBER, JSON_TEXT];
@@ -103,7 +105,8 @@ const EXTREME: Typing = {
 const BUILT_IN: Readonly<Record<BuiltInName, Typing>> = {
   length: {
     takes: 'text or an array',
-    resultFor: (argument) => (argument.kind === 'text' || isListOfValues(argument) ? INTEGER : undefined),
+    resultFor: (argument) =>
+      argument.kind === 'text' || argument.kind === 'json' || isListOfValues(argument) ? INTEGER : undefined,
   },
   lower: CASE,
   upper: CASE,

@@ -2,7 +2,7 @@
 import { functionNames, isListOfValues, signatureOf } from '../graph/field-function.js';
 import type { Attribute, Field, ResourceType } from '../graph/resource-type.js';
 import { isOrdered } from '../graph/values/value-type.js';
-import { holdsJson } from '../query/field-path.js';
+import { holdsJson } from '../query/operands/field-path.js';
 import type { Json } from './components.js';
 import type { Description } from './description.js';
 import { inQuery, listed } from './parameter.js';

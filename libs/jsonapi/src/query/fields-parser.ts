@@ -15,7 +15,7 @@ export function parseFields(type: string, value: string, origin: Place): string[
       )}`,
     );
   }
-  return listItems(value, origin).flatMap(([name, place]) => {
+  return listItems(value, origin).flatMap(({ text: name, place }) => {
     const keys = familyOf(resource).flatMap(({ fields }) => fields.get(name)?.key ?? []);
     if (keys.length > 0 || name === 'id') return keys;
     return refuse(

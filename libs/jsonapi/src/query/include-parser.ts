@@ -1,7 +1,7 @@
 import type { FilterNode, IncludeExpression, Pagination, SortKey } from '../../../protocol/src/index.js';
 import { familyOf, type Relationship, type ResourceType } from '../graph/resource-type.js';
 import { quoted, suggest } from '../support/suggest.js';
-import { splitPath } from './field-path.js';
+import { splitPath } from './operands/field-path.js';
 import { advance, listItems, type Place, refuse } from './place.js';
 
 /** What the parameters say about one collection, while they are being read. */
@@ -64,7 +64,7 @@ function includeStep(parents: readonly OpenCollection[], name: string, place: Pl
 
 /** Adds the paths of one `include` parameter to the tree below `root`. */
 export function parseInclude(value: string, root: OpenCollection, origin: Place): void {
-  for (const [path, start] of listItems(value, origin)) {
+  for (const { text: path, place: start } of listItems(value, origin)) {
     let level: readonly OpenCollection[] = [root];
     let place = start;
     for (const name of splitPath(path, start)) {

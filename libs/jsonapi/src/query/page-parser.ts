@@ -1,7 +1,7 @@
 import { type FilterNode, getOrCreate, ID, type Pagination } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import { quoted, suggest } from '../support/suggest.js';
-import { listItems, type Place, refuse } from './place.js';
+import { type Given, listItems, type Place, refuse } from './place.js';
 
 export const CURSOR_PROFILE = 'https://jsonapi.org/profiles/ethanresnick/cursor-pagination';
 
@@ -12,11 +12,6 @@ const STYLES: readonly (readonly string[])[] = [
   ['size', 'after'],
   ['size', 'before'],
 ];
-
-interface Given {
-  readonly text: string;
-  readonly place: Place;
-}
 
 /** The `page[...]` parameters for one collection. */
 export type PageRequest = Map<(typeof KEYS)[number], Given>;
@@ -46,7 +41,7 @@ export function collectPage(
     });
   }
   const isWhole = key === 'after' || key === 'before' || value.trim() === '';
-  for (const [item, place] of isWhole ? [[value, origin] as const] : listItems(value, origin)) {
+  for (const { text: item, place } of isWhole ? [{ text: value, place: origin }] : listItems(value, origin)) {
     const colon = isWhole ? -1 : item.lastIndexOf(':');
     const request = getOrCreate(requests, item.slice(0, Math.max(colon, 0)), () => new Map());
     if (request.has(key)) refuse(place, `${origin.parameter} is given twice for one collection.`);
@@ -83,6 +78,8 @@ function idsListedBy(node: FilterNode | undefined): number {
       return node.left.path === ID && !node.left.functions && node.right.kind === 'value' ? 1 : Infinity;
     case 'any':
       return node.path === ID && !node.functions ? node.values.length : Infinity;
+    case 'isType':
+      return node.path === undefined ? idsListedBy(node.filter) : Infinity;
     case 'or':
       return node.terms.reduce((sum, term) => sum + idsListedBy(term), 0);
     case 'and':

@@ -1,10 +1,17 @@
-import { asClients, type FilterNode, filters, getOrCreate, type Query } from '../../../protocol/src/index.js';
+import {
+  asClients,
+  type FilterNode,
+  filters,
+  getOrCreate,
+  present,
+  type Query,
+} from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import type { QueryKind } from '../graph/resource-options.js';
 import type { Relationship, ResourceType } from '../graph/resource-type.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { parseFields } from './fields-parser.js';
-import { parseFilter, startsWithFunction } from './filter-parser.js';
+import { parseFilter, startsWithFunction } from './filters/filter-parser.js';
 import {
   anyAlternative,
   closeIncludes,
@@ -15,11 +22,11 @@ import {
   requireIncluded,
 } from './include-parser.js';
 import { collectPage, type PageRequest, type PageSizes, toPagination, usualSize } from './page-parser.js';
-import { type Place, type QuerySettings, refuse } from './place.js';
+import { type Given, type Place, type QuerySettings, refuse } from './place.js';
 import { type Parameter, splitName } from './query-string.js';
-import { parseShortFilters, resourceAt, type ShortFilter } from './short-filter.js';
+import { parseShortFilters, resourceAt, type ShortFilter } from './filters/short-filter.js';
 import { parseSort } from './sort-parser.js';
-import { type Given, parseSummary, SUMMARY_PARAMETERS } from './summary-parser.js';
+import { parseSummary, SUMMARY_PARAMETERS } from './summary-parser.js';
 
 export const QUERY_KINDS: readonly QueryKind[] = ['filter', 'sort', 'page', 'include', 'fields'];
 
@@ -95,7 +102,7 @@ const READERS: Record<
 > = {
   filter: readFilter,
   sort(query, keys, value, place) {
-    if (query.summary && keys.length === 0) return void query.summary.push([value, place]);
+    if (query.summary && keys.length === 0) return void query.summary.push({ text: value, place });
     const collections =
       keys.length > 0 ? scopedTo(query, keys.join('.'), 'sort', place) : [requireCollection(query, place)];
     for (const { sort, resource } of collections) sort.push(...parseSort(value, resource, place));
@@ -120,12 +127,11 @@ const READERS: Record<
 
 function readPages(query: OpenQuery, filter: FilterNode | undefined): void {
   for (const [path, request] of query.pages) {
-    for (const { place } of [...request.values()].slice(0, 1)) {
-      if (path === '') requireCollection(query, place);
-      else
-        for (const included of scopedTo(query, path, 'page', place))
-          included.page = toPagination(request, included.resource);
-    }
+    const { place } = present(request.values().next().value);
+    if (path === '') requireCollection(query, place);
+    else
+      for (const included of scopedTo(query, path, 'page', place))
+        included.page = toPagination(request, included.resource);
   }
   const { target, summary, primary } = query;
   if (!target.isCollection) return;
@@ -189,7 +195,7 @@ export function parseQuery(given: readonly Parameter[], target: QueryTarget, set
       getOrCreate(parameters, name, () => []).push(value);
     } else if (kind && target.kinds.includes(kind)) READERS[kind](query, keys, value, place);
     else if (target.isHandlers?.(name)) continue;
-    else if (summary && isOfSummary(name)) summary.push([value, place]);
+    else if (summary && isOfSummary(name)) summary.push({ text: value, place });
     else if (isOfSummary(name) && !settings.ignoreUnknownParameters) throw noSummaries(name);
     else if (name === PERMISSIONS && /^(true|false)$/.test(value)) withPermissions = value === 'true';
     else if (name === PERMISSIONS && !settings.ignoreUnknownParameters)

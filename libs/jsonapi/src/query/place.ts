@@ -23,6 +23,12 @@ export interface Place {
   readonly offset?: number;
 }
 
+/** A parameter's value, or a part of it. */
+export interface Given {
+  readonly text: string;
+  readonly place: Place;
+}
+
 export const placeAt = ({ settings, parameter }: Place, offset: number): Place => ({
   settings,
   parameter,
@@ -39,12 +45,12 @@ export function refuse({ parameter, offset }: Place, problem: string): never {
 }
 
 /** The trimmed items of a comma-separated value, each with its own place. An empty value has none. */
-export function listItems(value: string, place: Place): [text: string, place: Place][] {
+export function listItems(value: string, place: Place): Given[] {
   if (value.trim() === '') return [];
   let offset = 0;
   return value.split(',').map((item) => {
     const start = placeAt(place, offset + item.length - item.trimStart().length);
     offset += item.length + 1;
-    return [item.trim(), start];
+    return { text: item.trim(), place: start };
   });
 }

@@ -1,8 +1,10 @@
 import type { SortKey } from '../../../protocol/src/index.js';
 import type { ResourceType } from '../graph/resource-type.js';
-import { operandOf, orderedType } from './field-path.js';
-import { readList, readOperand } from './operand-parser.js';
+import { operandOf } from './operands/field-path.js';
+import { orderedType } from './operands/field-values.js';
+import { readOperand } from './operands/operand-parser.js';
 import { type Place, refuse } from './place.js';
+import { readList } from './scanner.js';
 
 /** `-milliseconds,album.title,count(playlists),lower(name)` */
 export function parseSort(value: string, resource: ResourceType, origin: Place): SortKey[] {

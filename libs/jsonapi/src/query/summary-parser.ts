@@ -3,18 +3,17 @@ import type { Aggregate, Summary } from '../../../protocol/src/index.js';
 import { picksOne } from '../graph/field-function.js';
 import type { ResourceType } from '../graph/resource-type.js';
 import { quoted, suggest } from '../support/suggest.js';
-import { type FieldPath, operandOf, orderedType, type Scope } from './field-path.js';
-import type { FilterScanner } from './filter-scanner.js';
-import { functionNamed, readList, readOperand, refuseConverted, resultType } from './operand-parser.js';
-import { type Place, refuse } from './place.js';
+import { type FieldPath, operandOf, type Scope } from './operands/field-path.js';
+import { orderedType } from './operands/field-values.js';
+import { readOperand, refuseConverted, resultType, signatureNamed } from './operands/operand-parser.js';
+import { type Given, refuse } from './place.js';
+import { readList, type Scanner } from './scanner.js';
 
 export const SUMMARY_PARAMETERS: readonly string[] = ['summaryOf', 'groupBy'];
 
 const MOST_COLUMNS = 32;
 
-export type Given = readonly [value: string, place: Place];
-
-function readKey(scanner: FilterScanner, scope: Scope): FieldPath {
+function readKey(scanner: Scanner, scope: Scope): FieldPath {
   const key = readOperand(scanner, scope);
   if (key.kind === 'toMany')
     refuse(key.place, `A to-many is no key of a group. Group by count(${key.text}).`);
@@ -22,10 +21,7 @@ function readKey(scanner: FilterScanner, scope: Scope): FieldPath {
   return key;
 }
 
-function readAggregate(
-  scanner: FilterScanner,
-  scope: Scope,
-): Readonly<{ aggregate: Aggregate; text: string }> {
+function readAggregate(scanner: Scanner, scope: Scope): Readonly<{ aggregate: Aggregate; text: string }> {
   const { place } = scanner;
   const name = scanner.word('an aggregate such as count() or sum()');
   scanner.expect('(');
@@ -34,7 +30,7 @@ function readAggregate(
       refuse(scanner.place, 'In a summary, count() counts the resources and takes no field.');
     return { aggregate: { name }, text: 'count()' };
   }
-  const signature = functionNamed(name, place);
+  const signature = signatureNamed(name, place);
   if (!signature.isAggregate)
     refuse(place, `${name}() is no aggregate. Put it in groupBy, or inside one such as max().`);
   const argument = readOperand(scanner, scope, 1);
@@ -48,7 +44,7 @@ function readAggregate(
 }
 
 /** A name with what its parentheses hold, as a column has it. */
-function readColumnName(scanner: FilterScanner): string {
+function readColumnName(scanner: Scanner): string {
   let [text, open] = ['', 0];
   do {
     if (open > 0 && scanner.takes(',')) text += '.';
@@ -59,7 +55,7 @@ function readColumnName(scanner: FilterScanner): string {
   return text;
 }
 
-function readSortKey(scanner: FilterScanner, columns: readonly string[]): Summary['sort'][number] {
+function readSortKey(scanner: Scanner, columns: readonly string[]): Summary['sort'][number] {
   const descending = scanner.takes('-');
   const { place } = scanner;
   const name = readColumnName(scanner);
@@ -74,14 +70,14 @@ function readSortKey(scanner: FilterScanner, columns: readonly string[]): Summar
 /** `given` has each `summaryOf`, `groupBy` and `sort` of the request. */
 export function parseSummary(given: readonly Given[], resource: ResourceType): Summary {
   const scope = { resource, use: 'filter' } as const;
-  const read = <Item>(parameter: string, readItem: (scanner: FilterScanner) => Item) =>
-    given.flatMap(([value, place]) =>
-      place.parameter === parameter ? readList(value, place, readItem) : [],
+  const read = <Item>(parameter: string, readItem: (scanner: Scanner) => Item) =>
+    given.flatMap(({ text, place }) =>
+      place.parameter === parameter ? readList(text, place, readItem) : [],
     );
   const keys = read('groupBy', (scanner) => readKey(scanner, scope));
   const aggregates = read('summaryOf', (scanner) => readAggregate(scanner, scope));
   const columns = [...keys, ...aggregates].map(({ text }) => text);
-  const [, place] = given.find(([, { parameter }]) => parameter !== 'sort') ?? [];
+  const place = given.find((one) => one.place.parameter !== 'sort')?.place;
   if (place && (columns.length === 0 || columns.length > MOST_COLUMNS))
     refuse(place, `A summary has from 1 to ${MOST_COLUMNS} columns, as in summaryOf=count().`);
   return Object.freeze({

@@ -3,6 +3,7 @@ import { getOrCreate, present } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
 import { canonicalId } from '../graph/ids.js';
 import { isKindOf, type Model, type Relation } from '../graph/model.js';
+import { orderPaths, type Path, pathsIn, stepsWithin, testPaths } from '../planning/read/plan-paths.js';
 import {
   allOf,
   asInstances,
@@ -11,12 +12,8 @@ import {
   IDENTITIES,
   INSTANCES,
   isNothing,
-  pathsIn,
-  pathsOf,
   type ReadPlan,
   type Step,
-  stepsWithin,
-  testPaths,
   type Tests,
   withIds,
 } from '../planning/read/read-plan.js';
@@ -31,9 +28,8 @@ import type { Found, Row } from './repository.js';
 
 const NO_ROWS: Found = Object.freeze({ rows: [] });
 
-const staysInStore = (paths: readonly (readonly Step[])[]) =>
+const staysInStore = (paths: readonly Path[]) =>
   stepsWithin(paths).every(({ relation }) => relation.joinable);
-const orderPaths = ({ order = [] }: ReadPlan) => order.flatMap(({ operand }) => pathsOf(operand));
 const isLocal = (plan: ReadPlan) => staysInStore([...pathsIn(plan.where), ...orderPaths(plan)]);
 const having = (relation: Relation, rows: readonly Row[]) =>
   rows.filter((row) => isKindOf(row.model, relation.model));
@@ -154,11 +150,7 @@ export class Reader {
   }
 
   /** Reads the instances that these paths lead to from `rows`. */
-  async related(
-    context: Context,
-    rows: readonly Row[],
-    paths: readonly (readonly Step[])[],
-  ): Promise<Related> {
+  async related(context: Context, rows: readonly Row[], paths: readonly Path[]): Promise<Related> {
     const related = new Map<Step, Map<string, Found>>();
     for (const path of paths) {
       let level = rows;

@@ -1,20 +1,11 @@
 // Stable sorts. Each gives a new document, which shares the resource objects of the old.
+import { compareText } from '../support/compare-text.js';
 import { isList, isRecord } from '../support/objects.js';
 import { compareDecimals, ExactNumber, parseDecimal } from './decimal.js';
 import type { JsonApiDocument, ResourceObject } from './types.js';
 import { identityKey, itemsOf, resourcesByKey } from './values.js';
 
 export type Comparer<T = unknown> = (left: T, right: T) => number;
-
-/** Surrogates stand for code points above all others, so they are moved past the rest of the plane. */
-const rank = (unit: number) => (unit < 0xd800 ? unit : unit < 0xe000 ? unit + 0x2000 : unit - 0x800);
-
-function compareText(left: string, right: string): number {
-  let at = 0;
-  while (at < left.length && left[at] === right[at]) at++;
-  if (at === left.length || at === right.length) return left.length - right.length;
-  return rank(left.charCodeAt(at)) - rank(right.charCodeAt(at));
-}
 
 /** Ids that are whole numbers come first, by size. */
 function compareIds(left: unknown, right: unknown): number {

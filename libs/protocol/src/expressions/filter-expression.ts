@@ -18,7 +18,12 @@ export interface AtPath {
 
 export type FieldOperand = AtPath & Readonly<{ kind: 'field' }>;
 export type CountOperand = AtPath & Readonly<{ kind: 'count' }>;
+/** What a filter compares and a sort goes by. */
+export type PathOperand = FieldOperand | CountOperand;
 export type ValueOperand = Readonly<{ kind: 'value'; value: unknown }>;
+
+/** An operand as a node holds it that has the path among its own members. */
+export const atPath = ({ path, functions }: AtPath): AtPath => (functions ? { path, functions } : { path });
 
 export interface Provenance {
   /** The query parameter that a client sent this node in. The access rules hold inside such a node. */
@@ -30,8 +35,8 @@ export type FieldFilter = Provenance &
   (
     | Readonly<{
         kind: Comparison;
-        left: FieldOperand | CountOperand;
-        right: FieldOperand | CountOperand | ValueOperand;
+        left: PathOperand;
+        right: PathOperand | ValueOperand;
       }>
     | (AtPath & Readonly<{ kind: TextTest; text: string }>)
     | (AtPath & Readonly<{ kind: 'any'; values: readonly unknown[] }>)

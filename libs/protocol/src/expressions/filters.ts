@@ -1,21 +1,14 @@
-import type {
-  AtPath,
-  Comparison,
-  CountOperand,
-  FieldOperand,
-  FilterExpression,
-  FilterNode,
-  TextTest,
-} from './filter-expression.js';
 import {
-  type Computed,
-  fieldAt,
-  isOperand,
-  type Operand,
-  type OperandBuilder,
-  operandOf,
-  operands,
-} from './operands.js';
+  atPath,
+  type Comparison,
+  type CountOperand,
+  type FieldOperand,
+  type FilterExpression,
+  type FilterNode,
+  type PathOperand,
+  type TextTest,
+} from './filter-expression.js';
+import { type Computed, fieldAt, isOperand, type OperandBuilder, operandOf, operands } from './operands.js';
 import type {
   FieldPath,
   ItemAt,
@@ -38,9 +31,9 @@ type Maybe<T> = FilterExpression<T> | undefined;
 type Nested<T> = FilterExpression<T> | ((where: FilterBuilder<T>) => FilterExpression<T>);
 
 interface Compare<T, Also = never> {
-  <Path extends FieldPath<T>>(path: Path, value: ValueAt<T, Path> | Operand | Also): FilterExpression<T>;
-  <V>(computed: Computed<V>, value: NoInfer<V> | Operand | Also): FilterExpression<T>;
-  (count: CountOperand, value: number | Operand): FilterExpression<T>;
+  <Path extends FieldPath<T>>(path: Path, value: ValueAt<T, Path> | PathOperand | Also): FilterExpression<T>;
+  <V>(computed: Computed<V>, value: NoInfer<V> | PathOperand | Also): FilterExpression<T>;
+  (count: CountOperand, value: number | PathOperand): FilterExpression<T>;
 }
 
 /** Builds filters whose paths and values the compiler checks. A value of `undefined` throws. */
@@ -94,7 +87,7 @@ const node = (made: FilterNode): FilterNode => Object.freeze(made);
 const nested = (filter: Nested<unknown> | undefined) =>
   filter && { filter: typeof filter === 'function' ? filter(builder) : filter };
 
-const compare = (kind: Comparison) => (subject: string | Operand, value: unknown) => {
+const compare = (kind: Comparison) => (subject: string | PathOperand, value: unknown) => {
   const left = operandOf(subject);
   const right = isOperand(value)
     ? value
@@ -102,15 +95,12 @@ const compare = (kind: Comparison) => (subject: string | Operand, value: unknown
   return node({ kind, left, right });
 };
 
-function pathOf(subject: string | Operand): AtPath {
-  const { path, functions } = operandOf(subject);
-  return functions ? { path, functions } : { path };
-}
+const pathOf = (subject: string | PathOperand) => atPath(operandOf(subject));
 
-const listed = <V>(values: readonly V[], subject: string | Operand) =>
+const listed = <V>(values: readonly V[], subject: string | PathOperand) =>
   Object.freeze(values.map((value) => defined(value, pathOf(subject).path)));
 
-const textTest = (kind: TextTest | 'matches') => (subject: string | Operand, text: string) =>
+const textTest = (kind: TextTest | 'matches') => (subject: string | PathOperand, text: string) =>
   node({ kind, ...pathOf(subject), text: defined(text, pathOf(subject).path) });
 
 function junction(kind: 'and' | 'or', given: readonly (FilterNode | undefined)[]): FilterNode {
@@ -130,7 +120,7 @@ const builder: FilterBuilder<unknown> = {
   equalsIgnoreCase: textTest('equalsIgnoreCase'),
   containsIgnoreCase: textTest('containsIgnoreCase'),
   matches: textTest('matches'),
-  any: (subject: string | Operand, values: readonly unknown[]) =>
+  any: (subject: string | PathOperand, values: readonly unknown[]) =>
     node({ kind: 'any', ...pathOf(subject), values: listed(values, subject) }),
   hasAny: (path, items) => node({ kind: 'hasAny', path, values: listed(items, path) }),
   hasAll: (path, items) => node({ kind: 'hasAll', path, values: listed(items, path) }),

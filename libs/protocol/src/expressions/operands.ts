@@ -1,13 +1,11 @@
-// What a filter compares and a sort goes by: a field, a count, or a function of one.
-import type { CountOperand, FieldOperand } from './filter-expression.js';
+// Builds operands: a field, a count, or a function of one.
+import type { CountOperand, FieldOperand, PathOperand } from './filter-expression.js';
 import type { AcrossPath, FieldPath, TextPath, ToManyPath } from './paths.js';
 
 declare const RESULT: unique symbol;
 
-export type Operand = FieldOperand | CountOperand;
-
 /** What a function gives. It stands wherever a path may, and compares with a `V`. */
-export type Computed<V> = Operand & { readonly [RESULT]: V };
+export type Computed<V> = PathOperand & { readonly [RESULT]: V };
 
 type OfText<T, V> = (field: TextPath<T> | Computed<string>) => Computed<V>;
 type Period<T> = (field: FieldPath<T> | Computed<unknown>) => Computed<string | Date>;
@@ -22,26 +20,26 @@ export interface OperandBuilder<T>
   /** The characters of a text, or the items of an array. */
   length(field: FieldPath<T> | Computed<string>): Computed<number>;
   /** One of the module's `fieldFunctions`. */
-  apply<V = unknown>(name: string, field: FieldPath<T> | AcrossPath<T> | Operand): Computed<V>;
+  apply<V = unknown>(name: string, field: FieldPath<T> | AcrossPath<T> | PathOperand): Computed<V>;
   count(path: ToManyPath<T>): CountOperand;
 }
 
 // Told apart by identity, so that JSON from a client cannot pose as a field.
 const made = new WeakSet<object>();
 
-function remembered<O extends Operand>(operand: O): O {
+function remembered<O extends PathOperand>(operand: O): O {
   made.add(Object.freeze(operand));
   return operand;
 }
 
-export const isOperand = (value: unknown): value is Operand => made.has(value as object);
+export const isOperand = (value: unknown): value is PathOperand => made.has(value as object);
 
 export const fieldAt = (path: string): FieldOperand => remembered({ kind: 'field', path });
 
-export const operandOf = (subject: string | Operand): Operand =>
+export const operandOf = (subject: string | PathOperand): PathOperand =>
   typeof subject === 'string' ? fieldAt(subject) : subject;
 
-function apply<V>(name: string, subject: string | Operand): Computed<V> {
+function apply<V>(name: string, subject: string | PathOperand): Computed<V> {
   const { kind, path, functions = [] } = operandOf(subject);
   return remembered({ kind, path, functions: Object.freeze([...functions, name]) }) as Computed<V>;
 }

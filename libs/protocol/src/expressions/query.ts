@@ -1,8 +1,8 @@
 // What a read asks for, as frozen data. Paths are made of property names.
-import type { CountOperand, FieldOperand, FilterExpression, Provenance } from './filter-expression.js';
+import type { FilterExpression, PathOperand, Provenance } from './filter-expression.js';
 
 export interface SortKey extends Provenance {
-  readonly by: FieldOperand | CountOperand;
+  readonly by: PathOperand;
   readonly descending: boolean;
 }
 
@@ -36,12 +36,12 @@ export type IncludeExpression = readonly Include[];
 /** One value for each group. `count()` has no operand. */
 export interface Aggregate {
   readonly name: string;
-  readonly operand?: FieldOperand | CountOperand;
+  readonly operand?: PathOperand;
 }
 
 /** A table that is read in place of the resources, with a row for each group of them. */
 export interface Summary {
-  readonly groupBy: readonly (FieldOperand | CountOperand)[];
+  readonly groupBy: readonly PathOperand[];
   readonly aggregates: readonly Aggregate[];
   /** The keys and then the aggregates, as they are written on the wire. */
   readonly columns: readonly string[];

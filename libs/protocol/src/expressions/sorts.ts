@@ -1,6 +1,6 @@
-import type { CountOperand } from './filter-expression.js';
+import type { CountOperand, PathOperand } from './filter-expression.js';
 import type { Subject } from './filters.js';
-import { type Computed, type Operand, type OperandBuilder, operandOf, operands } from './operands.js';
+import { type Computed, type OperandBuilder, operandOf, operands } from './operands.js';
 import type { FieldPath } from './paths.js';
 import type { SortKey } from './query.js';
 
@@ -9,7 +9,7 @@ export interface SortBuilder<T> extends OperandBuilder<T> {
   descending(by: FieldPath<T> | CountOperand | Computed<unknown>): SortKey;
 }
 
-const key = (by: string | Operand, descending: boolean): SortKey =>
+const key = (by: string | PathOperand, descending: boolean): SortKey =>
   Object.freeze({ by: operandOf(by), descending });
 
 const builder: SortBuilder<unknown> = {

@@ -1,5 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import { compareDecimals, isList, isRecord, parseDecimal } from '../../../../protocol/src/index.js';
+import {
+  compareDecimals,
+  compareText,
+  isList,
+  isRecord,
+  parseDecimal,
+} from '../../../../protocol/src/index.js';
 import { hasExactNumber, withDoubles } from './json-digits.js';
 import { JSON_KINDS, jsonKindOf } from './json-values.js';
 import { durationInSeconds, epochMicroseconds, hasMicroseconds, parseTimestamp } from './time.js';
@@ -7,13 +13,6 @@ import { toJson } from './to-json.js';
 import type { ValueType } from './value-type.js';
 
 const order = <T>(left: T, right: T): number => Number(left > right) - Number(left < right);
-
-/** By code point. JavaScript's `<` goes by UTF-16 unit, which puts an emoji before U+FFFD. */
-function compareText(left: string, right: string): number {
-  let at = 0;
-  while (at < left.length && left[at] === right[at]) at++;
-  return (left.codePointAt(at) ?? -1) - (right.codePointAt(at) ?? -1);
-}
 
 function compareNumbers(left: unknown, right: unknown): number {
   if (typeof left === 'number' && typeof right === 'number') return order(left, right);

@@ -6,29 +6,19 @@ import {
   isList,
   type MaybePromise,
   type Pagination,
-  present,
   type Query,
-  type SortKey,
-  sorts,
+  type SortExpression,
 } from '../../../../protocol/src/index.js';
-import { type AnyDefinition, Definitions } from '../../definitions/definitions.js';
+import { Definitions } from '../../definitions/definitions.js';
 import { fieldRule } from '../../definitions/permissions.js';
-import type { DeclaredOrder, Relation } from '../../graph/model.js';
+import type { Relation } from '../../graph/model.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import { Tracer } from '../../support/tracer.js';
-import { resolveOperand } from '../rules/resolve-operand.js';
 import { Rules } from '../rules/rules.js';
-import { masked, narrowingsOf, operandsAt } from '../rules/walk.js';
 import { type Cursors, planCursors } from './cursor.js';
-import { allOf, type Condition, keyOperands, type Operand, type Ordering, stepsOf } from './read-plan.js';
-
-export interface PlannedOrdering extends Ordering {
-  /** The sort key that it comes from. The id at the end and a collection's own order have none. */
-  readonly key?: SortKey;
-  /** The resource whose field it is. */
-  readonly resource?: ResourceType;
-}
+import { type NaturalOrder, naturalOrderOf, type PlannedOrdering, planOrder } from './order.js';
+import { allOf, type Condition } from './read-plan.js';
 
 export interface CollectionPlan {
   readonly where: Condition | undefined;
@@ -45,38 +35,9 @@ export interface Purpose {
   readonly isWhole?: boolean;
 }
 
-/** The order that a collection has when nobody asks for one. */
-export interface NaturalOrder {
-  readonly declared?: readonly DeclaredOrder[];
-  readonly operand?: Operand;
-  /** The sort of a handler's query. */
-  readonly sort?: readonly SortKey[];
-}
-
-export function naturalOrderOf(relation: Relation, parentId?: string, pivot?: Condition): NaturalOrder {
-  return relation.positioned && relation.order.length === 0
-    ? { operand: { kind: 'position', relation, parentId, pivot } }
-    : { declared: relation.order };
-}
-
 const where = filters();
 const termsOf = (node: FilterNode): readonly FilterNode[] =>
   node.kind === 'and' ? node.terms.flatMap(termsOf) : [node];
-const isOwnKey = ({ operand }: Ordering) => operand.kind === 'key' && operand.via.length === 0;
-
-/** What to sort by so that the order of values, and the place of null, are those that the model declares. */
-export function ranked(operand: Operand, nullIsLeast = false): Operand[] {
-  const rank = (subject: Operand, values: readonly unknown[]): Operand => ({
-    kind: 'rank',
-    via: stepsOf(subject),
-    subject,
-    values,
-  });
-  const plain = operand.kind === 'masked' ? operand.subject : operand;
-  const ranking = plain.kind === 'property' && plain.property.ranking;
-  const value = ranking ? rank(operand, ranking) : operand;
-  return nullIsLeast ? [rank(value, [null]), value] : [value];
-}
 
 /** Applies the hooks and the rules to what a client asks of one collection. */
 @Injectable()
@@ -97,9 +58,11 @@ export class CollectionPlanner {
     const { filter, sort } = query.parameters?.size
       ? await this.withParameters(context, resource, query)
       : query;
+    const rows = await this.filter(context, resource, filter, isListed);
+    const chosen = await this.sort(context, resource, sort, natural);
     return {
-      where: await this.filter(context, resource, filter, isListed),
-      order: await this.order(context, resource, sort, natural),
+      where: rows,
+      order: await planOrder(resource, chosen ?? [], natural, this.rules.guard(context)),
       page: isWhole ? undefined : await this.page(context, resource, query.page),
     };
   }
@@ -198,59 +161,20 @@ export class CollectionPlanner {
       : allOf(visibility, await rules.resolve(context, resource, where.and(...terms)));
   }
 
-  private async order(
+  private sort(
     context: Context,
     resource: ResourceType,
-    given: readonly SortKey[] | undefined,
+    given: SortExpression | undefined,
     natural: NaturalOrder,
-  ) {
-    const { model } = resource;
-    const ask = (definition: AnyDefinition, sort: typeof given) => definition.onApplySort(sort, context);
+  ): MaybePromise<SortExpression | undefined> {
     // An array from a handler is in the order that it was given, which a default sort must not undo.
-    const isListed = !given && natural.operand?.kind === 'listed';
-    const chosen = isListed
-      ? undefined
-      : await this.definitions.apply(context, resource, 'onApplySort', given ?? natural.sort, ask);
-    const declared = natural.operand ? [] : [...(natural.declared ?? []), ...model.order];
-    const keys = chosen?.length
-      ? chosen
-      : declared.map(({ path, descending }) => sorts()[descending ? 'descending' : 'ascending'](path));
-
-    const order: PlannedOrdering[] = [];
-    const seen = new Set<string>();
-    for (const [index, key] of keys.entries()) {
-      const name = key.by.functions ? `${key.by.functions.join()}(${key.by.path}` : key.by.path;
-      if (seen.has(name)) continue;
-      seen.add(name);
-      const { operands, owner } = await this.sortedBy(context, resource, key);
-      const nullIsLeast = !chosen?.length && declared[index]?.nullIsLeast;
-      for (const operand of operands.flatMap((one) => ranked(one, nullIsLeast)))
-        order.push({ operand, descending: key.descending, key, resource: owner });
-    }
-    if (keys.length === 0 && natural.operand) order.push({ operand: natural.operand, descending: false });
-    if (!order.some(isOwnKey))
-      order.push(...keyOperands(model).map((operand) => ({ operand, descending: false })));
-    return order;
-  }
-
-  /** A field that only some subtypes have is null in the rows of the others, and a count 0. */
-  private async sortedBy(context: Context, resource: ResourceType, { by, fromClient }: SortKey) {
-    const [start, guard] = [{ model: resource.model, resource }, this.rules.guard(context)];
-    const narrowings = narrowingsOf(start, by.path, fromClient !== undefined, guard);
-    const found: Readonly<{ owner: ResourceType | undefined; operands: Operand[] }>[] = [];
-    for (const narrowing of narrowings.length > 0 ? narrowings : [undefined]) {
-      const end = await resolveOperand(start, by, fromClient, guard, narrowing);
-      found.push({ owner: end.resource, operands: operandsAt(end, by).map((one) => masked(end, one)) });
-    }
-    const first = present(found[0]);
-    if (found.length === 1) return first;
-    const partOfEach = (part: number) => found.map(({ operands }) => present(operands[part]));
-    return {
-      owner: undefined,
-      operands: first.operands.map((_one, part): Operand => ({
-        kind: 'greatest',
-        options: partOfEach(part),
-      })),
-    };
+    if (!given && natural.operand?.kind === 'listed') return undefined;
+    return this.definitions.apply(
+      context,
+      resource,
+      'onApplySort',
+      given ?? natural.sort,
+      (definition, sort) => definition.onApplySort(sort, context),
+    );
   }
 }

@@ -9,7 +9,7 @@ import { compareValues } from '../../graph/values/compare.js';
 import { fromJson, textToJson, unbounded } from '../../graph/values/from-json.js';
 import { isOrdered, ValueError } from '../../graph/values/value-type.js';
 import { decodeId, decodeText, encodeId, encodeValue } from '../../graph/wire.js';
-import type { PlannedOrdering } from './collection.planner.js';
+import type { PlannedOrdering } from './order.js';
 import { type Condition, isComputed, type Operand, type Ordering, stepsOf, typeOf } from './read-plan.js';
 
 /** Longer cursors would not fit in every server's URL. */

@@ -5,7 +5,7 @@ import {
   type TextTest,
   type ValueOperand,
 } from '../../../../protocol/src/index.js';
-import type { Application } from '../../graph/field-function.js';
+import { type Application, COUNT } from '../../graph/field-function.js';
 import type { FilterFunction } from '../../graph/filter-function.js';
 import type { Model, Property, Relation } from '../../graph/model.js';
 import type { Totals } from '../../graph/resource-options.js';
@@ -123,8 +123,6 @@ export const NOTHING: Condition = Object.freeze({ kind: 'or', terms: [] });
 export const IDENTITIES: Selection = Object.freeze({ properties: [], links: [] });
 export const INSTANCES: Selection = Object.freeze({ links: [] });
 
-const NUMBER: ValueType = { kind: 'integer', bits: 64 };
-
 export function conjuncts(condition: Condition | undefined): readonly Condition[] {
   return condition?.kind === 'and' ? condition.terms.flatMap(conjuncts) : condition ? [condition] : [];
 }
@@ -168,7 +166,7 @@ export function typeOf(operand: Operand): ValueType {
     case 'greatest':
       return typeOf(present(operand.options[0]));
     default:
-      return NUMBER;
+      return COUNT;
   }
 }
 
@@ -179,53 +177,4 @@ export function isComputed(operand: Operand): boolean {
 
 export function stepsOf(operand: Operand | ValueOperand): readonly Step[] {
   return 'via' in operand ? operand.via : [];
-}
-
-export function pathsOf(operand: Operand | ValueOperand): (readonly Step[])[] {
-  if (operand.kind === 'masked') return [...pathsOf(operand.subject), ...pathsIn(operand.when)];
-  if (operand.kind === 'aggregate') return pathsOf(operand.subject).map((path) => [...operand.via, ...path]);
-  if (operand.kind === 'greatest') return operand.options.flatMap(pathsOf);
-  return 'subject' in operand ? pathsOf(operand.subject) : [stepsOf(operand)];
-}
-
-export const testPaths = ({ tests }: Selection): (readonly Step[])[] =>
-  tests ? [...tests.values()].flatMap(pathsIn) : [];
-
-/** The chains of steps that start at the row itself. What lies inside a step's `where` is not among them. */
-export function pathsIn(condition: Condition | undefined): (readonly Step[])[] {
-  switch (condition?.kind) {
-    case 'and':
-    case 'or':
-      return condition.terms.flatMap(pathsIn);
-    case 'not':
-      return pathsIn(condition.operand);
-    case 'type':
-      return pathsIn(condition.where);
-    case 'compare':
-      return [...pathsOf(condition.left), ...pathsOf(condition.right)];
-    case 'null':
-    case 'text':
-    case 'in':
-    case 'items':
-    case 'words':
-    case 'function':
-      return pathsOf(condition.operand);
-    case 'exists':
-      return [condition.via];
-    case 'ids':
-    case 'memberOf':
-    case undefined:
-      return [];
-  }
-}
-
-/** These steps and every step inside their conditions. Every read asks, and `flatMap` would cost it several percent. */
-export function stepsWithin(paths: readonly (readonly Step[])[], found: Step[] = []): Step[] {
-  for (const path of paths)
-    for (const step of path) {
-      found.push(step);
-      if (step.where) stepsWithin(pathsIn(step.where), found);
-      if (step.pivot) stepsWithin(pathsIn(step.pivot), found);
-    }
-  return found;
 }

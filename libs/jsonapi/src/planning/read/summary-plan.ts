@@ -1,5 +1,5 @@
 // What storage is asked for in a summary: the rows of a collection, in groups.
-import type { Application } from '../../graph/field-function.js';
+import { type Application, COUNT } from '../../graph/field-function.js';
 import type { Model } from '../../graph/model.js';
 import type { ValueType } from '../../graph/values/value-type.js';
 import { type Condition, IDENTITIES, type Operand, type ReadPlan, typeOf } from './read-plan.js';
@@ -36,7 +36,7 @@ export const operandsIn = ({ keys, measures }: SummaryPlan): Operand[] => [
 
 export const typesOfCells = ({ keys, measures }: SummaryPlan): ValueType[] => [
   ...keys.map(typeOf),
-  { kind: 'integer', bits: 64 },
+  COUNT,
   ...measures.map(({ use }) => use.result),
 ];
 

@@ -10,7 +10,7 @@ import type { Context } from '../../request/context.js';
 import { applyTo, attributeAt, resolveOperand, signatureFor } from '../rules/resolve-operand.js';
 import { Rules } from '../rules/rules.js';
 import { type End, masked, operandsAt } from '../rules/walk.js';
-import { ranked } from './collection.planner.js';
+import { ranked } from './order.js';
 import { type Operand, typeOf } from './read-plan.js';
 import type { Measure, SummaryPlan } from './summary-plan.js';
 

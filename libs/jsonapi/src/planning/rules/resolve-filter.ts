@@ -2,8 +2,8 @@
 import {
   type AtPath,
   type Comparison,
-  type CountOperand,
   type FieldOperand,
+  type PathOperand,
   type FilterNode,
   present,
   unreachable,
@@ -15,13 +15,13 @@ import { isKindOf } from '../../graph/model.js';
 import type { ResourceRef } from '../../graph/resource-options.js';
 import { classOf } from '../../graph/resource-ref.js';
 import { elementsOf } from '../../graph/values/to-json.js';
+import { pathsIn } from '../read/plan-paths.js';
 import {
   allOf,
   type Condition,
   isNothing,
   NOTHING,
   type Operand,
-  pathsIn,
   type Step,
   typeOf,
   withIds,
@@ -66,7 +66,7 @@ function idsIn({ model: { key } }: End, values: readonly unknown[]): string[] {
   });
 }
 
-function oneOf(end: End, subject: FieldOperand | CountOperand, values: readonly unknown[]): Condition {
+function oneOf(end: End, subject: PathOperand, values: readonly unknown[]): Condition {
   const [operand, ...otherParts] = operandsAt(end, subject) as [Operand, ...Operand[]];
   const given = values.filter((value) => value !== null);
   let match: Condition;
@@ -82,8 +82,8 @@ function oneOf(end: End, subject: FieldOperand | CountOperand, values: readonly 
 
 async function compare(
   operator: Comparison,
-  sides: Readonly<{ left: FieldOperand | CountOperand; right: FieldOperand | CountOperand | ValueOperand }>,
-  endOf: (subject: FieldOperand | CountOperand) => Promise<End>,
+  sides: Readonly<{ left: PathOperand; right: PathOperand | ValueOperand }>,
+  endOf: (subject: PathOperand) => Promise<End>,
 ): Promise<Condition> {
   const { left, right } = sides;
   const end = await endOf(left);
@@ -131,8 +131,7 @@ function subtypeOf({ model }: Position, type: string | object, { graph }: Guard)
 }
 
 export async function resolveFilter(node: FilterNode, start: Position, guard: Guard): Promise<Condition> {
-  const resolve = (subject: FieldOperand | CountOperand) =>
-    resolveOperand(start, subject, node.fromClient, guard);
+  const resolve = (subject: PathOperand) => resolveOperand(start, subject, node.fromClient, guard);
   const endOf = (path: string) => resolve({ kind: 'field', path });
 
   switch (node.kind) {

@@ -1,13 +1,11 @@
 // Applies functions to the end of a path. They work on the value as the caller may know it.
-import { type CountOperand, type FieldOperand, present } from '../../../../protocol/src/index.js';
+import { type PathOperand, present } from '../../../../protocol/src/index.js';
 import { type Application, applied, type Signature, signatureOf } from '../../graph/field-function.js';
 import type { Model, Property } from '../../graph/model.js';
 import type { Attribute } from '../../graph/resource-type.js';
 import { type Operand, stepsOf, typeOf } from '../read/read-plan.js';
 import { takenAs } from './resolve-json.js';
 import { type End, type Guard, masked, type Narrowing, operandsAt, type Position, walk } from './walk.js';
-
-type Subject = FieldOperand | CountOperand;
 
 export function signatureFor(name: string, { fieldFunctions }: Guard): Signature {
   return present(signatureOf(name, fieldFunctions), `The function '${name}'`);
@@ -17,7 +15,7 @@ export function signatureFor(name: string, { fieldFunctions }: Guard): Signature
 export function applyTo(
   signature: Signature,
   end: End,
-  given: Subject,
+  given: PathOperand,
 ): Readonly<{ use: Application; subject: Operand }> {
   const [operand, ...otherParts] = operandsAt(end, given) as [Operand, ...Operand[]];
   const use = otherParts.length === 0 && applied(signature, typeOf(operand));
@@ -40,7 +38,7 @@ function splitAtToMany(start: Model, path: string, name: string): [outer: string
 /** With functions, the operand of the end is their result, and its model and resource are those of the field. */
 export function resolveOperand(
   start: Position,
-  subject: Subject,
+  subject: PathOperand,
   fromClient: string | undefined,
   guard: Guard,
   narrowing?: Narrowing,

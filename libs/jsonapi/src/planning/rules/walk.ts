@@ -1,10 +1,5 @@
 // Follows a path of properties. On a client's path the access rules hold at each step.
-import {
-  type CountOperand,
-  type FieldOperand,
-  ID,
-  type MaybePromise,
-} from '../../../../protocol/src/index.js';
+import { type PathOperand, ID, type MaybePromise } from '../../../../protocol/src/index.js';
 import type { FieldFunctions } from '../../graph/field-function.js';
 import type { FilterFunctions } from '../../graph/filter-function.js';
 import type { Model, Relation } from '../../graph/model.js';
@@ -149,7 +144,7 @@ export const masked = ({ when }: End, subject: Operand): Operand =>
   when ? { kind: 'masked', via: stepsOf(subject), subject, when } : subject;
 
 /** The operands for a path: one, or one for each part of a composite key. */
-export function operandsAt(end: End, { kind, path, functions }: FieldOperand | CountOperand): Operand[] {
+export function operandsAt(end: End, { kind, path, functions }: PathOperand): Operand[] {
   if (functions?.length && end.operand) return [end.operand];
   const endsInMany = !end.operand && !!end.via.at(-1)?.relation.toMany;
   if ((kind === 'count') !== endsInMany) {

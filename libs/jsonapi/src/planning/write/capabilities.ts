@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import { ExactNumber, parseDocument, pointerTo } from '../../../../protocol/src/index.js';
-import { atOnce, Definitions } from '../../definitions/definitions.js';
+import { Definitions } from '../../definitions/definitions.js';
 import { at, catalogued, type ErrorInit, JsonApiError } from '../../errors/json-api-error.js';
 import type { Attribute, Field, ResourceType } from '../../graph/resource-type.js';
 import { ValueError } from '../../graph/values/value-type.js';
@@ -135,9 +135,8 @@ export class Capabilities {
     stored: Row,
     sent: readonly Attribute[],
   ): Promise<object> {
-    const definitions = await this.definitions.instances(context, resource, 'onSerialize');
     const required = sent.flatMap(({ requires }) => requires);
-    if (definitions.length === 0 && required.length === 0) return stored.values;
+    if (!this.definitions.has(resource, 'onSerialize') && required.length === 0) return stored.values;
     const { model } = resource;
     const [copy] =
       model.orm === undefined
@@ -145,9 +144,7 @@ export class Capabilities {
         : await this.lookup.byIds(context, resource, [stored.id], { select: INSTANCES });
     if (!copy) return stored.values;
     await this.getters.load(context, resource, [copy], required);
-    await this.definitions.prepareSerialize(context, resource, [copy.values]);
-    for (const definition of definitions)
-      atOnce(definition, 'onSerialize', definition.onSerialize(copy.values as never, context));
+    await this.definitions.serialize(context, resource, [copy.values]);
     return copy.values;
   }
 }

@@ -8,6 +8,7 @@ import type { Context } from '../../request/context.js';
 import { ModelState } from '../../request/model-state.js';
 import type { ParsedBody } from '../../request/body/parse-body.js';
 import { validate } from '../../request/validation.js';
+import { stepsWithin, testPaths } from '../read/plan-paths.js';
 import {
   allOf,
   type Condition,
@@ -15,8 +16,6 @@ import {
   isNothing,
   type Selection,
   type Step,
-  stepsWithin,
-  testPaths,
 } from '../read/read-plan.js';
 import { Rules } from '../rules/rules.js';
 import { isUnset, rulesOfEnd } from './authorizer.js';

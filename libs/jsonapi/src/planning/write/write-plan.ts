@@ -5,7 +5,8 @@ import type { ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import type { LinkTarget } from '../../services/contracts.js';
 import type { Identity, Row } from '../../storage/repository.js';
-import { type Condition, pathsIn, type Selection, type Step, stepsWithin } from '../read/read-plan.js';
+import { pathsIn, stepsWithin } from '../read/plan-paths.js';
+import { type Condition, type Selection, type Step } from '../read/read-plan.js';
 
 export type LinkMode = 'set' | 'add' | 'remove';
 

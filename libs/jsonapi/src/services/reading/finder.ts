@@ -3,7 +3,7 @@ import type { Query } from '../../../../protocol/src/index.js';
 import { fieldRule } from '../../definitions/permissions.js';
 import { type Field, type Relationship, resourceFor } from '../../graph/resource-type.js';
 import { Lookup } from '../../planning/lookup/lookup.js';
-import { naturalOrderOf } from '../../planning/read/collection.planner.js';
+import { naturalOrderOf } from '../../planning/read/order.js';
 import {
   allOf,
   type Condition,

@@ -1,12 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { offsetOf, type Pagination, type Query } from '../../../../protocol/src/index.js';
 import type { ResourceType } from '../../graph/resource-type.js';
-import {
-  type CollectionPlan,
-  CollectionPlanner,
-  type NaturalOrder,
-} from '../../planning/read/collection.planner.js';
+import { type CollectionPlan, CollectionPlanner } from '../../planning/read/collection.planner.js';
 import { type Anchor, invalidCursor, rangesAfter } from '../../planning/read/cursor.js';
+import type { NaturalOrder } from '../../planning/read/order.js';
 import {
   allOf,
   type Condition,

@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { offsetOf, present, type Query } from '../../../../protocol/src/index.js';
-import { atOnce, Definitions } from '../../definitions/definitions.js';
+import { Definitions } from '../../definitions/definitions.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { CollectionPlanner } from '../../planning/read/collection.planner.js';
-import { allOf, type Condition, INSTANCES, type Operand, pathsOf } from '../../planning/read/read-plan.js';
+import { pathsOf } from '../../planning/read/plan-paths.js';
+import { allOf, type Condition, INSTANCES, type Operand } from '../../planning/read/read-plan.js';
 import { type Groups, operandsIn, type SummaryPlan } from '../../planning/read/summary-plan.js';
 import { type PlannedSummary, SummaryPlanner } from '../../planning/read/summary.planner.js';
 import type { Context } from '../../request/context.js';
@@ -84,13 +85,8 @@ export class Summarizer {
     const keys = plan.keys.map(settle);
     const measures = plan.measures.map(({ use, subject }) => ({ use, subject: settle(subject) }));
 
-    for (const [resource, entities] of shown.holders) {
-      await this.definitions.prepareSerialize(context, resource, [...entities]);
-      const definitions = await this.definitions.instances(context, resource, 'onSerialize');
-      for (const entity of entities)
-        for (const definition of definitions)
-          atOnce(definition, 'onSerialize', definition.onSerialize(entity as never, context));
-    }
+    for (const [resource, entities] of shown.holders)
+      await this.definitions.serialize(context, resource, [...entities]);
     return summarize({ ...plan, keys, measures }, rows, related, context.budget);
   }
 }

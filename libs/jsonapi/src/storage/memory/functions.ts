@@ -30,6 +30,12 @@ const inCase = (text: string, change: (letters: string) => string) =>
     change(letters).length === letters.length ? change(letters) : letters,
   );
 
+/** An array column counts the items of all its dimensions. In JSON, an array in an array is one item. */
+function lengthOf(type: ValueType, value: unknown): number | null {
+  if (isList(value)) return (type.kind === 'array' ? value.flat(Infinity) : value).length;
+  return typeof value === 'string' ? value.replace(/[\u{10000}-\u{10ffff}]/gu, '.').length : null;
+}
+
 function startOf(period: Period, type: ValueType, value: unknown): string | null {
   const day = new Date((toJson(type, value) as string | null) ?? NaN);
   if (Number.isNaN(day.getTime())) return null;
@@ -46,9 +52,7 @@ export function resultOf({ name, own, argument }: Application, value: unknown): 
   const builtIn = name as Exclude<BuiltInName, 'sum' | 'avg' | 'min' | 'max'>;
   switch (builtIn) {
     case 'length':
-      return isList(value)
-        ? value.flat(Infinity).length
-        : (value as string).replace(/[\u{10000}-\u{10ffff}]/gu, '.').length;
+      return lengthOf(argument, value);
     case 'lower':
       return inCase(value as string, (letter) => letter.toLowerCase());
     case 'upper':

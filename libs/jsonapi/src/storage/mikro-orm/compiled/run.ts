@@ -2,14 +2,8 @@
 import type { DatabaseError } from 'pg';
 import { present } from '../../../../../protocol/src/index.js';
 import type { Model } from '../../../graph/model.js';
-import {
-  allOf,
-  IDENTITIES,
-  type Step,
-  stepsWithin,
-  testPaths,
-  withIds,
-} from '../../../planning/read/read-plan.js';
+import { stepsWithin, testPaths } from '../../../planning/read/plan-paths.js';
+import { allOf, IDENTITIES, type Step, withIds } from '../../../planning/read/read-plan.js';
 import { type CompiledStep, stepsIn } from '../../../planning/write/write-plan.js';
 import type { Stored } from '../../repositories.js';
 import { isRefusal } from '../errors.js';

@@ -17,24 +17,19 @@ import {
   withFilters,
 } from '../../../graph/mikro-orm/internals.js';
 import type { Model, Relation } from '../../../graph/model.js';
-import {
-  conjuncts,
-  pathsIn,
-  pathsOf,
-  type ReadPlan,
-  stepsWithin,
-  testPaths,
-} from '../../../planning/read/read-plan.js';
+import { orderPaths, pathsIn, stepsWithin, testPaths } from '../../../planning/read/plan-paths.js';
+import { conjuncts, type ReadPlan } from '../../../planning/read/read-plan.js';
 import { columnNamed, columnsOf, holdsLink, primaryColumns } from '../mapping.js';
 import type { Session } from '../session.js';
 import { quote, type Restriction, type Restrictions, unescaped } from '../sql/statement.js';
 
-export function relationsIn({ where, pivot, order = [], select }: ReadPlan): Relation[] {
+export function relationsIn(plan: ReadPlan): Relation[] {
+  const { where, pivot, select } = plan;
   const parents = conjuncts(where).filter((term) => term.kind === 'memberOf');
   const paths = [
     ...pathsIn(where),
     ...pathsIn(pivot ?? parents[0]?.pivot),
-    ...order.flatMap(({ operand }) => pathsOf(operand)),
+    ...orderPaths(plan),
     ...testPaths(select),
     select.links,
   ];

@@ -85,7 +85,7 @@ export function follow(start: Source, via: readonly Step[]): Source {
 }
 
 /** The key of the row that `via` leads to. The last join is saved where the foreign key says it all. */
-export function keyAt(start: Source, via: readonly Step[]): string[] {
+function keyAt(start: Source, via: readonly Step[]): string[] {
   const last = via.at(-1);
   if (!last) return start.key();
   const { mapping, restrictions } = start.statement;

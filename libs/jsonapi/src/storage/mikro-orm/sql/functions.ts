@@ -25,6 +25,9 @@ function inOrmZone(statement: Statement, timestamp: string, prop: EntityProperty
 const inUtc = (timestamp: string) =>
   `case when isfinite(${timestamp}) then timestamp 'epoch' + (${timestamp} - 'epoch') end`;
 
+const lengthOfJson = (json: string) =>
+  `case jsonb_typeof(${json}) when 'string' then length(${json} #>> '{}') when 'array' then jsonb_array_length(${json}) end`;
+
 /** `prop` is the property that the argument is a value of, if there is one. */
 export function callSql(
   statement: Statement,
@@ -35,6 +38,7 @@ export function callSql(
   if (use.own) return ownSql(use, argument);
   const name = use.name as Exclude<BuiltInName, 'sum' | 'avg' | 'min' | 'max'>;
   if (use.argument.kind === 'array') return `cardinality(${asArray(argument, prop)})`;
+  if (use.argument.kind === 'json') return lengthOfJson(`(${argument})::jsonb`);
   // A cast need not give the text that is shown: that of an `inet` adds its mask.
   const text = isOpaque(use.argument)
     ? `case when ${argument} is not null then concat(${argument}) end`

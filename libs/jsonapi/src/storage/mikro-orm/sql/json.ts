@@ -1,16 +1,16 @@
 // Members of a JSON column. `json` is the SQL of the whole value, and the keys are parameters.
-import { stringify } from '../../../support/stringify.js';
 import type { Operand } from '../../../planning/read/read-plan.js';
+import { stringify } from '../../../support/stringify.js';
 import type { Statement } from './statement.js';
 
 type Member = Operand & { kind: 'json' };
 
 /** With a key that is text, `->` never looks into an array. */
-const memberOf = (statement: Statement, json: string, { keys }: Member) =>
+const atKeys = (statement: Statement, json: string, { keys }: Member) =>
   `(${[`(${json})::jsonb`, ...keys.map((key) => `${statement.bind(key)}::text`)].join(' -> ')})`;
 
 export function memberSql(statement: Statement, json: string, operand: Member): string {
-  const member = memberOf(statement, json, operand);
+  const member = atKeys(statement, json, operand);
   if (!operand.as) return `nullif(${member}, 'null')`;
   const [kind, value] =
     operand.as.kind === 'text' ? ['string', `${member} #>> '{}'`] : ['number', `${member}::numeric`];
@@ -37,7 +37,7 @@ export function isOneOf(
   operand: Member,
   values: readonly unknown[],
 ): string {
-  const isEqual = `${memberOf(statement, json, operand)} = any(${statement.bind(values.map(stringify))}::jsonb[])`;
+  const isEqual = `${atKeys(statement, json, operand)} = any(${statement.bind(values.map(stringify))}::jsonb[])`;
   return `(${containsOneOf(statement, json, operand, values)} and ${isEqual})`;
 }
 
@@ -49,7 +49,7 @@ export function comparedWith(
   sign: string,
   value: string,
 ): string {
-  const member = memberOf(statement, json, operand);
+  const member = atKeys(statement, json, operand);
   const other = `${statement.bind(operand.as?.kind === 'text' ? stringify(value) : value)}::jsonb`;
   return `(${member} ${sign} ${other} and jsonb_typeof(${member}) = jsonb_typeof(${other}))`;
 }

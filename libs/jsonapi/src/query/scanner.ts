@@ -5,7 +5,7 @@ const WORD = /[^\s(),']+/y;
 const SPACE = /\s*/y;
 
 /** Reads the tokens of a filter, a sort or a summary, and skips the space between them. */
-export class FilterScanner {
+export class Scanner {
   private at = 0;
 
   constructor(
@@ -66,4 +66,14 @@ export class FilterScanner {
     const rest = this.text.slice(this.at, this.at + 20);
     return refuse(this.place, `Expected ${what}, but found ${rest === '' ? 'the end' : quoted(rest)}.`);
   }
+}
+
+/** Reads the whole of a parameter's value as a list with commas. An empty value has no items. */
+export function readList<Item>(value: string, place: Place, readItem: (scanner: Scanner) => Item): Item[] {
+  if (value.trim() === '') return [];
+  const scanner = new Scanner(value, place);
+  const items = [readItem(scanner)];
+  while (scanner.takes(',')) items.push(readItem(scanner));
+  scanner.expectEnd("',' or the end of the list");
+  return items;
 }

@@ -1,25 +1,23 @@
 // What stands where a field may: a path, `count(toMany)`, or a function of either.
-import { applied, functionNames, type Signature, signatureOf } from '../graph/field-function.js';
-import type { ValueType } from '../graph/values/value-type.js';
-import { quoted, suggest } from '../support/suggest.js';
+import { applied, COUNT, functionNames, type Signature, signatureOf } from '../../graph/field-function.js';
+import type { ValueType } from '../../graph/values/value-type.js';
+import { quoted, suggest } from '../../support/suggest.js';
 import {
   type FieldPath,
-  isConverted,
   operandOf,
   requireOpen,
   resolvePath,
   resolveToMany,
   type Scope,
-  valueType,
 } from './field-path.js';
-import { FilterScanner } from './filter-scanner.js';
-import { type Place, refuse } from './place.js';
+import { isConverted, valueType } from './field-values.js';
+import type { Scanner } from '../scanner.js';
+import { type Place, refuse } from '../place.js';
 
-const COUNT: ValueType = { kind: 'integer', bits: 64 };
 /** The SQL of a function may name its argument twice, so each level may double the statement. */
 const MOST_NESTED = 4;
 
-export function functionNamed(name: string, place: Place): Signature {
+export function signatureNamed(name: string, place: Place): Signature {
   const { fieldFunctions } = place.settings;
   return (
     signatureOf(name, fieldFunctions) ??
@@ -53,7 +51,7 @@ export function refuseConverted({ name }: Signature, argument: FieldPath): void 
     );
 }
 
-function count(scanner: FilterScanner, scope: Scope, place: Place): FieldPath {
+function count(scanner: Scanner, scope: Scope, place: Place): FieldPath {
   const { place: inside } = scanner;
   const { path, text, isMany } = resolveToMany(scope, scanner.word('a to-many relationship'), inside);
   return {
@@ -68,7 +66,7 @@ function count(scanner: FilterScanner, scope: Scope, place: Place): FieldPath {
 }
 
 /** `sum(lines.quantity)`, which may also be written `sum(lines,quantity)`. */
-function members(scanner: FilterScanner, scope: Scope, { name }: Signature, depth: number): FieldPath {
+function members(scanner: Scanner, scope: Scope, { name }: Signature, depth: number): FieldPath {
   const across = { ...scope, mayCross: true };
   const first = readOperand(scanner, across, depth);
   const argument =
@@ -83,8 +81,8 @@ function members(scanner: FilterScanner, scope: Scope, { name }: Signature, dept
       );
 }
 
-function call(scanner: FilterScanner, scope: Scope, name: string, place: Place, depth: number): FieldPath {
-  const signature = functionNamed(name, place);
+function call(scanner: Scanner, scope: Scope, name: string, place: Place, depth: number): FieldPath {
+  const signature = signatureNamed(name, place);
   if (depth > MOST_NESTED) refuse(place, `Functions may be nested at most ${MOST_NESTED} levels deep.`);
   const { isAggregate } = signature;
   const argument = isAggregate
@@ -107,7 +105,7 @@ function call(scanner: FilterScanner, scope: Scope, name: string, place: Place, 
 export function operandFrom(
   word: string,
   place: Place,
-  scanner: FilterScanner,
+  scanner: Scanner,
   scope: Scope,
   depth = 0,
 ): FieldPath {
@@ -118,21 +116,7 @@ export function operandFrom(
   return operand;
 }
 
-export function readOperand(scanner: FilterScanner, scope: Scope, depth = 0): FieldPath {
+export function readOperand(scanner: Scanner, scope: Scope, depth = 0): FieldPath {
   const { place } = scanner;
   return operandFrom(scanner.word('a field'), place, scanner, scope, depth);
-}
-
-/** Reads the whole of a parameter's value as a list with commas. An empty value has no items. */
-export function readList<Item>(
-  value: string,
-  place: Place,
-  readItem: (scanner: FilterScanner) => Item,
-): Item[] {
-  if (value.trim() === '') return [];
-  const scanner = new FilterScanner(value, place);
-  const items = [readItem(scanner)];
-  while (scanner.takes(',')) items.push(readItem(scanner));
-  scanner.expectEnd("',' or the end of the list");
-  return items;
 }

@@ -1,12 +1,19 @@
 // The short form of filters: `filter[album.title]=Facelift`, `filter[milliseconds][gt]=300000`.
-import { asClients, type Comparison, type FilterNode, getOrCreate, ID } from '../../../protocol/src/index.js';
-import type { ResourceType } from '../graph/resource-type.js';
-import { quoted, suggest } from '../support/suggest.js';
-import { type FieldPath, holdsJson, operandOf, resolvePath, valueFor, valueType } from './field-path.js';
+import {
+  asClients,
+  type Comparison,
+  type FilterNode,
+  getOrCreate,
+  ID,
+} from '../../../../protocol/src/index.js';
+import type { ResourceType } from '../../graph/resource-type.js';
+import { quoted, suggest } from '../../support/suggest.js';
+import { type FieldPath, holdsJson, operandOf, resolvePath } from '../operands/field-path.js';
+import { valueFor, valueType } from '../operands/field-values.js';
 import { anyOf, comparison, textTest } from './field-tests.js';
-import { FilterScanner } from './filter-scanner.js';
-import { readOperand } from './operand-parser.js';
-import { advance, type Place, refuse } from './place.js';
+import { Scanner } from '../scanner.js';
+import { readOperand } from '../operands/operand-parser.js';
+import { advance, type Place, refuse } from '../place.js';
 
 export interface ShortFilter {
   readonly keys: readonly string[];
@@ -61,7 +68,7 @@ const isJson = (field: FieldPath) =>
 
 function fieldAt(resource: ResourceType, steps: readonly string[], place: Place): FieldPath {
   if (isCall(steps)) {
-    const scanner = new FilterScanner(steps.join('.'), place);
+    const scanner = new Scanner(steps.join('.'), place);
     const field = readOperand(scanner, { resource, use: 'filter' });
     scanner.expectEnd('an operator in brackets');
     return field;

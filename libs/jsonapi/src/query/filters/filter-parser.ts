@@ -1,28 +1,20 @@
 // Filter expressions: `and(greaterThan(milliseconds,'300000'),has(playlists))`.
-import type { Comparison, FilterNode, TextTest } from '../../../protocol/src/index.js';
-import { jsonTypeAmong, jsonTypeLike } from '../graph/field-function.js';
-import type { FilterFunction } from '../graph/filter-function.js';
-import { familyOf, type ResourceType } from '../graph/resource-type.js';
-import { areComparable, type ValueType } from '../graph/values/value-type.js';
-import { quoted, suggest } from '../support/suggest.js';
-import {
-  type FieldPath,
-  isConverted,
-  operandOf,
-  orderedType,
-  resolvePath,
-  resolveToMany,
-  valueFor,
-  valueType,
-} from './field-path.js';
-import { anyOf, comparison, itemFor, pathOf, textTest } from './field-tests.js';
-import { FilterScanner } from './filter-scanner.js';
-import { operandFrom, readOperand } from './operand-parser.js';
-import { type Place, refuse } from './place.js';
+import { atPath, type Comparison, type FilterNode, type TextTest } from '../../../../protocol/src/index.js';
+import { jsonTypeAmong, jsonTypeLike, signatureOf } from '../../graph/field-function.js';
+import type { FilterFunction } from '../../graph/filter-function.js';
+import { familyOf, type ResourceType } from '../../graph/resource-type.js';
+import { areComparable, type ValueType } from '../../graph/values/value-type.js';
+import { quoted, suggest } from '../../support/suggest.js';
+import { type FieldPath, operandOf, resolvePath, resolveToMany } from '../operands/field-path.js';
+import { anyOf, comparison, textTest } from './field-tests.js';
+import { isConverted, itemFor, orderedType, valueFor, valueType } from '../operands/field-values.js';
+import { Scanner } from '../scanner.js';
+import { operandFrom, readOperand } from '../operands/operand-parser.js';
+import { type Place, refuse } from '../place.js';
 
 /** The parser inside one pair of parentheses. */
 interface Call {
-  readonly scanner: FilterScanner;
+  readonly scanner: Scanner;
   readonly resource: ResourceType;
   readonly depth: number;
 }
@@ -165,17 +157,14 @@ const custom =
     const isValue = subject.kind !== 'id' && operandOf(subject).kind === 'field' && !isConverted(subject);
     const type = isValue ? valueType(subject) : undefined;
     if (!type) refuse(subject.place, `${name}() takes an attribute that has no converter.`);
-    if (
-      !(subject.kind === 'json'
-        ? jsonTypeAmong(types)
-        : types.includes((type.kind === 'custom' ? type.column : type).kind))
-    )
+    const { kind } = type.kind === 'custom' ? type.column : type;
+    if (!(subject.kind === 'json' ? jsonTypeAmong(types) : types.includes(kind)))
       refuse(subject.place, `${name}() takes an attribute of the kind ${types.join(' or ')}.`);
     const texts = Array.from({ length: count }, () => {
       call.scanner.expect(',');
       return call.scanner.quoted();
     });
-    return { kind: 'function', name, ...pathOf(subject), values: texts };
+    return { kind: 'function', name, ...atPath(operandOf(subject)), values: texts };
   };
 
 const FUNCTIONS = new Map<string, (call: Call) => FilterNode>([
@@ -200,24 +189,26 @@ const YIELDING = new Map<string, (call: Call) => FilterNode>([
   ['matches', matchText('matches')],
 ]);
 
-function functionNamed(name: string, { settings: { filterFunctions } }: Place) {
+function parserOf(name: string, { settings: { filterFunctions } }: Place) {
   const own = Object.hasOwn(filterFunctions, name) ? filterFunctions[name] : undefined;
   return FUNCTIONS.get(name) ?? (own ? custom(name, own) : YIELDING.get(name));
 }
 
+function refuseName(name: string, place: Place): never {
+  const { filterFunctions, fieldFunctions } = place.settings;
+  if (name === 'count' || signatureOf(name, fieldFunctions))
+    refuse(place, `${name}() gives a value and is no test. Put it inside one such as equals().`);
+  const known = [...FUNCTIONS.keys(), ...YIELDING.keys(), ...Object.keys(filterFunctions)];
+  return refuse(place, `There is no function ${quoted(name)}.${suggest(name, known)}`);
+}
+
 function expression({ scanner, resource, depth }: Call): FilterNode {
   const { place } = scanner;
-  const { limits, filterFunctions } = place.settings;
+  const { limits } = place.settings;
   if (depth >= limits.filterDepth)
     refuse(place, `A filter may be nested at most ${limits.filterDepth} levels deep.`);
   const name = scanner.word('a function such as equals()');
-  const parse = functionNamed(name, place);
-  if (!parse) {
-    return refuse(
-      place,
-      `There is no function ${quoted(name)}.${suggest(name, [...FUNCTIONS.keys(), ...YIELDING.keys(), ...Object.keys(filterFunctions)])}`,
-    );
-  }
+  const parse = parserOf(name, place) ?? refuseName(name, place);
   scanner.expect('(');
   const node = parse({ scanner, resource, depth: depth + 1 });
   scanner.expect(')');
@@ -225,7 +216,7 @@ function expression({ scanner, resource, depth }: Call): FilterNode {
 }
 
 export function parseFilter(text: string, resource: ResourceType, place: Place): FilterNode {
-  const scanner = new FilterScanner(text, place);
+  const scanner = new Scanner(text, place);
   const node = expression({ scanner, resource, depth: 0 });
   scanner.expectEnd();
   return node;
@@ -234,5 +225,5 @@ export function parseFilter(text: string, resource: ResourceType, place: Place):
 /** Whether a value starts as a call of a known function does. */
 export function startsWithFunction(text: string, place: Place): boolean {
   const name = /^\s*(\w+)\s*\(/.exec(text)?.[1];
-  return name !== undefined && functionNamed(name, place) !== undefined;
+  return name !== undefined && parserOf(name, place) !== undefined;
 }

@@ -1,11 +1,9 @@
 // Resolves a client's dotted path of field names to a path of properties.
-import { type CountOperand, type FieldOperand, ID, present } from '../../../protocol/src/index.js';
-import type { Attribute, Field, Relationship, ResourceType } from '../graph/resource-type.js';
-import { fromJson, textToJson, unbounded } from '../graph/values/from-json.js';
-import { isOrdered, ValueError, type ValueType } from '../graph/values/value-type.js';
-import { decodeId, decodeText } from '../graph/wire.js';
-import { quoted, suggest } from '../support/suggest.js';
-import { advance, type Place, refuse } from './place.js';
+import { type PathOperand, ID } from '../../../../protocol/src/index.js';
+import type { Attribute, Field, Relationship, ResourceType } from '../../graph/resource-type.js';
+import { isOrdered, type ValueType } from '../../graph/values/value-type.js';
+import { quoted, suggest } from '../../support/suggest.js';
+import { advance, type Place, refuse } from '../place.js';
 
 export type FieldPath = Readonly<{
   path: string;
@@ -21,7 +19,7 @@ export type FieldPath = Readonly<{
     /** A member of a JSON attribute, at any depth. */
     | Readonly<{ kind: 'json' }>
     /** A count, or the result of a function. */
-    | Readonly<{ kind: 'computed'; operand: FieldOperand | CountOperand; type: ValueType }>
+    | Readonly<{ kind: 'computed'; operand: PathOperand; type: ValueType }>
   );
 
 /** Where a path starts, and what it is for. A sort may name a field that only a subtype has. */
@@ -164,74 +162,5 @@ export function resolveToMany(scope: Scope, text: string, place: Place) {
   return field.kind === 'toMany' ? field : refuse(place, `${quoted(text)} is not a to-many relationship.`);
 }
 
-export const operandOf = (field: FieldPath): FieldOperand | CountOperand =>
+export const operandOf = (field: FieldPath): PathOperand =>
   field.kind === 'computed' ? field.operand : { kind: 'field', path: field.path };
-
-/** A converter hides the stored value, which a function or a comparison with another field would give away. */
-export const isConverted = (field: FieldPath): boolean =>
-  field.kind === 'attribute'
-    ? !!field.attribute.converter
-    : field.kind === 'id' && !!field.resource.idConverter;
-
-/** The type of a path that ends in one value. */
-export function valueType(field: FieldPath): ValueType | undefined {
-  switch (field.kind) {
-    case 'attribute':
-      return field.attribute.property.type;
-    case 'id':
-      return field.resource.model.key.parts.length === 1
-        ? present(field.resource.model.key.parts[0])
-        : undefined;
-    case 'json':
-      return { kind: 'json' };
-    case 'computed':
-      return field.type;
-    default:
-      return undefined;
-  }
-}
-
-/** The type of a path that ends in one value with an order. */
-export function orderedType(field: FieldPath): ValueType {
-  const type = valueType(field);
-  return type && (field.kind === 'json' || isOrdered(type))
-    ? type
-    : refuse(field.place, `${quoted(field.text)} holds no value that can be compared or sorted.`);
-}
-
-/** Whether the text functions apply to a path. They do not see through a converter. */
-export function holdsText(field: FieldPath): boolean {
-  return field.kind === 'json' || (valueType(field)?.kind === 'text' && !isConverted(field));
-}
-
-/** Runs `decode`, and says what is wrong with a value that it refuses. */
-export function decoding<V>(field: FieldPath, text: string, place: Place, decode: () => V): V {
-  try {
-    return decode();
-  } catch (error) {
-    if (!(error instanceof ValueError)) throw error;
-    return refuse(place, `The value ${quoted(text)} for ${quoted(field.text)} ${error.message}.`);
-  }
-}
-
-/** The value that `text` stands for when it is compared with `field`. A relationship compares by id. */
-export function valueFor(field: FieldPath, text: string, place: Place): unknown {
-  switch (field.kind) {
-    case 'json':
-      return text;
-    case 'attribute':
-      orderedType(field);
-      return decoding(field, text, place, () => decodeText(field.attribute, text));
-    case 'computed': {
-      if (field.operand.kind === 'count' && !field.operand.functions && !/^-?\d{1,15}$/.test(text))
-        refuse(place, `A count compares with an integer, not with ${quoted(text)}.`);
-      const type = unbounded(orderedType(field));
-      return decoding(field, text, place, () => fromJson(type, textToJson(type, text)));
-    }
-    default:
-      return (
-        decodeId(field.resource, text) ??
-        refuse(place, `${quoted(text)} is no id of type '${field.resource.type}'.`)
-      );
-  }
-}
