@@ -1,0 +1,110 @@
+// The reference names all that is public. The names come from the code, so a new one fails here until it is described.
+import { describe, expect, it } from '@jest/globals';
+import ts from 'typescript';
+import { CATALOGUE } from '../../libs/jsonapi/src/errors/catalogue.js';
+import { filesIn, proseOf, read } from './markdown.js';
+
+/** The page for each entry point but the main one, which has all the others. */
+const PAGES = { client: 'client', document: 'documents', openapi: 'openapi', testing: 'testing' };
+const ENTRIES = ['index', ...Object.keys(PAGES)];
+/** The exports whose members a user writes or calls, besides options. */
+const WITH_MEMBERS =
+  /Options$|^(Limits|Endpoints|ResourceDefinition|JsonApiContext|F\w+Function|Converter|Upload|FieldNotes|Client)$/;
+const BUILDERS = /^(filters|sorts|includes)$/;
+
+// Other packages are not loaded, which is quicker, and leaves their options out.
+const settings = { module: ts.ModuleKind.NodeNext, lib: ['lib.es2023.d.ts'], types: [], strict: true };
+const host = ts.createCompilerHost(settings);
+host.resolveModuleNameLiterals = (names, from) =>
+  names.map(({ text }) =>
+    text.startsWith('.') ? ts.resolveModuleName(text, from, settings, host) : { resolvedModule: undefined },
+  );
+const program = ts.createProgram(
+  ENTRIES.map((entry) => `src/${entry}.ts`),
+  settings,
+  host,
+);
+const checker = program.getTypeChecker();
+
+const exportsOf = (entry: string) =>
+  checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(`src/${entry}.ts`)!)!);
+
+const isOurs = ({ declarations = [] }: ts.Symbol) =>
+  declarations.every((one) => !program.isSourceFileDefaultLibrary(one.getSourceFile()));
+const membersOf = (type: ts.Type) => type.getNonNullableType().getProperties().filter(isOurs);
+
+/** The members of an object of options, and those of the options inside it. */
+function optionsIn(type: ts.Type): string[] {
+  return membersOf(type).flatMap((member) => {
+    const inner = checker.getTypeOfSymbol(member).getNonNullableType();
+    const nested = (inner.isUnion() ? inner.types : [inner]).filter(({ symbol }) =>
+      /Options$|Configuration$/.test(symbol?.name ?? ''),
+    );
+    return [member.name, ...nested.flatMap(optionsIn)];
+  });
+}
+
+/** A function's options are in a parameter that is called so, or that it takes apart. */
+const takesOptions = ({ name }: ts.Symbol) => /^(options|configuration|paging|__\d+)$/.test(name);
+
+function namesUnder(exported: ts.Symbol): string[] {
+  const symbol = checker.getAliasedSymbol(exported);
+  const value = checker.getTypeOfSymbol(symbol);
+  if (WITH_MEMBERS.test(exported.name))
+    return optionsIn(symbol.flags & ts.SymbolFlags.Enum || symbol.flags & ts.SymbolFlags.Variable ? value : checker.getDeclaredTypeOfSymbol(symbol));
+  return value.getCallSignatures().flatMap((signature) => {
+    if (BUILDERS.test(exported.name)) return membersOf(signature.getReturnType()).map(({ name }) => name);
+    return signature.parameters.filter(takesOptions).flatMap((one) => optionsIn(checker.getTypeOfSymbol(one)));
+  });
+}
+
+/** The words that pages set as code. */
+const codeIn = (pages: string[]) =>
+  new Set(pages.flatMap((page) => proseOf(page).match(/`[^`]+`/g)?.join().match(/[\w-]+/g) ?? []));
+
+const EXPORTS = 'docs/reference/exports.md';
+const own = (entry: string) => `docs/reference/${PAGES[entry]}.md`;
+const shared = filesIn('docs/reference', /\.md$/).filter(
+  (page) => page !== EXPORTS && !Object.keys(PAGES).map(own).includes(page),
+);
+
+describe.each(ENTRIES)('the entry point %s', (entry) => {
+  it('has its exports listed, and no others', () => {
+    const start = entry === 'index' ? /^\| \[\w/ : new RegExp(`^\\| \\[\`/${entry}\``);
+    const rows = read(EXPORTS)
+      .split('\n')
+      .filter((row) => start.test(row));
+    const listed = rows.flatMap((row) => row.split('|')[2].match(/\w+/g));
+    expect(listed.sort()).toEqual(
+      exportsOf(entry)
+        .map(({ name }) => name)
+        .sort(),
+    );
+  });
+
+  it('has each option, hook, flag and builder function described', () => {
+    const described = codeIn(entry === 'index' ? shared : [own(entry)]);
+    const names = exportsOf(entry)
+      .filter(({ name }) => entry === 'index' || !BUILDERS.test(name))
+      .flatMap((one) => namesUnder(one).map((name) => [one.name, name]));
+    expect(names).not.toEqual([]);
+    expect(names.filter(([, name]) => !described.has(name)).map((path) => path.join('.'))).toEqual([]);
+  });
+});
+
+it('finds the names of every kind', () => {
+  expect(exportsOf('index').flatMap(namesUnder)).toEqual(
+    expect.arrayContaining(
+      'guardToMany plurals related statementMs toMany maxBytes allowHiddenResult maxSize onWritten GetAll hasAll descending'.split(' '),
+    ),
+  );
+});
+
+it('has a row for each error code, and for no other', () => {
+  const rows = read('docs/reference/errors.md').matchAll(/^\| (\d{3}) +\| `([a-z-]+)` +\|/gm);
+  expect([...rows].map(([, status, code]) => `${status} ${code}`).sort()).toEqual(
+    Object.entries(CATALOGUE)
+      .map(([code, [status]]) => `${status} ${code}`)
+      .sort(),
+  );
+});
