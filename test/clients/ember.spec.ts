@@ -1,4 +1,4 @@
-// Ember Data and WarpDrive, with the settings that `docs/other-clients.md` gives.
+// Ember Data and WarpDrive, with the settings that `docs/clients/setup.md` gives.
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { compileFunction } from 'node:vm';

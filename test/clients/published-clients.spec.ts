@@ -1,4 +1,4 @@
-// Clients from npm against the sample, with the settings that `docs/other-clients.md` gives.
+// Clients from npm against the sample, with the settings that `docs/clients/setup.md` gives.
 import { beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
 import { JSONAPISerializers, JSONAPISource } from '@orbit/jsonapi';
 import { RecordKeyMap, RecordSchema } from '@orbit/records';

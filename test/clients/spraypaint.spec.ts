@@ -1,4 +1,4 @@
-// Spraypaint, with the settings that `docs/other-clients.md` gives.
+// Spraypaint, with the settings that `docs/clients/setup.md` gives.
 import { beforeAll, expect, it } from '@jest/globals';
 import spraypaint from 'spraypaint';
 import { useApp } from '../support/app.js';

@@ -33,12 +33,12 @@ const isOurs = ({ declarations = [] }: ts.Symbol) =>
   declarations.every((one) => !program.isSourceFileDefaultLibrary(one.getSourceFile()));
 const membersOf = (type: ts.Type) => type.getNonNullableType().getProperties().filter(isOurs);
 
-/** The members of an object of options, and those of the options inside it. */
+/** The members of an object of options, and those of the options inside it. The module's have their own page. */
 function optionsIn(type: ts.Type): string[] {
   return membersOf(type).flatMap((member) => {
     const inner = checker.getTypeOfSymbol(member).getNonNullableType();
     const nested = (inner.isUnion() ? inner.types : [inner]).filter(({ symbol }) =>
-      /Options$|Configuration$/.test(symbol?.name ?? ''),
+      /(?<!^JsonApi)Options$|Configuration$/.test(symbol?.name ?? ''),
     );
     return [member.name, ...nested.flatMap(optionsIn)];
   });
@@ -50,17 +50,28 @@ const takesOptions = ({ name }: ts.Symbol) => /^(options|configuration|paging|__
 function namesUnder(exported: ts.Symbol): string[] {
   const symbol = checker.getAliasedSymbol(exported);
   const value = checker.getTypeOfSymbol(symbol);
+  const isConstant = symbol.flags & (ts.SymbolFlags.Enum | ts.SymbolFlags.Variable);
   if (WITH_MEMBERS.test(exported.name))
-    return optionsIn(symbol.flags & ts.SymbolFlags.Enum || symbol.flags & ts.SymbolFlags.Variable ? value : checker.getDeclaredTypeOfSymbol(symbol));
+    return optionsIn(isConstant ? value : checker.getDeclaredTypeOfSymbol(symbol));
   return value.getCallSignatures().flatMap((signature) => {
     if (BUILDERS.test(exported.name)) return membersOf(signature.getReturnType()).map(({ name }) => name);
-    return signature.parameters.filter(takesOptions).flatMap((one) => optionsIn(checker.getTypeOfSymbol(one)));
+    return signature.parameters
+      .filter(takesOptions)
+      .flatMap((one) => optionsIn(checker.getTypeOfSymbol(one)));
   });
 }
 
 /** The words that pages set as code. */
 const codeIn = (pages: string[]) =>
-  new Set(pages.flatMap((page) => proseOf(page).match(/`[^`]+`/g)?.join().match(/[\w-]+/g) ?? []));
+  new Set(
+    pages.flatMap(
+      (page) =>
+        proseOf(page)
+          .match(/`[^`]+`/g)
+          ?.join()
+          .match(/[\w-]+/g) ?? [],
+    ),
+  );
 
 const EXPORTS = 'docs/reference/exports.md';
 const own = (entry: string) => `docs/reference/${PAGES[entry]}.md`;
@@ -93,11 +104,10 @@ describe.each(ENTRIES)('the entry point %s', (entry) => {
 });
 
 it('finds the names of every kind', () => {
-  expect(exportsOf('index').flatMap(namesUnder)).toEqual(
-    expect.arrayContaining(
-      'guardToMany plurals related statementMs toMany maxBytes allowHiddenResult maxSize onWritten GetAll hasAll descending'.split(' '),
-    ),
-  );
+  const found = exportsOf('index').flatMap(namesUnder);
+  const options = ['guardToMany', 'plurals', 'related', 'statementMs', 'toMany', 'maxBytes', 'maxSize'];
+  const others = ['onWritten', 'GetAll', 'hasAll', 'descending'];
+  expect([...options, ...others].filter((name) => !found.includes(name))).toEqual([]);
 });
 
 it('has a row for each error code, and for no other', () => {
@@ -107,4 +117,13 @@ it('has a row for each error code, and for no other', () => {
       .map(([code, [status]]) => `${status} ${code}`)
       .sort(),
   );
+});
+
+it('has each flag of the command line described', () => {
+  const described = codeIn(['docs/start/existing-database.md']);
+  const flags = filesIn('libs/cli/src', /(?<!\.spec)\.ts$/).flatMap(
+    (file) => read(file).match(/(?<=^ {2})--[a-z-]+/gm) ?? [],
+  );
+  expect(flags).toContain('--writable');
+  expect(flags.filter((flag) => !described.has(flag))).toEqual([]);
 });

@@ -85,7 +85,7 @@ test('from npm pack, into a CommonJS app on Nest 11, which Jest can test as the 
   assertComplete(app);
   await assertServesAlbums(app);
 
-  const [, section] = readFileSync(new URL('../../docs/testing.md', import.meta.url), 'utf8').split(
+  const [, section] = readFileSync(new URL('../../docs/how-to/test.md', import.meta.url), 'utf8').split(
     '## With Jest',
   );
   const block = (language) => section.split(`\`\`\`${language}\n`)[1].split('```')[0];

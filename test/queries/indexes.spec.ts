@@ -27,7 +27,7 @@ async function planOf(filter: string): Promise<string> {
   }
 }
 
-const manual = readFileSync('docs/functions.md', 'utf8');
+const manual = readFileSync('docs/production/indexes.md', 'utf8');
 
 it.each([
   [

@@ -1,4 +1,4 @@
-// The app of docs/access-control.md does what the page says.
+// The app of docs/concepts/access-rules.md does what the page says.
 import { expect, it } from '@jest/globals';
 import { JwtService } from '@nestjs/jwt';
 import { useApp } from '../support/app.js';

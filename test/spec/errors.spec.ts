@@ -1,10 +1,8 @@
 // https://jsonapi.org/format/1.1/#errors
-import { readFileSync } from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
 import { BadRequestException, ForbiddenException } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { Definition, JsonApiError, ResourceDefinition } from 'jsonapi-for-nest';
-import { CATALOGUE } from '../../libs/jsonapi/src/errors/catalogue.js';
 import { useApp } from '../support/app.js';
 import { ref, toOne } from '../support/client.js';
 import { depot, Seal } from '../support/depot.js';
@@ -219,13 +217,4 @@ describe('a refusal by the database', () => {
     ]);
     expect(app.logs.join()).toContain('does not exist');
   });
-});
-
-it('has a row in the manual for each code of the catalogue, and for no other', () => {
-  const rows = readFileSync('docs/errors.md', 'utf8').matchAll(/^\| (\d{3}) +\| `([a-z-]+)` +\|/gm);
-  expect([...rows].map(([, status, code]) => `${status} ${code}`).sort()).toEqual(
-    Object.entries(CATALOGUE)
-      .map(([code, [status]]) => `${status} ${code}`)
-      .sort(),
-  );
 });

@@ -1,6 +1,15 @@
-// The examples of the manual's pages on rules are written as a user would, so they must pass the compiler too.
+// The manual's examples are written as a user would, so they must pass the compiler too.
 import '../rules/examples/access.js';
 import '../rules/examples/controllers.js';
 import '../rules/examples/hooks.js';
 import '../rules/examples/recipes.js';
 import '../rules/examples/services.js';
+import '../docs/examples/action.js';
+import '../docs/examples/app.module.js';
+import '../docs/examples/audit.js';
+import '../docs/examples/dashboard.js';
+import '../docs/examples/files.js';
+import '../docs/examples/outbox.js';
+import '../docs/examples/sign-in.js';
+import '../docs/examples/soft-delete.js';
+import '../docs/examples/test.js';

@@ -41,7 +41,7 @@ type RowDifference =
   | 'lostLinks'
   /** Across a relation, MikroORM drops the terms of a filter that have raw SQL as their key. The API keeps them. */
   | 'rawKeys'
-  /** `populate` gives some rows that `em.find` of their own type leaves out: see Filters in docs/mikro-orm.md. */
+  /** `populate` gives some rows that `em.find` of their own type leaves out: see Filters in docs/reference/mikro-orm.md. */
   | 'hiddenMembers';
 
 /** Marks the code that makes up for a difference in which rows are found, or in their order. */

@@ -1,4 +1,4 @@
-// Draws filters. `em.find` decides each comparison, and the logic around them is that of docs/reading.md.
+// Draws filters. `em.find` decides each comparison, and the logic around them is that of docs/clients/filtering.md.
 import { ScalarReference } from '@mikro-orm/core';
 import type { Dice } from '../writes/dice.js';
 import { FIELDS } from './fields.js';
@@ -22,7 +22,7 @@ const OPERATORS = {
 
 export const quoted = (value: unknown) => `'${String(value).replaceAll("'", "''")}'`;
 
-/** A body or a filter cannot send these: see docs/columns.md. */
+/** A body or a filter cannot send these: see docs/reference/columns.md. */
 const UNSENDABLE: unknown[] = [null, 'NaN', 'infinity', '24:00:00'];
 
 export class Filters {

@@ -34,7 +34,7 @@ export class Orm {
   }
 }
 
-/** The JSON for a value of an entity, as docs/columns.md has it. */
+/** The JSON for a value of an entity, as docs/reference/columns.md has it. */
 export function shown(value: unknown): unknown {
   if (value instanceof ScalarReference) return shown(value.unwrap());
   if (value === undefined || value === null) return null;

@@ -1,4 +1,4 @@
-// The app of docs/access-control.md.
+// The app of docs/concepts/access-rules.md.
 import { Collection, EntityManager, type Rel } from '@mikro-orm/core';
 import { Entity, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { type CanActivate, type ExecutionContext, Injectable, UnauthorizedException } from '@nestjs/common';

@@ -1,4 +1,4 @@
-// The recipes, run as the manual describes them.
+// Tenants, a soft delete and an outbox work together in one app.
 import { beforeEach, describe, expect, it } from '@jest/globals';
 import { startApp, useApp } from '../support/app.js';
 import { pointersOf, ref, toOne } from '../support/client.js';
