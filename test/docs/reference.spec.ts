@@ -33,16 +33,19 @@ const isOurs = ({ declarations = [] }: ts.Symbol) =>
   declarations.every((one) => !program.isSourceFileDefaultLibrary(one.getSourceFile()));
 const membersOf = (type: ts.Type) => type.getNonNullableType().getProperties().filter(isOurs);
 
-/** The members of an object of options, and those of the options inside it. The module's have their own page. */
-function optionsIn(type: ts.Type): string[] {
-  return membersOf(type).flatMap((member) => {
-    const inner = checker.getTypeOfSymbol(member).getNonNullableType();
-    const nested = (inner.isUnion() ? inner.types : [inner]).filter(({ symbol }) =>
-      /(?<!^JsonApi)Options$|Configuration$/.test(symbol?.name ?? ''),
-    );
-    return [member.name, ...nested.flatMap(optionsIn)];
-  });
+/** The types of options that a declaration names. The module's own have their page, wherever they are passed. */
+function nestedIn(node: ts.Node): ts.Type[] {
+  if (ts.isTypeReferenceNode(node) && /^(?!JsonApi)\w+(Options|Configuration)$/.test(node.typeName.getText()))
+    return [checker.getTypeFromTypeNode(node)];
+  return node.getChildren().flatMap(nestedIn);
 }
+
+/** The members of an object of options, and those of the options inside it. */
+const optionsIn = (type: ts.Type): string[] =>
+  membersOf(type).flatMap(({ name, declarations = [] }) => [
+    name,
+    ...declarations.flatMap(nestedIn).flatMap(optionsIn),
+  ]);
 
 /** A function's options are in a parameter that is called so, or that it takes apart. */
 const takesOptions = ({ name }: ts.Symbol) => /^(options|configuration|paging|__\d+)$/.test(name);
@@ -120,7 +123,7 @@ it('has a row for each error code, and for no other', () => {
 });
 
 it('has each flag of the command line described', () => {
-  const described = codeIn(['docs/start/existing-database.md']);
+  const described = codeIn(['docs/reference/command-line.md']);
   const flags = filesIn('libs/cli/src', /(?<!\.spec)\.ts$/).flatMap(
     (file) => read(file).match(/(?<=^ {2})--[a-z-]+/gm) ?? [],
   );
