@@ -82,6 +82,14 @@ it.each([
     { resources: [Note, defineResource(Note, { path: 'other' })] },
     /^Note and Note: share the type 'notes'\. .*'type'/,
   ],
+  [
+    { resources: [Note, defineResource(Note, { type: 'memos', path: 'notes' })] },
+    /^Note and Note: share the path 'notes'\. .*'path'/,
+  ],
+  [
+    notes({ relationships: { next: { target: () => Note }, last: { target: () => Note, path: 'next' } } }),
+    /^Note.next and Note.last: share the URL segment 'next'\. .*'path'/,
+  ],
   [notes({ type: 'my notes', path: 'notes' }), /^Note: 'my notes' is no valid type/],
   [notes({ path: 'operations' }), /^Note: has the path 'operations' of the atomic endpoint/],
   [
