@@ -1,9 +1,10 @@
 // Runs the example of the README and of each how-to, sends the requests that the page shows, and tries what it warns of.
 import { basename } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { afterAll, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
 import { createClient } from 'jsonapi-for-nest/client';
+import { recorder } from '../rules/recorder.js';
 import { type AppSetup, useApp } from '../support/app.js';
-import { JSON_API, pointersOf, ref } from '../support/client.js';
+import { JSON_API, pointersOf, ref, toOne } from '../support/client.js';
 import { Booking, BookingsModule } from './examples/action.js';
 import { Album, AlbumRules } from './examples/album.js';
 import { Product, ProductAudit, Revision, RevisionRules } from './examples/audit.js';
@@ -214,5 +215,36 @@ describe('a dashboard', () => {
       ['Peru', '119.50'],
       ['Norway', '0.30'],
     ]);
+  });
+});
+
+describe('the drawing of the hooks', () => {
+  const calls: string[] = [];
+  const app = useApp({
+    entities: [Project, Task],
+    providers: [recorder(Task, calls)],
+    async seed(em) {
+      await em.insertMany(
+        Project,
+        ['Roof', 'Wall'].map((name) => ({ tenant: 1, name })),
+      );
+      await em.insert(Task, { tenant: 1, project: 1 });
+    },
+  });
+  const [, ofRead, ofWrite] = blocksIn('docs/concepts/request.md', 'text').map((drawing) =>
+    drawing.match(/\b(on|get)[A-Z]\w+/g),
+  );
+  beforeEach(() => void (calls.length = 0));
+  const ran = () => calls.map((call) => call.replace('Task.', ''));
+
+  it('has the order of a read', async () => {
+    await app.get('/tasks', { 'filter[project]': '1' }).expect(200);
+    expect(ran()).toEqual(ofRead);
+  });
+
+  it('has the order of a write', async () => {
+    const relationships = { project: toOne('projects', 2) };
+    await app.patch('/tasks/1', { ...ref('tasks', 1), relationships }).expect(200);
+    expect(ran().filter((hook) => !ofRead!.includes(hook))).toEqual(ofWrite);
   });
 });
