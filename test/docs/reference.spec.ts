@@ -51,7 +51,7 @@ const optionsIn = (type: ts.Type): string[] =>
 const takesOptions = ({ name }: ts.Symbol) => /^(options|configuration|paging|__\d+)$/.test(name);
 
 function namesUnder(exported: ts.Symbol): string[] {
-  const symbol = checker.getAliasedSymbol(exported);
+  const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
   const value = checker.getTypeOfSymbol(symbol);
   const isConstant = symbol.flags & (ts.SymbolFlags.Enum | ts.SymbolFlags.Variable);
   if (WITH_MEMBERS.test(exported.name))
