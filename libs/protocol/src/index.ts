@@ -51,7 +51,6 @@ export {
   type AtPath,
   atPath,
   type Comparison,
-  type CountOperand,
   type FieldFilter,
   type FieldOperand,
   type FilterExpression,

@@ -1,14 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { getOrCreate, present } from '../../../protocol/src/index.js';
-import { JsonApiError } from '../errors/json-api-error.js';
 import { canonicalId } from '../graph/ids.js';
 import { isKindOf, type Model, type Relation } from '../graph/model.js';
-import { orderPaths, type Path, pathsIn, stepsWithin, testPaths } from '../planning/read/plan-paths.js';
+import { orderPaths, type Path, pathsIn, testPaths } from '../planning/read/plan-paths.js';
 import {
   allOf,
   asInstances,
-  type Condition,
-  conjuncts,
   IDENTITIES,
   INSTANCES,
   isNothing,
@@ -21,27 +18,20 @@ import { asReadPlan, type Groups, type SummaryPlan } from '../planning/read/summ
 import { WEIGHT, weightOfEntity } from '../request/budget.js';
 import type { Context } from '../request/context.js';
 import { Settings } from '../settings.js';
+import { isLocal, split, withoutForeignLinks } from './locality.js';
 import { distinctRows } from './members.js';
 import { evaluate, type Related } from './memory/evaluate.js';
+import { tooManyResources } from './refusals.js';
 import { Repositories } from './repositories.js';
 import type { Found, Row } from './repository.js';
 
 const NO_ROWS: Found = Object.freeze({ rows: [] });
 
-const staysInStore = (paths: readonly Path[]) =>
-  stepsWithin(paths).every(({ relation }) => relation.joinable);
-const isLocal = (plan: ReadPlan) => staysInStore([...pathsIn(plan.where), ...orderPaths(plan)]);
 const having = (relation: Relation, rows: readonly Row[]) =>
   rows.filter((row) => isKindOf(row.model, relation.model));
 
 const canJoin = ({ joinable, heldBy }: Relation, parents: readonly Row[]) =>
   joinable && !(heldBy === 'self' && parents.some(({ isLoose }) => isLoose));
-
-export function tooManyResources(most: number): JsonApiError {
-  return new JsonApiError('answer-too-large', {
-    detail: `This takes more than ${most} resources. Ask for smaller pages, fewer includes or a narrower filter.`,
-  });
-}
 
 /** The ids that a row holds in a link that SQL cannot follow. */
 export function heldIds(relation: Relation, { values }: Row): string[] {
@@ -68,7 +58,7 @@ export class Reader {
       await this.addLinks(context, found.rows, plan.select.links);
       return found;
     }
-    const [own, foreignLinks] = this.withoutForeignLinks(plan);
+    const [own, foreignLinks] = withoutForeignLinks(plan);
     const repository = await this.repositories.of(plan.model, context);
     let found: Found;
     if (isLocal(own)) {
@@ -76,7 +66,7 @@ export class Reader {
       limited.limit = Math.min(own.limit ?? Infinity, this.most + 1);
       found = this.bounded(await repository.find(limited, context));
     } else {
-      const [pushed, rest] = this.split(own);
+      const [pushed, rest] = split(own);
       found = await this.among(
         context,
         this.bounded(await repository.find({ ...pushed, limit: this.most + 1 }, context)).rows,
@@ -104,7 +94,7 @@ export class Reader {
   ): Promise<Map<string, Found>> {
     const owners = having(relation, parents);
     if (owners.length === 0) return new Map();
-    const [own, foreignLinks] = this.withoutForeignLinks(plan);
+    const [own, foreignLinks] = withoutForeignLinks(plan);
     const members =
       canJoin(relation, owners) && isLocal(own)
         ? await this.joined(context, relation, owners, own)
@@ -174,48 +164,6 @@ export class Reader {
     return found;
   }
 
-  /** A link into another store is followed from the instance, so a model that has any is read as instances. */
-  private withoutForeignLinks(plan: ReadPlan): [ReadPlan, Step[]] {
-    const { links } = plan.select;
-    const foreign = links.filter(
-      (step) => !step.relation.joinable || (step.where && !staysInStore([[step]])),
-    );
-    const tests = staysInStore(testPaths(plan.select)) ? plan.select.tests : undefined;
-    if (foreign.length === 0)
-      return [tests === plan.select.tests ? plan : { ...plan, select: { ...plan.select, tests } }, foreign];
-    return [{ ...plan, select: { links: links.filter((step) => !foreign.includes(step)), tests } }, foreign];
-  }
-
-  /** What the store can do of a plan, and what is left to do in memory. */
-  private split(plan: ReadPlan): [pushed: ReadPlan, rest: ReadPlan] {
-    const { model, use, unfiltered, pivot, order, seek, sortValues, offset, limit, total, digest } = plan;
-    const isOwn = (term: Condition) => staysInStore(pathsIn(term));
-    const terms = conjuncts(plan.where);
-    const sorting = { order, seek, sortValues };
-    const sortsItself = staysInStore(orderPaths(plan));
-    return [
-      {
-        model,
-        use,
-        unfiltered,
-        pivot,
-        select: asInstances(plan.select),
-        where: allOf(...terms.filter(isOwn)),
-        ...(sortsItself && sorting),
-      },
-      {
-        model,
-        select: INSTANCES,
-        where: allOf(...terms.filter((term) => !isOwn(term))),
-        offset,
-        limit,
-        total,
-        digest,
-        ...(!sortsItself && sorting),
-      },
-    ];
-  }
-
   private async among(context: Context, rows: readonly Row[], plan: ReadPlan): Promise<Found> {
     const paths = [...pathsIn(plan.where), ...orderPaths(plan), ...testPaths(plan.select)];
     return evaluate(plan, rows, await this.related(context, rows, paths));
@@ -255,7 +203,7 @@ export class Reader {
     let rows: readonly Row[];
 
     if (canJoin(relation, parents)) {
-      const [pushed, rest] = this.split(whole);
+      const [pushed, rest] = split(whole);
       const joined = await this.joined(context, relation, parents, pushed);
       ({ rows } = await this.among(
         context,

@@ -145,7 +145,7 @@ export class Repositories {
     return !!custom && (!method || !!custom.sample[method]);
   }
 
-  /** Whether rows of the model can be written as a set, with nothing of the host's in between. */
+  /** Whether SQL alone reads and writes the model, with no repository of the host's in between; or none with `method`. */
   isPlainSql(model: Model, method?: keyof Custom): boolean {
     return model.orm !== undefined && !!this.storeOf(model)?.run && !this.isReplaced(model, method);
   }

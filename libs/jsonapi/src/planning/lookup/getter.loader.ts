@@ -26,7 +26,13 @@ export class GetterLoader {
     for (const [name, group] of groupBy(paths, (path) => present(path.split('.')[0]))) {
       const relation = present(resource.model.relations.get(name));
       const target = this.graph.targetOf(resource, relation);
-      const { where, pivot, order } = await this.collections.members(context, relation, target);
+      const { where, pivot, order } = await this.collections.members(
+        context,
+        relation,
+        target,
+        {},
+        { isListed: false },
+      );
       const found = await this.reader.findMembers(context, relation, rows, {
         model: relation.target,
         select: INSTANCES,

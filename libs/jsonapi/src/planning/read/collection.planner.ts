@@ -28,7 +28,7 @@ export interface CollectionPlan {
 }
 
 /** What a collection is read for. */
-export interface Purpose {
+interface Purpose {
   /** Off where no client gets it as a list, as for a getter: then `onApplyListFilter` has no say. */
   readonly isListed?: boolean;
   /** Nothing pages it, not even a hook. */
@@ -88,8 +88,8 @@ export class CollectionPlanner {
     context: Context,
     relation: Relation,
     target: ResourceType,
-    query: Query = {},
-    purpose: Purpose = { isListed: false },
+    query: Query,
+    purpose: Purpose,
   ): Promise<CollectionPlan> {
     const plan = await this.plan(context, target, query, naturalOrderOf(relation), purpose);
     const { pivot } = await this.rules.step(context, { relation, target });

@@ -176,7 +176,7 @@ export async function resolveFilter(node: FilterNode, start: Position, guard: Gu
     }
     case 'has': {
       const end = await endOf(node.path);
-      operandsAt(end, { kind: 'count', path: node.path });
+      operandsAt(end, { kind: 'count', path: node.path }); // Throws unless the path ends in a to-many.
       const where = node.filter && (await resolveFilter(node.filter, end, guard));
       // Where rows share their targets, each level of a client's filter would multiply the work of the next.
       const isShared = end.via.some(({ relation }) => relation.heldBy !== 'target');

@@ -2,7 +2,7 @@ import { getOrCreate, type Query } from '../../../../protocol/src/index.js';
 import { fieldRule } from '../../definitions/permissions.js';
 import { type Relationship, resourceFor, type ResourceType } from '../../graph/resource-type.js';
 import type { Fieldset } from '../../planning/read/selection.planner.js';
-import { tooManyResources } from '../../storage/reader.js';
+import { tooManyResources } from '../../storage/refusals.js';
 import type { Identity, Row } from '../../storage/repository.js';
 
 /** The linkage of a to-many. It has a total if it was paged. */

@@ -10,7 +10,8 @@ import { type PlannedSummary, SummaryPlanner } from '../../planning/read/summary
 import type { Context } from '../../request/context.js';
 import { Settings } from '../../settings.js';
 import { summarize } from '../../storage/memory/summarize.js';
-import { Reader, tooManyResources } from '../../storage/reader.js';
+import { Reader } from '../../storage/reader.js';
+import { tooManyResources } from '../../storage/refusals.js';
 import type { Row } from '../../storage/repository.js';
 import { Tracer } from '../../support/tracer.js';
 import type { Collection, RowPage } from './pager.js';

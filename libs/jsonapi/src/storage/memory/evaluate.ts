@@ -20,7 +20,7 @@ import {
   type Step,
   typeOf,
 } from '../../planning/read/read-plan.js';
-import { cannotUse } from '../cannot-use.js';
+import { cannotUse } from '../refusals.js';
 import type { Found, Row } from '../repository.js';
 import { aggregateOf, jsonAt, resultOf } from './functions.js';
 import { searchFor } from './words.js';

@@ -4,7 +4,7 @@ import type { Model } from '../../../graph/model.js';
 import { IDENTITIES, type ReadPlan, withIds } from '../../../planning/read/read-plan.js';
 import { WEIGHT } from '../../../request/budget.js';
 import { idsIn, withRows } from '../../members.js';
-import { tooManyResources } from '../../reader.js';
+import { tooManyResources } from '../../refusals.js';
 import type { Found, Parents, Row } from '../../repository.js';
 import type { Session } from '../session.js';
 import type { Cells } from '../sql/projection.js';

@@ -5,7 +5,7 @@ import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import { isKindOf, type Relation } from '../../../graph/model.js';
 import { type Condition, type Operand, type Step, typeOf } from '../../../planning/read/read-plan.js';
 import { stringify } from '../../../support/stringify.js';
-import { cannotUse } from '../../cannot-use.js';
+import { cannotUse } from '../../refusals.js';
 import { areSameColumns, isDiscriminated } from '../mapping.js';
 import { aggregateSql, callSql } from './functions.js';
 import { comparedWith, containsOneOf, isOneOf, memberSql } from './json.js';

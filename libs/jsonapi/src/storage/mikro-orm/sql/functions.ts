@@ -2,7 +2,7 @@
 import type { EntityProperty } from '@mikro-orm/core';
 import { type Application, type BuiltInName, placesOfAverage } from '../../../graph/field-function.js';
 import { isOpaque } from '../../../graph/values/value-type.js';
-import { cannotUse } from '../../cannot-use.js';
+import { cannotUse } from '../../refusals.js';
 import type { Statement } from './statement.js';
 
 function ownSql({ name, own }: Application, argument: string): string {
