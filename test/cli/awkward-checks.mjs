@@ -252,7 +252,13 @@ export const writes = {
 
   async 'a row with odd values is copied'(api) {
     const { attributes } = (await api.get('parcels/1')).data;
-    assert.deepEqual(attributes, { sizeValue: '1.50', label: null, weights: [1, null], due: null });
+    assert.deepEqual(attributes, {
+      sizeValue: '1.50',
+      label: null,
+      codes: [2 ** 53],
+      weights: [1, null],
+      due: null,
+    });
     const relationships = { size: one('sizes', '1.5'), tenant: one('tenants', '1') };
     assert.deepEqual(
       (await api.post('parcels', { type: 'parcels', attributes, relationships })).attributes,

@@ -263,11 +263,12 @@ create table parcel (
   size_value numeric references size,
   tenant_id integer not null,
   label jsonb not null,
+  codes jsonb,
   weights integer[],
   due timestamptz not null default 'infinity'
 );
 insert into size values (1.5);
-insert into parcel (size_value, tenant_id, label, weights) values (1.50, 9, 'null', '{1,NULL}');
+insert into parcel (size_value, tenant_id, label, codes, weights) values (1.50, 9, 'null', '[9007199254740993]', '{1,NULL}');
 alter table parcel add foreign key (tenant_id) references tenant not valid;
 create table visit (id serial, day date, userid integer, primary key (id, day)) partition by range (day);
 create table visit_rest partition of visit default;

@@ -40,22 +40,27 @@ const SHOP = `
   create view film_list as select personid as id, name as title from person;
   create view proofs as select passwordhash as proof from person;
   create view old_proofs as select proof as "old one" from proofs;
-  create view lengths as select length(passwordhash) from person;
+  create view lengths as select length(passwordhash), upper(passwordhash), name from person;
+  create view dumps as select to_jsonb(person) as dump, passwordhash from person;
   create materialized view later as select 1 as id with no data;
   create unique index on later (id);
   insert into person (name) values ('Ann'), ('Ann');
   insert into currency values ('');
   insert into account values ('ann');
-  insert into half_named values ('ann'), (null)`;
+  insert into half_named values ('ann'), (null);
+  set search_path = public`;
+
+async function execute(sql: string) {
+  const client = new pg.Client(url);
+  await client.connect();
+  await client.query(sql).finally(() => client.end());
+}
 
 // The whole database is read, so this file has one of its own.
 beforeAll(async () => {
   database = await startDatabase();
   url = database.url.replace('@', ':hunter2@');
-  const client = new pg.Client(url);
-  await client.connect();
-  await client.query(readFileSync('test/cli/awkward.sql', 'utf8') + MUSIC + SHOP);
-  await client.end();
+  await execute(readFileSync('test/cli/awkward.sql', 'utf8') + MUSIC + SHOP);
 }, 180_000);
 afterAll(() => database?.stop());
 
@@ -119,7 +124,7 @@ describe('in a database with views, secrets and tables with no key', () => {
 
   it('says where each id comes from, and what becomes of duplicates', async () => {
     const out = await shop('--writable');
-    expect(out).toContain('Wrote 4 writable resources and 10 read-only resources');
+    expect(out).toContain('Wrote 4 writable resources and 11 read-only resources');
     const byIndex =
       'from a unique index, so no two rows share it; a row with null there is not served; read-only';
     expect(section(out, 'Ids')).toEqual({ 'shop.account.name': byIndex, 'shop.later.id': byIndex });
@@ -143,7 +148,7 @@ describe('in a database with views, secrets and tables with no key', () => {
 
   it('leaves views out with --no-views, and says so', async () => {
     const skipped = section(await shop('--no-views'), 'Skipped');
-    expect(Object.keys(skipped).filter((name) => skipped[name].includes('--no-views'))).toHaveLength(6);
+    expect(Object.keys(skipped).filter((name) => skipped[name].includes('--no-views'))).toHaveLength(7);
     expect(cli.files().join()).not.toMatch(/film-list|later/);
     expect(fileOf('account')).toContain('@Id()');
   });
@@ -154,9 +159,12 @@ describe('in a database with views, secrets and tables with no key', () => {
     expect(cli.files().filter((name) => /proof|film/.test(name))).toEqual(['src/db/film-list.entity.ts']);
   });
 
-  it('hides a secret under any name that a view or a foreign key gives it', async () => {
+  it('hides a secret under any name that a view or a foreign key gives it, and the text that a view makes of it', async () => {
     const out = await shop();
     expect(Object.keys(section(out, 'Hidden')).sort()).toEqual([
+      'shop.dumps.dump',
+      'shop.dumps.passwordhash',
+      'shop.lengths.upper',
       'shop.old_proofs.old one',
       'shop.person.passwordhash',
       'shop.proofs.proof',
@@ -204,6 +212,26 @@ it.each(['film_list', 'film_list=', '=id', 'film_list=id,id'])('refuses --key %s
   });
 });
 
+it('maps the odd values that rows hold, so that a body can write them', async () => {
+  await introspect('--writable');
+  const parcel = cli.read('src/db/parcel.entity.ts');
+  for (const option of [
+    'precision: 1000',
+    "runtimeType: 'unknown | null'",
+    "runtimeType: '(number | null)[]'",
+  ])
+    expect(parcel).toContain(option);
+  expect(cli.read('src/db/sample.entity.ts')).not.toMatch(/precision: 1000|runtimeType/);
+});
+
+it('names the schema of a table that the search path would not find', async () => {
+  // The embedded database has one session for all its connections.
+  await execute('set search_path = sales, public');
+  await introspect().finally(() => execute('set search_path = public'));
+  expect(cli.read('src/db/tag.entity.ts')).toContain("schema: 'public'");
+  expect(cli.read('src/db/country.entity.ts')).toContain('@Entity()');
+});
+
 it('writes nothing if one file exists, unless forced', async () => {
   cli.write('src/db/index.ts', 'mine');
   expect(await introspect('--schema', 'music')).toEqual({
@@ -223,7 +251,8 @@ it.each([
   [['--key', 'films=id'], "has no table 'films' to give a key"],
   [['--key', 'film_list=number'], "it has no column 'number'"],
   [['--key', 'names=id'], 'several rows have the same values'],
-  [['--key', 'sample_copy=tags'], 'an id cannot be JSON or a list'],
+  [['--key', 'sample_copy=tags'], 'an id cannot be JSON, a list or an interval'],
+  [['--key', 'sample_copy=lasts'], 'an id cannot be JSON, a list or an interval'],
   [
     ['--schema', 'music', '--exclude', 'artist', '--exclude', 'albums'],
     'has no table that can be a resource',

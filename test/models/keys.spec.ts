@@ -291,8 +291,15 @@ class Article {
   @HasMany() @ManyToMany(() => Article) seeAlso = new Collection<Article>(this);
 }
 
+@Entity()
+@Resource()
+class Label {
+  @PrimaryKey({ type: 'text', generated: '(lower(text)) stored' }) id!: string;
+  @Attr() @Property() text!: string;
+}
+
 describe('the choice of ids', () => {
-  const app = useApp({ entities: [Note, Article] });
+  const app = useApp({ entities: [Note, Article, Label] });
   const id = '7c9e6679-7425-40de-944b-e07fc1f90ae7';
 
   it('answers 204 only where the server changed nothing', async () => {
@@ -300,6 +307,12 @@ describe('the choice of ids', () => {
     await answer(app, app.patch(`/notes/${id}`, { type: 'notes', id, attributes: { text: 'b' } }), 204);
     await answer(app, app.post('/notes', { type: 'notes', attributes: { text: 'a' } }), 201);
     await answer(app, app.post('/notes', { type: 'notes', id: id.replace('7c', '8c') }), 201);
+  });
+
+  it('leaves a key that is a generated column to the database', async () => {
+    const label = { type: 'labels', attributes: { text: 'Red' } };
+    await answer(app, app.post('/labels', { ...label, id: 'red' }), 403);
+    expect((await answer(app, app.post('/labels', label), 201)).data.id).toBe('red');
   });
 
   it('takes a unique property in place of the primary key', async () => {

@@ -7,6 +7,8 @@ export interface CatalogueEntry extends Table {
   readonly readable: boolean;
   /** What a view reads. The column is empty where it names a table and none of its columns. */
   readonly reads: readonly ColumnRef[];
+  /** The tables whose rows a view takes as one value, as `to_jsonb(person)` does. */
+  readonly readsWhole: readonly string[];
   /** The columns that a view shows as they are. */
   readonly origins: readonly (ColumnRef & { readonly shownAs: string })[];
 }
@@ -15,8 +17,11 @@ const namesOf = (table: string, numbers: string) => `array(
   select a.attname::text from unnest(${numbers}) with ordinality as part(number, place)
   join pg_attribute a on a.attrelid = ${table} and a.attnum = part.number order by part.place)`;
 
+/** A table of `public` needs its schema too where the search path would find another table, or none. */
+const isBare = (table: string) => `(nspname = 'public' and pg_table_is_visible(${table}))`;
+
 const idOf = (table: string) => `(
-  select case when nspname = 'public' then '' else quote_ident(nspname) || '.' end || quote_ident(relname)
+  select case when ${isBare('named.oid')} then '' else quote_ident(nspname) || '.' end || quote_ident(relname)
   from pg_class named join pg_namespace on pg_namespace.oid = named.relnamespace where named.oid = ${table})`;
 
 const keyColumns = namesOf('c.oid', '(i.indkey::int2[])[0:i.indnkeyatts - 1]');
@@ -73,6 +78,13 @@ const READS = `
   left join pg_attribute a on a.attrelid = d.refobjid and a.attnum = d.refobjsubid
   where r.ev_class = c.oid and r.ev_type = '1'`;
 
+const READS_WHOLE = String.raw`
+  select coalesce(json_agg(${idOf('t.typrelid')}), '[]')
+  from pg_rewrite r
+  cross join regexp_matches(r.ev_action::text, $$:varattno 0 :vartype (\d+)$$, 'g') found
+  join pg_type t on t.oid = found[1]::oid and t.typrelid <> 0
+  where r.ev_class = c.oid and r.ev_type = '1'`;
+
 /** Only the stored parse tree tells where a column comes from. A subquery's column of the same name and place counts too. */
 const ORIGINS = String.raw`
   select coalesce(json_agg(json_build_object(
@@ -95,7 +107,8 @@ relations as (
 ),
 columns as materialized (${COLUMNS})
 select ${idOf('c.oid')} as id, n.nspname as schema, c.relname as name, c.relkind as kind,
-  c.relispopulated as "isPopulated", (${READS}) as reads, (${ORIGINS}) as origins,
+  ${isBare('c.oid')} as "isBare", c.relispopulated as "isPopulated",
+  (${READS}) as reads, (${READS_WHOLE}) as "readsWhole", (${ORIGINS}) as origins,
   obj_description(c.oid, 'pg_class') as comment,
   case when c.relispartition then ${idOf('pg_partition_root(c.oid)')} end as "partitionOf",
   (select extname from pg_depend d join pg_extension e on e.oid = d.refobjid

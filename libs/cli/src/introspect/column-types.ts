@@ -42,7 +42,7 @@ const shortName = (type: string) =>
 
 /** MikroORM writes each item of an array as flat text, which these do not survive. */
 export const isUnwritable = ({ type }: Column): boolean =>
-  /(\[\]|^jsonb?|^bytea|^interval.*)\[\]$/.test(type);
+  /(\[\]|^jsonb?|^bytea|^box|^interval.*)\[\]$/.test(type);
 
 function enumMapping({ type, isEnumType }: Column, choices: readonly string[]): Mapping {
   const union = choices.map(quoted).join(' | ');

@@ -40,7 +40,7 @@ async function holdsInnerNull(exists: Exists, table: Table, column: Column) {
 
 async function holdsLongNumber(exists: Exists, table: Table, column: Column) {
   if (!/^jsonb?$/.test(column.type)) return false;
-  return exists(`select from ${sampleOf(table, column)} where value::text ~ '(^|[[:,])\\s*-?[0-9.]{16}'`);
+  return exists(`select from ${sampleOf(table, column)} where value::text ~ '[0-9.]{16}'`);
 }
 
 /** Whether a row writes its target's key in another way, as `ann` for the `citext` `Ann`. */

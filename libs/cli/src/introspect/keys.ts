@@ -10,7 +10,9 @@ export interface Keyed {
   readonly remark?: string;
 }
 
-const canBeId = ({ name, type }: Column) => !isUnmappable(name) && !/^(jsonb?|tsvector)$|\[\]$/.test(type);
+/** MikroORM holds an interval as an object, and cannot find a row by one. */
+const canBeId = ({ name, type }: Column) =>
+  !isUnmappable(name) && !/^(jsonb?|tsvector)$|^interval|\[\]$/.test(type);
 
 function isUsable(table: Table, key: readonly string[]): boolean {
   return key.length > 0 && columnsNamed(table, key).filter(canBeId).length === key.length;
@@ -44,7 +46,7 @@ async function givenKey(table: Table, key: readonly string[], exists: Exists): P
   const missing = key.find((name) => columnsNamed(table, [name]).length === 0);
   if (missing !== undefined) throw refuse(`it has no column '${missing}'`);
   if (!isUsable(table, key))
-    throw refuse('an id cannot be JSON or a list, or have a name that MikroORM cannot map');
+    throw refuse('an id cannot be JSON, a list or an interval, or have a name that MikroORM cannot map');
   const isIndexed = isUnique(table, key);
   const repeats = !isIndexed && (await hasDuplicates(exists, table, key));
   if (repeats) throw refuse('several rows have the same values there');

@@ -64,7 +64,7 @@ function printEntity(entity: Entity, folder: string, writable: boolean): string 
     ...docComment(table.comment),
     decorator(use('Entity'), {
       tableName: underscored(className) !== table.name && quoted(table.name),
-      schema: table.schema !== 'public' && quoted(table.schema),
+      schema: !table.isBare && quoted(table.schema),
       expression: table.isVirtual && quoted(`select * from ${table.id}`),
     }),
     ...uniqueHint(entity, use),

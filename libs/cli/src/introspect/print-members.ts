@@ -132,10 +132,9 @@ const collection = ({ property, target }: Pivoted | Inverse, use: Use) =>
 
 function pivoted(member: Pivoted, { table }: Entity, use: Use): string[] {
   const { target, pivot } = member;
-  const isPublic = pivot.schema === 'public' && table.schema === 'public';
   const options = {
     owner: 'true',
-    pivotTable: quoted(isPublic ? pivot.name : `${pivot.schema}.${pivot.name}`),
+    pivotTable: quoted(pivot.isBare && table.isBare ? pivot.name : `${pivot.schema}.${pivot.name}`),
     ...oneOrMore('joinColumn', member.joinColumns),
     ...oneOrMore('inverseJoinColumn', member.inverseJoinColumns),
   };

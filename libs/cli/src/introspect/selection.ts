@@ -55,10 +55,9 @@ function chooseEntries(entries: readonly CatalogueEntry[], wishes: Wishes, repor
     if (objection) report.skipped.push([entry.id, objection]);
     return !objection;
   });
-  for (const view of chosen.filter(isView)) {
-    noteSecretsRead(view, entries, report);
-    if (!view.isPopulated) report.notes.push([view.id, 'cannot be read until it has been refreshed']);
-  }
+  noteSecretsRead(chosen.filter(isView), entries, report);
+  for (const { id, isPopulated } of chosen)
+    if (!isPopulated) report.notes.push([id, 'cannot be read until it has been refreshed']);
   return chosen.map((entry) =>
     entry.kind === 'p' ? withPartitionKeys(entry, entries, wishes.partitionLinks, report) : entry,
   );

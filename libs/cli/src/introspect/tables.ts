@@ -43,6 +43,8 @@ export interface Table {
   readonly id: string;
   readonly schema: string;
   readonly name: string;
+  /** Whether SQL names it without its schema. */
+  readonly isBare: boolean;
   /** PostgreSQL's `relkind`. */
   readonly kind: 'r' | 'p' | 'f' | 'v' | 'm';
   /** Off for a materialized view that has never been refreshed. */

@@ -64,6 +64,12 @@ function digestKey(): Key {
   };
 }
 
+const isFilled = ({ autoincrement, defaultRaw, onCreate, generated }: EntityProperty) =>
+  !!autoincrement ||
+  !!defaultRaw ||
+  !!onCreate ||
+  (typeof generated === 'string' && !/by default/i.test(generated));
+
 /** The key of an entity: the unique property that the user chose as its id, its primary key, or else a digest. */
 export function ormKey(
   meta: EntityMetadata,
@@ -82,9 +88,9 @@ export function ormKey(
     return leaf.items ? { kind: 'enum', values: leaf.items } : storedType(leaf, runtime, platform);
   });
 
-  const given = props.flatMap(({ name, autoincrement, defaultRaw, onCreate }) =>
-    autoincrement || defaultRaw || onCreate || isInitialized(create, name) ? [] : name,
-  );
+  const given = props
+    .filter((prop) => !isFilled(prop) && !isInitialized(create, prop.name))
+    .map(({ name }) => name);
 
   const key: Key = {
     properties: props.map(({ name }) => name),
