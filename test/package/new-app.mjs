@@ -10,7 +10,8 @@ import { freePort } from '../support/postgres.mjs';
 
 const HERE = dirname(fileURLToPath(import.meta.url));
 const CHECKOUT = join(HERE, '../..');
-const { devDependencies } = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8'));
+const manifest = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8'));
+const { devDependencies } = manifest;
 
 const NEST = ['@nestjs/common', '@nestjs/core', '@nestjs/platform-express'];
 const TOOLS = ['reflect-metadata', 'rxjs', 'typescript', '@types/node'];
@@ -62,11 +63,14 @@ export function install(folder, packages) {
   ]);
 }
 
-/** Builds the library, and gives the path of what `npm pack` makes of it. */
+/** The path of what `npm pack` makes of the library. It packs a copy with no scripts, so as not to build it each time. */
 export function packed() {
+  runIn(CHECKOUT, process.execPath, ['scripts/ensure.mjs', '--build']);
   const folder = temporaryFolder();
-  const output = runIn(CHECKOUT, 'npm', ['pack', '--silent', '--pack-destination', folder]);
-  return join(folder, output.trim().split('\n').at(-1));
+  for (const path of ['dist', 'docs', 'README.md', 'LICENSE'])
+    cpSync(join(CHECKOUT, path), join(folder, path), { recursive: true });
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }));
+  return join(folder, runIn(folder, 'npm', ['pack', '--silent']).trim());
 }
 
 /** The URL of a git repository with the checkout's files as they are now, committed or not. */
