@@ -115,6 +115,7 @@ describe("the manual's example", () => {
   it('is described with its media types', async () => {
     const { get, put } = (await createOpenApiDocument(app.nest)).paths['/api/reports/{id}/file'];
     expect(Object.keys(get.responses[200].content)).toEqual([PDF]);
+    expect([get.parameters, get.responses[304]]).toMatchObject([[{ name: 'id' }], undefined]);
     expect(Object.keys(put.requestBody.content)).toEqual(['multipart/form-data', PDF]);
     expect(Object.keys(put.responses)).toEqual(expect.arrayContaining(['413', '415']));
   });

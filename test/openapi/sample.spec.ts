@@ -7,10 +7,10 @@ import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import supertest from 'supertest';
 import { entities } from '../../apps/sample/src/entities.js';
 import { describeApi } from '../../apps/sample/src/openapi.js';
+import { useApp } from '../support/app.js';
 import { describeInBrowser, launchBrowser } from '../support/browser.js';
 import { ref, toMany, toOne } from '../support/client.js';
 import { useSample } from '../support/sample.js';
-import { useApp } from '../support/app.js';
 import { contractOf, examplesIn, faultsOf, operationsOf } from './validation.js';
 
 let isSwaggerLoaded = false;
@@ -75,7 +75,7 @@ it('has examples for each list, which work alone and together, and hide no row',
 });
 
 describe('with other names on the wire', () => {
-  const naming = { fields: 'kebab-case' } as const;
+  const naming = { fields: 'kebab-case', plural: { types: false } } as const;
   const app = useApp(
     { entities, options: { resources: entities, naming }, configure: describeApi },
     { readOnly: true },
@@ -86,7 +86,7 @@ describe('with other names on the wire', () => {
     const { properties, required = [] } = components.schemas.InvoiceCreateAttributes;
     expect(properties['invoice-date'].description).toBe('The current time unless sent.');
     expect(required).not.toContain('invoice-date');
-    expect(components.parameters['customers.filter'].example).toBe("not(equals(first-name,''))");
+    expect(components.parameters['customer.filter'].example).toBe("not(equals(first-name,''))");
   });
 });
 
@@ -252,12 +252,6 @@ describeInBrowser('the page', () => {
         status: '200',
         body: { included: [{ attributes: { name: 'The Null Pointers' } }] },
       });
-      if (process.env.SCREENSHOT)
-        await page.screenshot({
-          path: process.env.SCREENSHOT,
-          fullPage: true,
-          clip: { x: 0, y: 0, width: 1280, height: 2300 },
-        });
 
       const genre = { data: { type: 'genres', attributes: { name: 'From the page' } } };
       expect(await tryOut('genres', 'genres_create', {}, genre)).toMatchObject({

@@ -57,7 +57,6 @@ export function contractOf(given) {
   }
 
   return {
-    templateOf,
     requestErrors(method: string, url: string, body: unknown): string[] {
       const path = templateOf(url);
       const [mediaType] = Object.keys(document.paths[path][method.toLowerCase()].requestBody.content);
@@ -77,11 +76,9 @@ export function contractOf(given) {
 }
 
 /** The lists of a document, each with its examples, and queries of those alone, together and in the short filters. */
-export function examplesIn({ paths, components }) {
-  return Object.entries(paths).flatMap(([path, { get }]) => {
-    const parameters = (get?.parameters ?? []).map((one) =>
-      one.$ref ? components.parameters[one.$ref.split('/').at(-1)] : one,
-    );
+export function examplesIn(document) {
+  return Object.entries(document.paths).flatMap(([path, { get }]) => {
+    const parameters = (get?.parameters ?? []).map((one) => resolved(document, one));
     if (!parameters.some(({ name }) => name === 'filter')) return [];
     const entries = parameters.flatMap(({ name, example }) => (example ? [[name, example]] : []));
     const short = parameters.flatMap(({ name, description }) => {

@@ -22,9 +22,9 @@ afterEach(() => orm?.close());
 afterAll(() => database?.stop());
 
 it('fill an empty database once', async () => {
-  await migrate(orm, { isShared: false });
+  await migrate(orm, { isEmbedded: true });
   await sql('delete from playlist_track');
-  await migrate(orm, { isShared: false });
+  await migrate(orm, { isEmbedded: true });
   expect([await sql('select from track'), await sql('select from playlist_track')]).toEqual([
     Array(8).fill({}),
     [],
@@ -44,7 +44,7 @@ it('leave existing tables and their rows alone, and add no made-up rows beside t
     ),
   ];
   const before = await state();
-  await migrate(orm, { isShared: false });
+  await migrate(orm, { isEmbedded: true });
   expect(await state()).toEqual(before);
   expect([await sql('select * from album'), await sql('select * from subscription')]).toEqual([[], []]);
 });

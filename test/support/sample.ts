@@ -28,7 +28,7 @@ export async function startSample({ configure }: SampleSetup = {}) {
       abortOnError: false,
       forceCloseConnections: true,
     });
-    await migrate(nest.get(MikroORM), { isShared: false });
+    await migrate(nest.get(MikroORM), { isEmbedded: true });
     await configure?.(nest);
     await nest.listen(0, '127.0.0.1');
   } catch (error) {

@@ -16,12 +16,10 @@ import { Controller, Get } from '@nestjs/common';
 import { Attr, HasMany, HasOne, Id, Resource, ReturnsResource } from 'jsonapi-for-nest';
 import { createTestServer, type DatabaseTestServer } from 'jsonapi-for-nest/testing';
 import pg from 'pg';
-import { isFastify } from '../support/app.js';
 import { Author, Book, Review, Tag } from '../support/bookshop.js';
-import { clientFor, ref } from '../support/client.js';
+import { ref } from '../support/client.js';
 import { databaseUrl, describeOnServer } from '../support/database.js';
-
-const clientOf = (server: () => DatabaseTestServer) => clientFor(() => new URL(server().url).origin);
+import { clientOf, newAdapter } from './servers.js';
 
 @Entity()
 @Resource()
@@ -73,7 +71,7 @@ describe('a test server with a database', () => {
       database: process.env.DATABASE_URL || 'embedded',
       resources: [Author, Book, Tag, Review, Shelf, Copy, Wish],
       controllers: [ChartsController],
-      adapter: isFastify ? new (await import('@nestjs/platform-fastify')).FastifyAdapter() : undefined,
+      adapter: await newAdapter(),
       // What an app's own configuration may have.
       orm: { dbName: 'production', host: '127.0.0.1', port: 1, replicas: [{ dbName: 'production' }] },
       async migrate(orm) {

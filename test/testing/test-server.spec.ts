@@ -15,17 +15,15 @@ import {
 } from 'jsonapi-for-nest';
 import { createClient } from 'jsonapi-for-nest/client';
 import { createTestServer, jsonApiMatchers, type TestServer } from 'jsonapi-for-nest/testing';
-import { isFastify, useApp } from '../support/app.js';
+import { useApp } from '../support/app.js';
 import { Author, Book, bookshop, Review, Tag } from '../support/bookshop.js';
-import { clientFor, ref, toMany, toOne } from '../support/client.js';
+import { ref, toMany, toOne } from '../support/client.js';
+import { clientOf, newAdapter } from './servers.js';
 
 expect.extend(jsonApiMatchers);
 
-const clientOf = (server: () => TestServer) => clientFor(() => new URL(server().url).origin);
-
 async function withServer(options, test) {
-  const adapter = isFastify ? new (await import('@nestjs/platform-fastify')).FastifyAdapter() : undefined;
-  const server = await createTestServer({ ...options, adapter });
+  const server = await createTestServer({ ...options, adapter: await newAdapter() });
   try {
     await test({ ...clientOf(() => server), server });
   } finally {

@@ -16,7 +16,7 @@ const database = { databaseUrl, replicaUrl: REPLICA_URL, isEmbedded: !DATABASE_U
 const app = await NestFactory.create<NestExpressApplication>(AppModule.on(database), {
   logger: ['error', 'warn'],
 });
-await migrate(app.get(MikroORM), { isShared: !database.isEmbedded });
+await migrate(app.get(MikroORM), database);
 describeApi(app);
 servePage(app);
 await app.enableShutdownHooks(['SIGINT', 'SIGTERM']).listen(PORT, HOST);

@@ -15,6 +15,6 @@ export function describeApi(app: INestApplication): void {
       components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
       security: [{}, { token: [] }], // A token is optional.
     },
-    { fields: { 'invoices.invoiceDate': { required: false, description: 'The current time unless sent.' } } },
+    { fields: { 'Invoice.invoiceDate': { required: false, description: 'The current time unless sent.' } } },
   );
 }

@@ -14,8 +14,8 @@ export const migrations: MigrationsOptions = {
 };
 
 /** Instances that share a database may start at the same moment, so they take turns. */
-export async function migrate(orm: MikroORM, { isShared }: { isShared: boolean }): Promise<void> {
-  if (!isShared) return void (await orm.migrator.up());
+export async function migrate(orm: MikroORM, { isEmbedded }: { isEmbedded: boolean }): Promise<void> {
+  if (isEmbedded) return void (await orm.migrator.up());
   const primary = orm.em.getConnection('write');
   await primary.transactional(async (transaction: unknown) => {
     const lock = "select pg_advisory_xact_lock(hashtext('music store migrations'))";

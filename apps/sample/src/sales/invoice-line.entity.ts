@@ -1,4 +1,4 @@
-import { type Rel } from '@mikro-orm/core';
+import type { Rel } from '@mikro-orm/core';
 import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { Attr, HasOne, Resource } from 'jsonapi-for-nest';
 import { Track } from '../catalogue/track.entity.js';

@@ -4,7 +4,7 @@ import type { IncomingMessage } from 'node:http';
 import { parse } from 'content-type';
 import { getOrCreate } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
-import { readBytes } from '../request/body/body-reader.js';
+import { malformed, readBytes, tooLarge } from '../request/body/body-reader.js';
 import type { Limits } from '../support/limits.js';
 import { Slot } from '../support/slot.js';
 import { quoted } from '../support/suggest.js';
@@ -29,16 +29,15 @@ export interface UploadOptions {
 }
 
 export const FORM = 'multipart/form-data';
-const UNKNOWN = 'application/octet-stream';
+export const ANY_BYTES = 'application/octet-stream';
 const URL_ENCODED = 'application/x-www-form-urlencoded';
 
 export const uploads = new Slot<object, Upload>();
 
-const malformed = (detail: string) => new JsonApiError('malformed-body', { detail });
 const unsupported = (detail: string) =>
   new JsonApiError('unsupported-media-type', { detail, source: { header: 'Content-Type' } });
 
-const typeIn = (header: string | undefined) => parse(header ?? '').type || UNKNOWN;
+const typeIn = (header: string | undefined) => parse(header ?? '').type || ANY_BYTES;
 
 function assertTaken(type: string, { types }: UploadOptions): void {
   const patterns = [type, type.replace(/\/.*/, '/*'), '*/*'];
@@ -55,8 +54,8 @@ async function bodyOf(request: HttpRequest, limits: Limits): Promise<Buffer> {
     throw new TypeError(
       "Another parser has read the upload, and kept no bytes. Leave this route out of it, or use Nest's option 'rawBody'.",
     );
-  if (left.length <= limits.bodyBytes) return left;
-  throw new JsonApiError('body-too-large', { detail: `A body may have at most ${limits.bodyBytes} bytes.` });
+  if (left.length > limits.bodyBytes) throw tooLarge(limits.bodyBytes);
+  return left;
 }
 
 /** The text fields become `request.body`, as Nest's own file interceptors leave them. */

@@ -9,11 +9,11 @@ import { DecoratedRules } from '../request/class-validator.js';
 import { Settings } from '../settings.js';
 import { SWAGGER_KEYS } from '../support/nest-internals.js';
 import { Components, uniqueName } from './components.js';
-import { describeRoute } from './describe-route.js';
 import { Description } from './description.js';
 import { checkNotes, factReader, type NotesByField } from './field-facts.js';
-import { mergeOperation } from './merge.js';
-import type { Operation } from './responses.js';
+import { describeRoute } from './operations/describe-route.js';
+import { mergeOperation } from './operations/merge.js';
+import type { Operation } from './operations/responses.js';
 import { handlerOf, MARK, scanMarked, type Served, servedRoutes } from './scan.js';
 
 /** The top of the document: `info`, `servers`, `security` and so on. `DocumentBuilder` makes one. */

@@ -5,8 +5,8 @@ import { Mistakes } from '../errors/configuration-error.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import type { Field, ResourceType } from '../graph/resource-type.js';
 import type { DecoratedRules } from '../request/class-validator.js';
-import { suggest } from '../support/suggest.js';
 import { SWAGGER_KEYS } from '../support/nest-internals.js';
+import { suggest } from '../support/suggest.js';
 import type { Json } from './components.js';
 import { decoratorLimits, type Limits, NO_LIMITS } from './decorator-limits.js';
 

@@ -49,7 +49,7 @@ export function routerFor(app: INestApplicationContext): Router {
     };
   }
 
-  function targetOf(request: UrlRequest): Endpoint {
+  function endpointFor(request: UrlRequest): Endpoint {
     const { operation, id, relationship } = request;
     const resource = graph.get(request.type);
     for (const name of ['id', 'relationship'] as const) {
@@ -67,7 +67,7 @@ export function routerFor(app: INestApplicationContext): Router {
   }
 
   function buildUrl(request: UrlRequest): string {
-    const target = targetOf(request);
+    const target = endpointFor(request);
     const asked = parser.queryTargetOf(target);
     const { resource, linkage } = asked;
     const { include, page, ...rest } = request.query ?? {};

@@ -8,7 +8,7 @@ import type { JsonApiOptions } from '../options.js';
 import { offlineOrm } from './orm.js';
 import { type ParsedRequest, type Router, routerFor, type UrlRequest } from './requests.js';
 
-/** An API with no database. `imports`, `controllers` and `providers` are those of a Nest module. */
+/** The API under test. `imports`, `controllers` and `providers` are those of a Nest module. */
 export interface TestApi extends Omit<ModuleMetadata, 'exports'> {
   /** Entities, classes with no ORM, or results of `defineResource`. */
   readonly resources: readonly ResourceRef[];

@@ -189,6 +189,13 @@ const YIELDING = new Map<string, (call: Call) => FilterNode>([
   ['matches', matchText('matches')],
 ]);
 
+/** The tests that a filter may have, the host's too. */
+export const testNames = (filterFunctions: object = {}): string[] => [
+  ...FUNCTIONS.keys(),
+  ...YIELDING.keys(),
+  ...Object.keys(filterFunctions),
+];
+
 function parserOf(name: string, { settings: { filterFunctions } }: Place) {
   const own = Object.hasOwn(filterFunctions, name) ? filterFunctions[name] : undefined;
   return FUNCTIONS.get(name) ?? (own ? custom(name, own) : YIELDING.get(name));
@@ -198,8 +205,7 @@ function refuseName(name: string, place: Place): never {
   const { filterFunctions, fieldFunctions } = place.settings;
   if (name === 'count' || signatureOf(name, fieldFunctions))
     refuse(place, `${name}() gives a value and is no test. Put it inside one such as equals().`);
-  const known = [...FUNCTIONS.keys(), ...YIELDING.keys(), ...Object.keys(filterFunctions)];
-  return refuse(place, `There is no function ${quoted(name)}.${suggest(name, known)}`);
+  return refuse(place, `There is no function ${quoted(name)}.${suggest(name, testNames(filterFunctions))}`);
 }
 
 function expression({ scanner, resource, depth }: Call): FilterNode {

@@ -18,9 +18,9 @@ const utf8 = new TextDecoder('utf-8', { fatal: true });
 /** The document, what is read from it, and the ORM's snapshot of that. */
 const COPIES = 3;
 
-const tooLarge = (limit: number) =>
+export const tooLarge = (limit: number) =>
   new JsonApiError('body-too-large', { detail: `A body may have at most ${limit} bytes.` });
-const malformed = (detail: string) => new JsonApiError('malformed-body', { detail });
+export const malformed = (detail: string) => new JsonApiError('malformed-body', { detail });
 
 /** Past the limit the rest is read and dropped, so that a client that is still sending gets its answer. */
 function collect(stream: Readable, limit: number): Promise<Buffer> {

@@ -2,7 +2,8 @@ import { defineMember, isList, isRecord, present } from '../../../../protocol/sr
 import { type Model, modelOf } from '../../graph/model.js';
 import type { Row } from '../repository.js';
 
-function copyData(value: unknown): unknown {
+/** Instances of classes are shared, since a copy would lose their private fields. */
+export function copyData(value: unknown): unknown {
   if (isList(value)) return value.map(copyData);
   if (!isRecord(value) || Object.getPrototypeOf(Object.getPrototypeOf(value) ?? {}) !== null) return value;
   return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, copyData(member)]));

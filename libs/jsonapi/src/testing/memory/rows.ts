@@ -1,5 +1,5 @@
 // Between entities and stored rows, and plans run on those rows.
-import { getOrCreate, isList, isRecord, present } from '../../../../protocol/src/index.js';
+import { getOrCreate, present } from '../../../../protocol/src/index.js';
 import type { Model, Property, Relation } from '../../graph/model.js';
 import {
   type Condition,
@@ -9,6 +9,7 @@ import {
   withIds,
 } from '../../planning/read/read-plan.js';
 import { evaluate } from '../../storage/memory/evaluate.js';
+import { copyData } from '../../storage/memory/object-rows.js';
 import type { Found, Row } from '../../storage/repository.js';
 import type { StoredRow, Tables } from './tables.js';
 
@@ -19,18 +20,9 @@ export const columnsOf = ({ properties }: Model): Property[] =>
 export const heldLinksOf = ({ relations }: Model): Relation[] =>
   [...relations.values()].filter(({ heldBy, joinable }) => heldBy === 'self' && joinable);
 
-/** Instances of classes are shared, since a copy would lose their private fields. */
-function copyOf(value: unknown): unknown {
-  if (isList(value)) return value.map(copyOf);
-  const isPlain = isRecord(value) && Object.getPrototypeOf(Object.getPrototypeOf(value) ?? {}) === null;
-  return isPlain
-    ? Object.fromEntries(Object.entries(value).map(([name, one]) => [name, copyOf(one)]))
-    : value;
-}
-
 export function valuesOf(model: Model, entity: object): StoredRow['values'] {
   return Object.fromEntries([
-    ...columnsOf(model).map((column) => [column.name, copyOf(column.get(entity) ?? null)] as const),
+    ...columnsOf(model).map((column) => [column.name, copyData(column.get(entity) ?? null)] as const),
     ...heldLinksOf(model).map((link) => [link.name, link.heldIds(entity)[0] ?? null] as const),
   ]);
 }
@@ -38,7 +30,7 @@ export function valuesOf(model: Model, entity: object): StoredRow['values'] {
 /** A new entity for a row. The target of a to-one has its own values, and no links but those in its key. */
 export function entityOf(tables: Tables, { model, values }: StoredRow, isTarget = false): object {
   const entity = model.create();
-  for (const column of columnsOf(model)) column.set(entity, copyOf(values[column.name]));
+  for (const column of columnsOf(model)) column.set(entity, copyData(values[column.name]));
   for (const link of heldLinksOf(model)) {
     if (isTarget && !model.key.properties.includes(link.name)) continue;
     const target = tables.get(link.target, values[link.name]);

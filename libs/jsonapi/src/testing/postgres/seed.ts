@@ -3,10 +3,9 @@ import { type EntityManager, wrap } from '@mikro-orm/core';
 import { groupBy, readMember } from '../../../../protocol/src/index.js';
 import { type Model, rootOf } from '../../graph/model.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
+import { quote } from '../../storage/mikro-orm/sql/statement.js';
 import type { Repositories } from '../../storage/repositories.js';
 import { fillRepositories, hasId, linksOf, type Seed, seedsOf, type TestData } from '../seeds.js';
-
-const quoted = (name: string) => `"${name.replaceAll('"', '""')}"`;
 
 /** A row that a migration has made. Its foreign key tells if there is none. */
 function storedRow(em: EntityManager, model: Model, id: string): Seed | undefined {
@@ -22,7 +21,7 @@ async function reserveIds(em: EntityManager, seeds: readonly Seed[]): Promise<vo
   for (const [model, own] of groupBy(seeds.filter(hasId), ({ model }) => rootOf(model))) {
     const meta = em.getMetadata().get(model.class as never);
     const schema = meta.schema === '*' ? em.config.get('schema') : (meta.schema ?? em.config.get('schema'));
-    const table = [...(schema ? [schema] : []), meta.tableName].map(quoted).join('.');
+    const table = [...(schema ? [schema] : []), meta.tableName].map(quote).join('.');
     for (const { name, fieldNames } of meta.getPrimaryProps().filter(({ autoincrement }) => autoincrement)) {
       const ids = own.map(({ entity }) => String(readMember(entity, name)));
       await em.getConnection().execute(

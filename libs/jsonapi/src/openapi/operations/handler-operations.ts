@@ -1,13 +1,15 @@
 // The endpoints that are no resource's own: hand-written handlers, and the list of collections.
-import type { Handler } from '../http/endpoints/handler.endpoints.js';
-import { FORM, type UploadOptions } from '../http/uploads.js';
-import { answerDocument } from './answer-schemas.js';
-import { documentOf, metaDocument } from './common-schemas.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
-import { anyOf, objectOf, TEXT } from './json-schema.js';
-import { header, headersFor, queryParameters } from './parameters.js';
-import { requestDocument } from './request-schemas.js';
+import type { FileOptions } from '../../http/downloads.js';
+import type { Handler } from '../../http/endpoints/handler.endpoints.js';
+import { ANY_BYTES, FORM, type UploadOptions } from '../../http/uploads.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { header, headersFor } from '../parameters/headers.js';
+import { queryParameters } from '../parameters/query-parameters.js';
+import { answerDocument } from '../schemas/answer-schemas.js';
+import { documentOf, metaDocument } from '../schemas/common-schemas.js';
+import { anyOf, objectOf, TEXT } from '../schemas/json-schema.js';
+import { requestDocument } from '../schemas/request-schemas.js';
 import {
   accepted,
   BODY_ERRORS,
@@ -21,7 +23,12 @@ import {
 
 const BINARY = { type: 'string', format: 'binary' };
 
-function uploadBody({ types = ['application/octet-stream'] }: UploadOptions): Json {
+const fileResponse = ({ type = ANY_BYTES }: FileOptions): Json => ({
+  description: 'The file.',
+  content: { [type]: { schema: BINARY } },
+});
+
+function uploadBody({ types = [ANY_BYTES] }: UploadOptions): Json {
   const form = { [FORM]: { schema: objectOf({ file: BINARY }, ['file']) } };
   return {
     required: true,
@@ -38,42 +45,60 @@ function answerOf(description: Description, { returns, kinds, body }: Handler, r
   return body === returns ? one() : anyOf([one(), many(), metaDocument(description)]);
 }
 
+function documentResponses(
+  description: Description,
+  handler: Handler,
+  reads: boolean,
+  returnType: unknown,
+): Operation['responses'] {
+  const { status } = handler;
+  const headers = reads ? (['ETag'] as const) : status === 201 ? (['Location'] as const) : [];
+  return {
+    ...(reads ? { 304: notModified(description) } : { 202: accepted(description), 204: response('Done.') }),
+    [status]:
+      status === 204
+        ? response('Done.')
+        : response(reads ? 'Found.' : 'Done.', answerOf(description, handler, returnType), ...headers),
+  };
+}
+
+function parametersOf(description: Description, handler: Handler, method: string): Json[] {
+  const { returns, file, kinds, takesCustom, readsParameter } = handler;
+  if (file && kinds.length === 0) return [];
+  const target = {
+    ...handler,
+    resource: returns,
+    isCollection: true,
+    maxPageNumber: returns.maxPageNumber,
+    custom: takesCustom ? description.definitions.parametersOf(returns) : new Set<string>(),
+    isHandlers: readsParameter,
+  };
+  return [...queryParameters(description, target), ...(file ? [] : headersFor(description, method))];
+}
+
 export function handlerOperation(
   description: Description,
   handler: Handler,
   method: string,
   returnType: unknown,
 ): Operation {
-  const { returns, body, file, upload, owner, takesCustom, readsParameter } = handler;
+  const { returns, body, file, upload, owner, status } = handler;
   const reads = method === 'GET' || method === 'HEAD';
-  const status = handler.status ?? (method === 'POST' && body ? 201 : 200);
-  const custom = takesCustom ? description.definitions.parametersOf(returns) : new Set<string>();
   const isConditional = !!owner && !reads && method !== 'POST';
   const writing = method === 'POST' ? 'Create' : method === 'PATCH' ? 'Update' : 'Replace';
-  const headers = reads ? (['ETag'] as const) : status === 201 ? (['Location'] as const) : [];
-  const answer = file
-    ? { description: 'The file.', content: { [file.type ?? 'application/octet-stream']: { schema: BINARY } } }
-    : response(reads ? 'Found.' : 'Done.', answerOf(description, handler, returnType), ...headers);
   return {
     tags: [(owner ?? returns).type],
     parameters: [
-      ...queryParameters(description, {
-        ...handler,
-        resource: returns,
-        isCollection: true,
-        maxPageNumber: returns.maxPageNumber,
-        custom,
-        isHandlers: readsParameter,
-      }),
-      ...headersFor(description, method),
+      ...parametersOf(description, handler, method),
       ...(isConditional ? [header(description, 'If-Match')] : []),
     ],
     requestBody: upload
       ? uploadBody(upload)
       : body && requestBody(description, requestDocument(description, body, writing)),
     responses: {
-      ...(reads ? { 304: notModified(description) } : { 202: accepted(description), 204: response('Done.') }),
-      [status]: status === 204 ? response('Done.') : answer,
+      ...(file
+        ? { [status]: fileResponse(file) }
+        : documentResponses(description, handler, reads, returnType)),
       ...errorResponses(description, [
         ...((body ?? upload) ? BODY_ERRORS : ([400, 403, 404] as const)),
         ...(upload ? [413 as const] : []),

@@ -1,5 +1,5 @@
 // Short ways to write JSON Schema. Members that are `undefined` leave the document when it is complete.
-import type { Json } from './components.js';
+import type { Json } from '../components.js';
 
 export const TEXT: Json = { type: 'string' };
 

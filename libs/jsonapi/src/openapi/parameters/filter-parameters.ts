@@ -1,18 +1,13 @@
 // `filter` in both its forms, and `sort`.
-import { functionNames, isListOfValues, signatureOf } from '../graph/field-function.js';
-import type { Attribute, Field, ResourceType } from '../graph/resource-type.js';
-import { isOrdered } from '../graph/values/value-type.js';
-import { holdsJson } from '../query/operands/field-path.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
-import { inQuery, listed } from './parameter.js';
+import { functionNames, isListOfValues, signatureOf } from '../../graph/field-function.js';
+import type { Attribute, Field, ResourceType } from '../../graph/resource-type.js';
+import { isOrdered } from '../../graph/values/value-type.js';
+import { testNames } from '../../query/filters/filter-parser.js';
+import { holdsJson } from '../../query/operands/field-path.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { inQuery, listed } from './in-query.js';
 import { filterExample, operatorExample, sortExample } from './query-examples.js';
-
-const FILTER_FUNCTIONS = [
-  ...['equals', 'lessThan', 'lessOrEqual', 'greaterThan', 'greaterOrEqual', 'any'],
-  ...['contains', 'startsWith', 'endsWith', 'equalsIgnoreCase', 'containsIgnoreCase', 'matches'],
-  ...['hasAny', 'hasAll', 'has', 'isType', 'and', 'or', 'not'],
-];
 
 /** The functions that give a value, the host's too: those of one value, and those of many. */
 export function valueFunctions({ settings }: Description): Record<'plain' | 'aggregates', string[]> {
@@ -46,10 +41,9 @@ function columnsText({ attributes }: ResourceType): string[] {
 
 export function filterParameter(description: Description, resource: ResourceType): Json {
   return description.components.refer('parameters', `${resource.type}.filter`, () => {
-    const { filterFunctions = {} } = description.settings.options;
     const sentences = [
       'An expression over fields and paths through to-ones, with each value in single quotes.',
-      `The tests are ${listed([...FILTER_FUNCTIONS, ...Object.keys(filterFunctions)])}.`,
+      `The tests are ${listed(testNames(description.settings.options.filterFunctions))}.`,
       functionsText(description),
       ...columnsText(resource),
     ];

@@ -5,14 +5,13 @@ import {
   type Relationship,
   resourceFor,
   type ResourceType,
-} from '../graph/resource-type.js';
-import { documentOf, metaSchema, pageMeta, relationshipLinks, resourceLinks } from './common-schemas.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
-import { annotations } from './field-facts.js';
+} from '../../graph/resource-type.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { annotations } from '../field-facts.js';
+import { documentOf, metaSchema, relationshipLinks, resourceLinks } from './common-schemas.js';
 import { arrayOf, choice, constant, objectOf, orNull } from './json-schema.js';
-import { resourceMeta } from './permissions.js';
-import { summaryMeta } from './summaries.js';
+import { pageMeta, resourceMeta, summaryMeta } from './meta-schemas.js';
 import { attributeSchema, idSchema } from './value-schemas.js';
 
 /** For a type with `onAuthorize`. Which fields its rules name is known only during a request. */

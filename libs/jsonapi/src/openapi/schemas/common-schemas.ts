@@ -1,6 +1,6 @@
 // The schemas that are the same in every JSON:API.
-import type { Json } from './components.js';
-import type { Description } from './description.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
 import { anyOf, arrayOf, objectOf, TEXT } from './json-schema.js';
 
 export const metaSchema = (description: Description): Json =>
@@ -19,14 +19,6 @@ export const resourceLinks = (description: Description): Json =>
 
 export const relationshipLinks = (description: Description): Json =>
   linksSchema(description, 'JsonApiRelationshipLinks', { self: TEXT, related: TEXT });
-
-/** The `meta` of a page. */
-export const pageMeta = (description: Description): Json =>
-  description.shared('JsonApiPageMeta', () => ({
-    ...objectOf({ total: { type: 'integer', description: 'The number of resources on all pages.' } }),
-    additionalProperties: true,
-    examples: [{ total: 1 }],
-  }));
 
 /** A document with these members and the usual ones. */
 export function documentOf(

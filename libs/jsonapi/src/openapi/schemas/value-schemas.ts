@@ -1,9 +1,9 @@
 // The JSON Schema of an attribute's value, from its column or its converter.
-import { unreachable } from '../../../protocol/src/index.js';
-import type { JsonTypeName } from '../graph/resource-options.js';
-import type { Attribute, ResourceType } from '../graph/resource-type.js';
-import type { Member, ObjectValueType, ValueType } from '../graph/values/value-type.js';
-import type { Json } from './components.js';
+import { unreachable } from '../../../../protocol/src/index.js';
+import type { JsonTypeName } from '../../graph/resource-options.js';
+import type { Attribute, ResourceType } from '../../graph/resource-type.js';
+import type { Member, ObjectValueType, ValueType } from '../../graph/values/value-type.js';
+import type { Json } from '../components.js';
 import { anyOf, arrayOf, objectOf, orNull, TEXT } from './json-schema.js';
 
 /** A request must keep to a column's limits. An answer has none, since a hook may show another value. */
@@ -106,8 +106,8 @@ function valueSchema(type: ValueType, direction: Direction): Json {
 }
 
 /** Of a value other than null. */
-export function attributeSchema({ converter, type: plain }: Attribute, direction: Direction): Json {
-  return converter ? wireSchema(converter.type ?? 'string') : valueSchema(plain, direction);
+export function attributeSchema({ converter, type }: Attribute, direction: Direction): Json {
+  return converter ? wireSchema(converter.type ?? 'string') : valueSchema(type, direction);
 }
 
 export function idSchema({ model, idConverter }: ResourceType): Json {

@@ -1,38 +1,14 @@
-// The query parameters and request headers of an endpoint.
-import { familyOf, type ResourceType } from '../graph/resource-type.js';
-import type { QueryTarget } from '../query/parse-query.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
+// The query parameters of an endpoint.
+import { familyOf, type ResourceType } from '../../graph/resource-type.js';
+import type { QueryTarget } from '../../query/parse-query.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { objectOf, TEXT } from '../schemas/json-schema.js';
+import { WITH_PERMISSIONS } from '../schemas/meta-schemas.js';
 import { filterParameter, shortFilters, sortParameter } from './filter-parameters.js';
-import { objectOf, TEXT } from './json-schema.js';
-import { inQuery, listed } from './parameter.js';
-import { permissionsParameter } from './permissions.js';
+import { inQuery, listed } from './in-query.js';
 import { includeExample, nestedIncludeExample } from './query-examples.js';
-import { summaryParameters } from './summaries.js';
-
-const HEADERS = {
-  'If-None-Match': 'The `ETag` of an earlier answer. If nothing has changed, the answer is 304.',
-  'If-Match': 'The `ETag` from a GET of this URL. If the resource has changed since, the answer is 412.',
-  'Idempotency-Key': 'A repeat of the request with the same key gets the first answer and changes nothing.',
-  Prefer: 'With `return=minimal`, the answer is 204 if exactly what was sent is stored.',
-};
-
-export function header({ components }: Description, name: keyof typeof HEADERS): Json {
-  return components.refer('parameters', name, () => ({
-    name,
-    in: 'header',
-    description: HEADERS[name],
-    schema: TEXT,
-  }));
-}
-
-/** The headers that a method takes everywhere. */
-export function headersFor(description: Description, method: string): Json[] {
-  if (method === 'GET') return [header(description, 'If-None-Match')];
-  return method === 'POST' && description.settings.options.idempotency
-    ? [header(description, 'Idempotency-Key')]
-    : [];
-}
+import { summaryParameters } from './summary-parameters.js';
 
 export function fieldsParameter({ graph, components }: Description): Json {
   const shownOf = (resource: ResourceType) => [...resource.fields.values()].filter(({ can }) => can.view);
@@ -62,6 +38,17 @@ export function fieldsParameter({ graph, components }: Description): Json {
       explode: true,
     };
   });
+}
+
+/** Nothing where the host's own parameter has the name. */
+export function permissionsParameter(
+  { components }: Description,
+  target?: Pick<QueryTarget, 'custom' | 'isHandlers'>,
+): Json[] {
+  if (target?.custom.has(WITH_PERMISSIONS) || target?.isHandlers?.(WITH_PERMISSIONS)) return [];
+  const text = 'Gives each resource `meta.permissions`, which says what the caller may do with it.';
+  const make = () => inQuery(WITH_PERMISSIONS, text, { type: 'boolean' });
+  return [components.refer('parameters', WITH_PERMISSIONS, make)];
 }
 
 function includeParameter({ resource, linkage, isCollection }: QueryTarget): Json[] {

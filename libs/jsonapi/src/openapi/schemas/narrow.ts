@@ -1,6 +1,6 @@
 // Adds the limits of validation to the schema of a column, keeping the stricter where both speak.
-import { isList } from '../../../protocol/src/index.js';
-import type { Json } from './components.js';
+import { isList } from '../../../../protocol/src/index.js';
+import type { Json } from '../components.js';
 
 const NUMERIC = ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum', 'multipleOf', 'enum'];
 const KEYWORDS_FOR: Readonly<Record<string, readonly string[]>> = {

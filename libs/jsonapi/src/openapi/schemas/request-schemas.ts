@@ -1,17 +1,17 @@
 // Resources as a client sends them in a POST, a PATCH or a PUT.
-import { isRecord, readMember } from '../../../protocol/src/index.js';
+import { isRecord, readMember } from '../../../../protocol/src/index.js';
 import {
   type Attribute,
   familyOf,
   type Field,
   type Relationship,
   type ResourceType,
-} from '../graph/resource-type.js';
+} from '../../graph/resource-type.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { annotations, type FieldFacts } from '../field-facts.js';
 import { byType, identifierSchema } from './answer-schemas.js';
 import { metaSchema } from './common-schemas.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
-import { annotations, type FieldFacts } from './field-facts.js';
 import { anyOf, arrayOf, choice, constant, objectOf, orNull, TEXT } from './json-schema.js';
 import { narrow } from './narrow.js';
 import { attributeSchema, idSchema } from './value-schemas.js';

@@ -1,9 +1,9 @@
 // Bodies and responses with their media types and headers.
-import { MEDIA_TYPE } from '../../../protocol/src/index.js';
-import { anyDocument, errorDocument } from './common-schemas.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
-import { TEXT } from './json-schema.js';
+import { MEDIA_TYPE } from '../../../../protocol/src/index.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { anyDocument, errorDocument } from '../schemas/common-schemas.js';
+import { TEXT } from '../schemas/json-schema.js';
 
 export interface Operation {
   readonly operationId?: string;

@@ -1,7 +1,7 @@
 // Examples of queries, from a resource's own fields. Swagger UI sends them all at once unless they are cleared, so they
 // work together, and a filter keeps nearly every row.
-import type { Attribute, Relationship, ResourceType } from '../graph/resource-type.js';
-import { isOpaque, isOrdered, type ValueKind } from '../graph/values/value-type.js';
+import type { Attribute, Relationship, ResourceType } from '../../graph/resource-type.js';
+import { isOpaque, isOrdered, type ValueKind } from '../../graph/values/value-type.js';
 
 /** A value below most others, for the kinds that have an obvious one. */
 const LOW_VALUES: Partial<Record<ValueKind, string>> = {

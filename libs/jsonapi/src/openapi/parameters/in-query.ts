@@ -1,6 +1,6 @@
 // Short ways to write a query parameter and its description.
-import type { Json } from './components.js';
-import { TEXT } from './json-schema.js';
+import type { Json } from '../components.js';
+import { TEXT } from '../schemas/json-schema.js';
 
 export const inQuery = (name: string, description: string, schema = TEXT): Json => ({
   name,

@@ -1,12 +1,12 @@
 // From one route that `@nestjs/swagger` has found to the operations that it stands for.
-import { covers } from '../graph/endpoints.js';
-import { ROUTES } from '../http/routing/routes.js';
+import { covers } from '../../graph/endpoints.js';
+import { ROUTES } from '../../http/routing/routes.js';
+import type { Description } from '../description.js';
+import type { Served } from '../scan.js';
 import { atomicOperation } from './atomic-operation.js';
-import type { Description } from './description.js';
 import { handlerOperation, homeOperation } from './handler-operations.js';
 import { resourceOperation } from './resource-operations.js';
 import type { Operation } from './responses.js';
-import type { Served } from './scan.js';
 
 /** The path and the operation of each. A generated route with `{relationship}` has one for each relationship. */
 export function describeRoute(

@@ -1,17 +1,17 @@
 // The endpoint of the Atomic Operations extension: https://jsonapi.org/ext/atomic/
-import { ATOMIC_EXTENSION, MEDIA_TYPE } from '../../../protocol/src/index.js';
-import type { OperationName } from '../graph/endpoints.js';
-import type { Relationship, ResourceType } from '../graph/resource-type.js';
-import { anyResource } from './answer-schemas.js';
-import { documentOf, metaSchema } from './common-schemas.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
-import { anyOf, arrayOf, choice, constant, objectOf, TEXT } from './json-schema.js';
-import { fieldsParameter, headersFor } from './parameters.js';
-import { permissionsParameter } from './permissions.js';
-import { sentLinkage, sentResource } from './request-schemas.js';
+import { ATOMIC_EXTENSION, MEDIA_TYPE } from '../../../../protocol/src/index.js';
+import type { OperationName } from '../../graph/endpoints.js';
+import type { Relationship, ResourceType } from '../../graph/resource-type.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { headersFor } from '../parameters/headers.js';
+import { fieldsParameter, permissionsParameter } from '../parameters/query-parameters.js';
+import { anyResource } from '../schemas/answer-schemas.js';
+import { documentOf, metaSchema } from '../schemas/common-schemas.js';
+import { anyOf, arrayOf, choice, constant, objectOf, TEXT } from '../schemas/json-schema.js';
+import { sentLinkage, sentResource } from '../schemas/request-schemas.js';
+import { idSchema } from '../schemas/value-schemas.js';
 import { BODY_ERRORS, errorResponses, GENERAL_TAG, type Operation, response } from './responses.js';
-import { idSchema } from './value-schemas.js';
 
 const ATOMIC_MEDIA_TYPE = `${MEDIA_TYPE}; ext="${ATOMIC_EXTENSION}"`;
 

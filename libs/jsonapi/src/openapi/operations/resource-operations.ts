@@ -1,16 +1,18 @@
 // The ten generated endpoints of a resource.
 import pluralize from 'pluralize';
-import { covers, Endpoints, type OperationName } from '../graph/endpoints.js';
-import { familyOf } from '../graph/resource-type.js';
-import { ROUTES } from '../http/routing/routes.js';
-import type { Endpoint } from '../request/context.js';
-import { answerDocument } from './answer-schemas.js';
-import { metaSchema } from './common-schemas.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
-import { objectOf } from './json-schema.js';
-import { header, headersFor, queryParameters } from './parameters.js';
-import { requestDocument, sentLinkage } from './request-schemas.js';
+import { covers, Endpoints, type OperationName } from '../../graph/endpoints.js';
+import { familyOf } from '../../graph/resource-type.js';
+import { ROUTES } from '../../http/routing/routes.js';
+import type { Endpoint } from '../../request/context.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { header, headersFor } from '../parameters/headers.js';
+import { queryParameters } from '../parameters/query-parameters.js';
+import { answerDocument } from '../schemas/answer-schemas.js';
+import { metaSchema } from '../schemas/common-schemas.js';
+import { objectOf } from '../schemas/json-schema.js';
+import { requestDocument, sentLinkage } from '../schemas/request-schemas.js';
+import { idSchema } from '../schemas/value-schemas.js';
 import {
   accepted,
   BODY_ERRORS,
@@ -20,7 +22,6 @@ import {
   requestBody,
   response,
 } from './responses.js';
-import { idSchema } from './value-schemas.js';
 
 const singular = (type: string) => pluralize.singular(type);
 

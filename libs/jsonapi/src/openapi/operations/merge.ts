@@ -1,9 +1,9 @@
 // Joins our description of an operation with what the host's `@Api...` decorators say of it.
-import { isRecord, MEDIA_TYPE } from '../../../protocol/src/index.js';
-import { errorDocument } from './common-schemas.js';
-import type { Json } from './components.js';
-import type { Description } from './description.js';
-import { TEXT } from './json-schema.js';
+import { isRecord, MEDIA_TYPE } from '../../../../protocol/src/index.js';
+import type { Json } from '../components.js';
+import type { Description } from '../description.js';
+import { errorDocument } from '../schemas/common-schemas.js';
+import { TEXT } from '../schemas/json-schema.js';
 import { type Operation, response } from './responses.js';
 
 /** Content of another media type is a default of `@nestjs/swagger`, or a guess from the method's signature. */
