@@ -34,7 +34,7 @@ const BYTES = Buffer.from([0x25, 0, 255, 13, 10, 45, 45]);
 const MISSING = ['404 resource-not-found'];
 const DENIED = ['403 permission-denied'];
 
-describe("the manual's example", () => {
+describe('a report with a file', () => {
   const app = useApp({
     entities: [Report],
     providers: [ReportRules],
@@ -178,13 +178,14 @@ describe('an action', () => {
     options: { idempotency: { caller: () => undefined, table } },
     providers: [BookRules],
     controllers: [Actions],
-    // With Fastify's own plugin for forms, which the host may have for other routes.
+    // Parsers that the host may have for its other routes.
     configure: async (nest) =>
-      isFastify &&
-      nest
-        .getHttpAdapter()
-        .getInstance()
-        .register(await import('@fastify/multipart')),
+      isFastify
+        ? nest
+            .getHttpAdapter()
+            .getInstance()
+            .register(await import('@fastify/multipart'))
+        : nest.useBodyParser('raw', { type: 'image/png' }),
   });
   const post = (path: string) => app.send('post', `/books/${path}`);
   const retitle = (id: number, title: string) => post(`${id}/title`).type('text/plain').send(title);
@@ -227,6 +228,12 @@ describe('an action', () => {
     const form = post('1/echo').field('one', 'a').field('two', ['b', 'c']);
     const { meta } = (await form.attach('file', Buffer.from('text'), file)).body;
     expect(meta).toMatchObject({ text: 'text', name: 'a.txt', fields: { one: 'a', two: ['b', 'c'] } });
+  });
+
+  it("gets the bytes that a parser of the host's has left, within its own limit", async () => {
+    const send = (size: number) => post('1/echo').type('image/png').send(Buffer.alloc(size, 'a'));
+    expect((await send(2)).body.meta.text).toBe('aa');
+    expect(await problemsOf(send(1001))).toEqual(['413 body-too-large']);
   });
 
   it('holds a compressed body to the limit once it is inflated', async () => {

@@ -1,4 +1,4 @@
-// The manual's example of an upload and a download.
+// A resource with a file in a column of its own, written as a user would.
 import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { EntityManager } from '@mikro-orm/postgresql';
 import { Get, NotFoundException, Put, StreamableFile } from '@nestjs/common';

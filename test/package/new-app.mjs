@@ -18,6 +18,10 @@ const TOOLS = ['reflect-metadata', 'rxjs', 'typescript', '@types/node'];
 export const ORM = ['@mikro-orm/core', '@mikro-orm/decorators', '@mikro-orm/nestjs', '@mikro-orm/postgresql'];
 export const NEST_11 = '11.2';
 
+/** The development dependencies that the build needs. npm would install the others too, which takes most of the time. */
+const FOR_THE_BUILD =
+  /^(@(mikro-orm|electric-sql|types)\/|@nestjs\/(?!cli)|@opentelemetry\/api|@jest\/globals|(typescript|class-validator|reflect-metadata|rxjs|pg)$)/;
+
 const TSCONFIG = {
   compilerOptions: {
     target: 'ES2023',
@@ -79,6 +83,11 @@ export function gitUrl() {
   const files = runIn(CHECKOUT, 'git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard']);
   for (const file of files.split('\0').filter((name) => name && existsSync(join(CHECKOUT, name))))
     cpSync(join(CHECKOUT, file), join(folder, file));
+  const needed = Object.entries(devDependencies).filter(([name]) => FOR_THE_BUILD.test(name));
+  writeFileSync(
+    join(folder, 'package.json'),
+    JSON.stringify({ ...manifest, devDependencies: Object.fromEntries(needed) }),
+  );
   const git = (...parameters) => runIn(folder, 'git', parameters);
   git('init', '--quiet');
   git('add', '--all');
