@@ -21,7 +21,7 @@ function twin(hooks: object) {
 const [compiled, plain] = [twin({}), twin({ onWriting() {} })];
 /** Nest has one logger for all apps: that of the last. */
 const takeLogs = () => plain.app.logs.splice(0);
-const counts = { requests: 0, succeeded: 0, compiled: 0, sets: 0 };
+const counts = { requests: 0, succeeded: 0, compiled: 0, batches: 0, sets: 0 };
 
 /** A write that fails may have drawn ids, and the two ways need not draw as many. */
 const RESTART = TABLES.filter((table) => table !== 'label' && table !== 'card_marks')
@@ -55,6 +55,7 @@ it.each(runs)('gives the same rows, answers and errors on both ways in run $inde
     if (found.status >= 300) continue;
     counts.succeeded++;
     if (!logs.some((line) => line.includes('unit of work'))) counts.compiled++;
+    if (shown.operations) counts.batches++;
     if (logs.some((line) => line.includes('_sent') && line.includes('unnest'))) counts.sets++;
   }
 });
@@ -64,5 +65,5 @@ it('draws writes that are refused, that compile, and that run as sets', () => {
   expect(counts.succeeded / counts.requests).toBeGreaterThan(0.3);
   expect(counts.succeeded / counts.requests).toBeLessThan(0.8);
   expect(counts.compiled / counts.succeeded).toBeGreaterThan(0.5);
-  expect(counts.sets / counts.succeeded).toBeGreaterThan(0.05);
+  expect(counts.sets / counts.batches).toBeGreaterThan(0.1);
 });

@@ -77,7 +77,7 @@ export function drawRun(dice: Dice, length: number) {
 /** Gives the function that sends one request to an app, and what to show of it. */
 export function drawRequest(dice: Dice, callers: readonly string[]) {
   const caller = dice.pick(callers);
-  if (dice.chance(40)) {
+  if (dice.chance(55)) {
     const operations = [
       ...drawRun(dice, dice.pick([2, 2, 3])),
       ...(dice.chance(30) ? drawRun(dice, dice.pick([1, 2])) : []),

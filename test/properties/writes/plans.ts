@@ -1,7 +1,7 @@
 // Notes the rows that the steps of write plans name.
 import { idOfTarget } from '../../../libs/jsonapi/src/graph/ids.js';
 import type { WriteStep } from '../../../libs/jsonapi/src/planning/write/write-plan.js';
-import { idPairs, Repositories } from '../../../libs/jsonapi/src/storage/repositories.js';
+import { Databases, idPairs, Repositories } from '../../../libs/jsonapi/src/storage/repositories.js';
 import type { TestApp } from '../../support/app.js';
 import { type Model, pairId } from './models.js';
 import { addressOf } from './snapshots.js';
@@ -40,6 +40,15 @@ export function watchPlans(app: TestApp, model: Model): Planned[] {
     await run(step);
     // A new row has no id before its step has run.
     planned.push(...rowsOf(model, step));
+  };
+  const { compiler } = app.nest.get(Databases).get('')!;
+  const runCompiled = compiler.run;
+  compiler.run = async (step) => {
+    const stored = await runCompiled(step);
+    // After a reason the step is undone.
+    for (const { id } of typeof stored === 'string' ? [] : stored.identities)
+      planned.push({ kind: step.kind, address: addressOf({ table: step.model.name, id }) });
+    return stored;
   };
   return planned;
 }
