@@ -21,6 +21,12 @@ const INSIDE_NEST = {
 };
 const SERVER = { group: ['node:*', '@nestjs/*'], message: 'This code also runs in a browser.' };
 
+const LONG_LIVED = {
+  selector: ":matches(AssignmentExpression[left.type='MemberExpression'], PropertyDefinition) > :function",
+  message:
+    'Name the function first. V8 makes one that is assigned to a member in its old generation, where it keeps a whole request until the next full collection.',
+};
+
 const inLibrary = (folders) => folders.map((folder) => `${LIBRARY}/${folder}`);
 const forbid = (folders, ...patterns) => ({
   files: folders.map((folder) => `${folder}/**`),
@@ -99,6 +105,13 @@ export default defineConfig(
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-restricted-paths': ['error', { zones }],
     },
+  },
+  {
+    files: [
+      `${LIBRARY}/{graph/mikro-orm,storage,request,planning,services,http/atomic,http/endpoints}/**/*.ts`,
+    ],
+    ignores: TESTS,
+    rules: { 'no-restricted-syntax': ['error', LONG_LIVED] },
   },
   {
     // The core rule, since each folder below sets the options of the TypeScript one anew.

@@ -1,7 +1,7 @@
 import { type CanActivate, ForbiddenException, Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { isObservable, lastValueFrom } from 'rxjs';
-import { defineMember, present, readMember } from '../../../protocol/src/index.js';
+import { present, readMember } from '../../../protocol/src/index.js';
 import { resolveFor } from '../definitions/discovery.js';
 import type { Context, Endpoint } from '../request/context.js';
 import {
@@ -53,8 +53,7 @@ function redirected(request: HttpRequest, base: string, target: Endpoint, docume
     // Guards see a body only where the host has a parser of its own for it.
     ...(request.body !== undefined && { body: document }),
   };
-  const copy = Object.create(request) as HttpRequest;
-  for (const [name, value] of Object.entries(members)) defineMember(copy, name, value);
+  const copy = Object.setPrototypeOf(members, request) as HttpRequest;
   giveOwnScope(copy); // An injected `REQUEST` is then this one too.
   return copy;
 }

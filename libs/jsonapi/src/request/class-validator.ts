@@ -38,10 +38,11 @@ export async function loadDecoratedRules(): Promise<DecoratedRules> {
   const isSelfContained = ({ name, type, validateIf }: Decoration) =>
     !validateIf && (type === 'whitelistValidation' || (name !== undefined && ownNames.has(name)));
   const known = new Map<Class, ReadonlySet<string>>();
+  const contained = new Map<Class, boolean>();
   const read = (owner: Class) => getMetadataStorage().getTargetValidationMetadatas(owner, '', false, false);
   return {
     decorationsOf: read,
-    areSelfContained: (owner) => read(owner).every(isSelfContained),
+    areSelfContained: (owner) => getOrCreate(contained, owner, () => read(owner).every(isSelfContained)),
     propertiesOf: (owner) =>
       getOrCreate(known, owner, () => new Set(read(owner).map(({ propertyName }) => propertyName))),
     validate: (object) => validate(object, { forbidUnknownValues: false }),

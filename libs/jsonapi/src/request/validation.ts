@@ -107,15 +107,23 @@ function plainValues(candidate: Candidate): [string, unknown][] {
   return held.map((field) => [field.key, plainValue(field, candidate)]);
 }
 
+/** The entity as decorators see it. To inherit from it is costly, so that is done only where they could tell. */
+function viewForDecorators(candidate: Candidate, due: Iterable<Field>, decorated: DecoratedRules): object {
+  const { resource, entity } = candidate;
+  const isPlain = (field: Field) => plainValue(field, candidate) === readMember(entity, field.key);
+  if (decorated.areSelfContained(resource.model.class) && [...due].every(isPlain)) return entity;
+  const view = Object.create(entity) as object;
+  for (const [key, value] of plainValues(candidate)) defineMember(view, key, value);
+  return view;
+}
+
 async function checkDecorators(
   candidate: Candidate,
   due: ReadonlyMap<string, Field>,
   decorated: DecoratedRules,
   state: ModelState,
 ) {
-  const view = Object.create(candidate.entity) as object;
-  for (const [key, value] of plainValues(candidate)) defineMember(view, key, value);
-  for (const error of await decorated.validate(view)) {
+  for (const error of await decorated.validate(viewForDecorators(candidate, due.values(), decorated))) {
     const field = due.get(error.property);
     if (field)
       for (const message of messagesOf(error, field.kind === 'attribute')) state.add(field.key, message);

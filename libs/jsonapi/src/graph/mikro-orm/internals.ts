@@ -268,12 +268,13 @@ export function takeOverStatements(
   const persister = persisterOf(em);
   for (const name of VERBS) {
     const original = persister[name].bind(persister);
-    persister[name] = async (changes, ...rest) => {
+    const shared: Execute = async (changes, ...rest) => {
       const groups = groupBy(changes, ({ entity }) => isOwn(entity));
       const [ours, theirs] = [groups.get(true), groups.get(false)];
       if (theirs) await original(theirs, ...rest);
       if (ours) await own[name](ours);
     };
+    persister[name] = shared;
   }
 }
 
@@ -314,12 +315,13 @@ export function writeBasesFirst(em: EntityManager): void {
   const unit = em.getUnitOfWork() as unknown as { getCommitOrder?: () => EntityMetadata[] };
   const original = unit.getCommitOrder?.bind(unit);
   if (!original || Object.hasOwn(unit, 'getCommitOrder')) return;
-  unit.getCommitOrder = () => {
+  const basesFirst = () => {
     const order = original();
     const readyAt = (meta: EntityMetadata): number =>
       Math.max(order.indexOf(meta), meta.tptParent ? readyAt(meta.tptParent) + 1 / order.length : -1);
     return order.toSorted((left, right) => readyAt(left) - readyAt(right));
   };
+  unit.getCommitOrder = basesFirst;
 }
 
 /**
@@ -329,7 +331,7 @@ export function writeBasesFirst(em: EntityManager): void {
 export function allowSameSessionContext(em: EntityManager): void {
   const merging = em as unknown as { mergeSessionContext(context: SessionContext): void };
   const original = merging.mergeSessionContext.bind(em);
-  merging.mergeSessionContext = (context) => {
+  const mergeIfOther = (context: SessionContext) => {
     const { role, variables } = em.getSessionContext() ?? {};
     const isSame = isDeepStrictEqual(
       [context.role ?? role, { ...variables, ...context.variables }],
@@ -337,6 +339,7 @@ export function allowSameSessionContext(em: EntityManager): void {
     );
     if (!isSame) original(context);
   };
+  merging.mergeSessionContext = mergeIfOther;
 }
 
 /** A value of an embeddable or a polymorphic link by the columns that it goes to, with its members named as stored. */

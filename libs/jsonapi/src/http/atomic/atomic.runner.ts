@@ -134,7 +134,9 @@ export class AtomicRunner {
   private async open(run: Run, given: AtomicOperation, budget: Budget): Promise<Opened> {
     const { whole, localIds } = run;
     whole.cancellation.throwIfCancelled();
-    const endpoint = operationEndpoint(this.graph, present(whole.address), given, { localId: localIds.find });
+    const endpoint = operationEndpoint(this.graph, present(whole.address), given, {
+      localId: localIds.find.bind(localIds),
+    });
     const document = given.meta ? { data: given.data, meta: given.meta } : { data: given.data };
     const request = await this.guards.run(whole, endpoint, document);
     const parsed = this.parse(run, { endpoint, document, request }, budget);
@@ -149,7 +151,7 @@ export class AtomicRunner {
   ): Parsed {
     const { resource, operation } = endpoint;
     const { id, body } = this.tracer.span('parse', () =>
-      this.parser.parseFor(endpoint, document, { localId: localIds.find, budget }),
+      this.parser.parseFor(endpoint, document, { localId: localIds.find.bind(localIds), budget }),
     );
     const origin = { resource: resource.ref, operation };
     const given = { request, user: request.user, origin, document, resource, operation, budget };

@@ -15,7 +15,9 @@ export class LocalIds {
   constructor(private readonly graph: ResourceGraph) {}
 
   /** The id on the wire. */
-  readonly find = (type: string, lid: string): string | undefined => this.ids.get(this.keyOf(type, lid));
+  find(type: string, lid: string): string | undefined {
+    return this.ids.get(this.keyOf(type, lid));
+  }
 
   assertFree({ type }: ResourceType, add: AtomicOperation): void {
     const lid = lidOf(add);

@@ -39,7 +39,7 @@ export class Flight implements Submitted {
   /** Whether it failed on a statement that has a name, and in a way that leaves the statement free to be sent again. */
   isRepeatable = false;
   /** What `pg` calls at the end. It may wrap this. */
-  callback: (error?: unknown) => void = () => {};
+  callback!: (error?: unknown) => void;
   /** How many of its statements have their result. */
   answered = 0;
   readonly text: string;
@@ -47,7 +47,8 @@ export class Flight implements Submitted {
   /** What the database has yet to confirm, in order. */
   private readonly expected: ('command' | 'binding' | 'statement')[] = [];
   private readonly done = new Promise<void>((resolve, reject) => {
-    this.callback = (error) => (error ? reject(error as Error) : resolve());
+    const settle = (error?: unknown) => (error ? reject(error as Error) : resolve());
+    this.callback = settle;
   });
   private prepared = new Set<string>();
   private rows: Cells[] = [];

@@ -52,8 +52,9 @@ export function intercept(
   // eslint-disable-next-line @typescript-eslint/unbound-method -- They are called on `connection`, and put back.
   const { executeQuery, streamQuery } = connection;
   const replacement = (connection.executeQuery = around(executeQuery.bind(connection)));
-  connection.streamQuery = (...parameters) =>
+  const stream: typeof streamQuery = (...parameters) =>
     streamAfter(beforeStream, streamQuery.bind(connection, ...parameters) as never);
+  connection.streamQuery = stream;
   return () => {
     if (connection.executeQuery !== replacement) return;
     connection.executeQuery = executeQuery;
@@ -79,8 +80,9 @@ export function startTransaction(
   // eslint-disable-next-line @typescript-eslint/unbound-method -- It is called on `executor`, and put back.
   const { provideConnection } = executor;
   const provide = provideConnection.bind(executor);
-  executor.provideConnection = (work, options) =>
+  const showing: typeof provide = (work, options) =>
     provide((connection) => (see(connection), work(connection)), options);
+  executor.provideConnection = showing;
   try {
     const builder = client.startTransaction();
     return (level ? builder.setIsolationLevel(level) : builder).execute();

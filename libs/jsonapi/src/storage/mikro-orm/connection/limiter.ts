@@ -93,7 +93,7 @@ export class Limiter {
       throw isFinal && !isRefusal(error) ? inDoubt(error) : reason;
     } finally {
       clearTimeout(timer);
-      pools.meters.delete(values);
+      if (meter) pools.meters.delete(values);
       stopListening?.();
       for (const { text } of options.debug && !isQuiet ? statements : [])
         logger.debug(`${text} [${(performance.now() - started).toFixed(1)} ms]`);

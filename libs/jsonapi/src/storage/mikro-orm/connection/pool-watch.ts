@@ -2,9 +2,11 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Pool, PoolClient } from 'pg';
 import { present } from '../../../../../protocol/src/index.js';
+import { Slot } from '../../../support/slot.js';
 import { activeQueryOf, limitHandshakes, LONGEST_CANCEL_MS, sendCancel, socketOf } from './pg-internals.js';
 
 const BEGINS = /^(begin|start transaction)\b/;
+const doNothing = () => {};
 
 /** A statement is known by its very array of values. */
 export class PoolWatch {
@@ -12,7 +14,7 @@ export class PoolWatch {
   private readonly busy = new Map<PoolClient, number>();
   private readonly pools = new WeakMap<PoolClient, Pool>();
   /** What to tell of the bytes that come in for a statement. */
-  readonly meters = new Map<unknown, (bytes: number) => void>();
+  readonly meters = new Slot<object, (bytes: number) => void>();
 
   constructor(private readonly connectionMs: number) {}
 
@@ -25,7 +27,7 @@ export class PoolWatch {
       this.pools.set(client, pool);
       client.once('end', () => this.giveBack(client));
       socketOf(client).prependListener('data', ({ length }: Buffer) =>
-        this.meters.get(activeQueryOf(client)?.values)?.(length),
+        this.meters.get(activeQueryOf(client)?.values ?? [])?.(length),
       );
     });
   }
@@ -58,6 +60,6 @@ export class PoolWatch {
   private giveBack(client: PoolClient): void {
     if (!this.busy.has(client)) return;
     client.release(true);
-    client.release = () => {};
+    client.release = doNothing;
   }
 }

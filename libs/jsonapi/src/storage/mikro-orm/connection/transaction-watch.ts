@@ -22,8 +22,9 @@ export class TransactionWatch {
   sent = 0;
   /** Whether a write that went with no `begin` is stored, or may be. Nothing can take that back. */
   isSettled = false;
-  readonly stop: () => void;
 
+  private readonly outer: TransactionWatch | undefined;
+  private readonly restore: () => void;
   private begin: string | undefined;
   private waiting: string[] = [];
   /** The refusal that has aborted the transaction. PostgreSQL would turn a commit into a rollback, with no error. */
@@ -37,21 +38,22 @@ export class TransactionWatch {
     public hasBegun = true,
     private readonly onBegin?: (text: string) => void,
   ) {
-    const outer = watches.get(connection);
-    const restore = intercept(
+    this.outer = watches.get(connection);
+    this.restore = intercept(
       connection,
       (original) => (query) => this.pass(query, original),
       () => this.sendWaiting(),
     );
     watches.set(connection, this);
-    this.stop = () => {
-      if (watches.get(connection) === this) watches.set(connection, outer);
-      restore();
-    };
   }
 
   static on(connection: DatabaseConnection): TransactionWatch | undefined {
     return watches.get(connection);
+  }
+
+  stop(): void {
+    if (watches.get(this.connection) === this) watches.set(this.connection, this.outer);
+    this.restore();
   }
 
   /** Whether one statement by itself would do just what the transaction would. */

@@ -148,7 +148,9 @@ export class Instances {
     this.isManaged = !!use;
   }
 
-  readonly hydrate: Hydrate = ({ model, id }, meta, raw) => {
+  readonly hydrate: Hydrate = this.make.bind(this);
+
+  private make({ model, id }: Identity, meta: EntityMetadata, raw: Record<string, unknown>): object {
     const em = (this.em ??= this.isManaged ? this.session.em : this.fork());
     this.session.spend(weightOf(meta, raw, this.use));
     const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
@@ -159,7 +161,7 @@ export class Instances {
     if (this.isManaged) this.session.known.set(entity, { model, id });
     this.made.push(entity);
     return entity;
-  };
+  }
 
   /** Loads the eager relations where the ORM's own hooks may read them, and fires `onLoad`. */
   async complete(written: Model | undefined): Promise<void> {
