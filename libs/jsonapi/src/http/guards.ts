@@ -34,6 +34,14 @@ function routeMembers({ routeOptions }: Routed, method: string, pattern: string)
   return { routeOptions: { ...routeOptions, method, url: pattern, config } };
 }
 
+/** `members`, as if `request` were its prototype. To make it one would cost V8 new hidden classes for each request. */
+const inheriting = (members: object, request: HttpRequest) =>
+  new Proxy(members, {
+    get: (own, name, self): unknown => Reflect.get(Object.hasOwn(own, name) ? own : request, name, self),
+    has: (own, name) => Object.hasOwn(own, name) || name in request,
+    getPrototypeOf: () => request,
+  }) as HttpRequest;
+
 /** The request as it would be if the client had sent it to the target's own URL. */
 function redirected(request: HttpRequest, base: string, target: Endpoint, document: unknown): HttpRequest {
   const { resource, operation, sentId, relationship } = target;
@@ -53,7 +61,7 @@ function redirected(request: HttpRequest, base: string, target: Endpoint, docume
     // Guards see a body only where the host has a parser of its own for it.
     ...(request.body !== undefined && { body: document }),
   };
-  const copy = Object.setPrototypeOf(members, request) as HttpRequest;
+  const copy = inheriting(members, request);
   giveOwnScope(copy); // An injected `REQUEST` is then this one too.
   return copy;
 }

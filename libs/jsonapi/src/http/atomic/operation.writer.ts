@@ -41,7 +41,7 @@ export class OperationWriter {
 
   async write(parsed: Parsed): Promise<Outcome> {
     const { context, body } = parsed;
-    const compiled = await this.compiled.plan(parsed, false);
+    const compiled = await this.compiled.plan(parsed);
     const outcomes =
       compiled && (await this.compiled.write([compiled], (stored) => this.outcomesOf(compiled, stored)));
     if (outcomes) return present(outcomes[0]);
@@ -61,7 +61,7 @@ export class OperationWriter {
   async setsIn(batch: readonly Parsed[]): Promise<Compiled[][]> {
     const sets: Compiled[][] = [];
     for (const parsed of batch) {
-      const compiled = await this.compiled.plan(parsed, false);
+      const compiled = await this.compiled.plan(parsed);
       if (!compiled) break;
       const set = sets.at(-1);
       if (set && areAlike(present(set[0]).step, compiled.step)) set.push(compiled);
@@ -99,8 +99,10 @@ export class OperationWriter {
     return present(context.openTransaction).attempt(database, () => flush().catch(() => undefined));
   }
 
-  private async outcomesOf({ step, shown }: Compiled, stored: Stored): Promise<Outcome[]> {
-    return shown ? this.shown(step.context, shown, stored) : stored.identities.map(() => ({}));
+  private async outcomesOf({ step: { kind, context } }: Compiled, stored: Stored): Promise<Outcome[]> {
+    if (kind === 'delete') return stored.identities.map(() => ({}));
+    const plan = await this.presenter.plan(context, context.subject, { defaultInclude: false });
+    return this.shown(context, plan, stored);
   }
 
   private async shown(context: Context, plan: AnswerPlan, { identities, rows }: Stored): Promise<Outcome[]> {

@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import { getOrCreate, present } from '../../../../protocol/src/index.js';
 import { Discovery } from '../../definitions/discovery.js';
 import { familyOf, type ResourceType } from '../../graph/resource-type.js';
-import { IDENTITIES } from '../../planning/read/read-plan.js';
 import { hasConverter } from '../../planning/write/capabilities.js';
 import { Compilable, STEP_KINDS } from '../../planning/write/compilable.js';
 import { CompiledPlanner } from '../../planning/write/compiled.planner.js';
@@ -23,11 +22,11 @@ import type { HttpRequest } from '../adapters/http.js';
 import type { Parsed } from '../request.parser.js';
 import { mayOmitData } from './preconditions.js';
 
-/** A write that is planned as one step, and what its answer shows. */
+/** A write that is planned as one step. */
 export interface Compiled {
   readonly body?: ParsedBody;
   readonly step: CompiledStep;
-  /** Absent for a delete. */
+  /** What the answer shows, for a create or an update that is a request of its own. */
   readonly shown?: AnswerPlan;
 }
 
@@ -69,7 +68,7 @@ export class CompiledWrites {
     if ((wanted ?? unwanted) !== undefined) return this.report(context, 'it has a precondition');
     if (parsed.body?.id !== undefined && mayOmitData(context))
       return this.report(context, 'its answer may be a 204');
-    const compiled = await this.plan(parsed, true);
+    const compiled = await this.plan(parsed);
     if (!compiled) return undefined;
     const { step, shown } = compiled;
     const isLastUpTo = shown && this.cannotFail(shown) ? this.safeBytes : undefined;
@@ -91,7 +90,7 @@ export class CompiledWrites {
     return this.compilable.whyNot(resource, kind) ?? (this.inquired.has(resource) ? INQUIRED : undefined);
   }
 
-  async plan(parsed: Parsed, defaultInclude: boolean): Promise<Compiled | undefined> {
+  async plan(parsed: Parsed): Promise<Compiled | undefined> {
     const { context, id, body } = parsed;
     const { subject: resource, operation } = context;
     const reason =
@@ -101,8 +100,8 @@ export class CompiledWrites {
     await transaction.join(this.databaseOf(context));
     const [{ activity }, { inquiries }] = [transaction, context];
     try {
-      const shown = body && (await this.presenter.plan(context, resource, { defaultInclude }));
-      const step = await this.planner.plan(context, id, body, shown?.select ?? IDENTITIES);
+      const shown = body && !context.parent ? await this.presenter.plan(context, resource) : undefined;
+      const step = await this.planner.plan(context, id, body, shown?.select);
       // What such a hook says may change with the write, so it must be asked again afterwards.
       if (transaction.activity !== activity) return this.report(context, 'a hook uses the database');
       if (context.inquiries !== inquiries) return this.reportInquiry(context);

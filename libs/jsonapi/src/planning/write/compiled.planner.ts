@@ -8,7 +8,7 @@ import type { Context } from '../../request/context.js';
 import { ModelState } from '../../request/model-state.js';
 import type { ParsedBody } from '../../request/body/parse-body.js';
 import { validate } from '../../request/validation.js';
-import { stepsWithin, testPaths } from '../read/plan-paths.js';
+import { stepsIn, stepsWithin, testPaths } from '../read/plan-paths.js';
 import {
   allOf,
   type Condition,
@@ -17,9 +17,10 @@ import {
   type Selection,
   type Step,
 } from '../read/read-plan.js';
+import { SelectionPlanner } from '../read/selection.planner.js';
 import { Rules } from '../rules/rules.js';
 import { isUnset, rulesOfEnd } from './authorizer.js';
-import { type CompiledStep, stepsIn } from './write-plan.js';
+import type { CompiledStep } from './write-plan.js';
 
 /** Whether two steps differ only in their rows. */
 export function areAlike(left: CompiledStep, right: CompiledStep): boolean {
@@ -41,6 +42,7 @@ export function areAlike(left: CompiledStep, right: CompiledStep): boolean {
 export class CompiledPlanner {
   constructor(
     private readonly rules: Rules,
+    private readonly selections: SelectionPlanner,
     private readonly decorated: DecoratedRules,
   ) {}
 
@@ -49,13 +51,19 @@ export class CompiledPlanner {
     context: Context,
     id: string | undefined,
     body: ParsedBody | undefined,
-    select: Selection,
+    shown?: Selection,
   ): Promise<CompiledStep | string> {
+    const { subject, query } = context;
     const step = body
-      ? await this.saving(context, id, body, select)
+      ? await this.saving(
+          context,
+          id,
+          body,
+          shown ?? (await this.selections.selection(context, subject, query)),
+        )
       : await this.deleting(context, present(id));
     if (typeof step === 'string') return step;
-    const { rule, resultRule, links } = step;
+    const { rule, resultRule, links, select } = step;
     const conditions = [rule, resultRule, ...links.map(({ where }) => where)];
     if (conditions.some(isNothing)) return 'a rule refuses it';
     const followed = [...stepsIn(...conditions), ...stepsWithin([select.links, ...testPaths(select)])];

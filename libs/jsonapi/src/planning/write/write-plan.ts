@@ -5,8 +5,7 @@ import type { ResourceType } from '../../graph/resource-type.js';
 import type { Context } from '../../request/context.js';
 import type { LinkTarget } from '../../services/contracts.js';
 import type { Identity, Row } from '../../storage/repository.js';
-import { pathsIn, stepsWithin } from '../read/plan-paths.js';
-import { type Condition, type Selection, type Step } from '../read/read-plan.js';
+import type { Condition, Selection, Step } from '../read/read-plan.js';
 
 export type LinkMode = 'set' | 'add' | 'remove';
 
@@ -123,10 +122,6 @@ export interface CompiledStep {
   /** Where nothing can fail after it, provided that the row has at most so many bytes. It may then commit at once. */
   readonly isLastUpTo?: number;
 }
-
-/** Every step along a relation that some conditions take. */
-export const stepsIn = (...conditions: (Condition | undefined)[]): Step[] =>
-  stepsWithin(conditions.flatMap(pathsIn));
 
 export const nested = (contexts: readonly Context[], rule?: Condition): NestedStep[] =>
   contexts.length > 0 ? [{ kind: 'nested', contexts, rule }] : [];

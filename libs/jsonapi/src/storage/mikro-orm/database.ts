@@ -29,7 +29,7 @@ import { Mapping } from './mapping.js';
 import { OrmTransaction } from './orm-transaction.js';
 import { blameRead } from './read/blame.js';
 import { findMembers, findRows } from './read/reads.js';
-import { SelectCache } from './read/select-cache.js';
+import { SqlCache } from './cache/sql-cache.js';
 import { findGroups } from './read/summaries.js';
 import { Session } from './session.js';
 import { StepRunner } from './write/steps.js';
@@ -41,7 +41,7 @@ export class OrmDatabase implements Database {
   private readonly executor: Executor;
   private readonly traits: Traits;
   private readonly tables = new Tables();
-  private readonly selects = new SelectCache();
+  private readonly sqlCache = new SqlCache();
   private readonly hosts = new HostTransactions();
   private readonly managers: Managers;
 
@@ -131,7 +131,7 @@ export class OrmDatabase implements Database {
   }
 
   private sessionOn(em: EntityManager, connection: Connection, caller: Caller): Session {
-    return new Session(this.mapping, this.executor, this.tables, this.selects, em, connection, caller);
+    return new Session(this.mapping, this.executor, this.tables, this.sqlCache, em, connection, caller);
   }
 
   /** What a transaction loads to write stays with it. What it only reads counts against the operation that asks. */

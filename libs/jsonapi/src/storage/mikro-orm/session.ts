@@ -8,7 +8,7 @@ import type { Executor } from './connection/executor.js';
 import type { Result } from './connection/flight.js';
 import type { TableFacts, Tables } from './connection/tables.js';
 import type { Mapping } from './mapping.js';
-import type { SelectCache } from './read/select-cache.js';
+import type { SqlCache } from './cache/sql-cache.js';
 import type { Cells } from './sql/projection.js';
 import { type Restrictions, type Sql, Statement } from './sql/statement.js';
 
@@ -25,7 +25,7 @@ export class Session {
     readonly mapping: Mapping,
     private readonly executor: Executor,
     private readonly tables: Tables,
-    readonly selects: SelectCache,
+    readonly sqlCache: SqlCache,
     readonly em: EntityManager,
     /** A read moves to another if its replica is down. */
     public connection: Connection,

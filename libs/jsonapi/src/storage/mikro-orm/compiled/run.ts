@@ -2,9 +2,9 @@
 import type { DatabaseError } from 'pg';
 import { present } from '../../../../../protocol/src/index.js';
 import type { Model } from '../../../graph/model.js';
-import { stepsWithin, testPaths } from '../../../planning/read/plan-paths.js';
+import { stepsIn, stepsWithin, testPaths } from '../../../planning/read/plan-paths.js';
 import { allOf, IDENTITIES, type Step, withIds } from '../../../planning/read/read-plan.js';
-import { type CompiledStep, stepsIn } from '../../../planning/write/write-plan.js';
+import type { CompiledStep } from '../../../planning/write/write-plan.js';
 import type { Stored } from '../../repositories.js';
 import { isRefusal } from '../errors.js';
 import { Instances } from '../read/instances.js';
@@ -15,8 +15,8 @@ import type { Restrictions } from '../sql/statement.js';
 import { deleteRows } from '../write/deletes.js';
 import { isPlainKey } from './allowed.js';
 import { columnsSetBy } from './cells.js';
-import { hasNoTrigger, type TableTraits, type Traits } from './table-traits.js';
-import { compileWrite } from './write-sql.js';
+import type { TableTraits, Traits } from './table-traits.js';
+import { readBy } from './write-sql.js';
 
 const NOT_THROUGH = 'the compiled statement did not go through';
 const ONE_BY_ONE = 'the order of the operations may matter';
@@ -56,12 +56,11 @@ async function remove(
 
 async function save(session: Session, traits: TableTraits, step: CompiledStep, restrictions: Restrictions) {
   const { model, kind, rows, links, rule, resultRule, select, isLastUpTo } = step;
-  const statement = session.statement(restrictions);
   const meta = session.mapping.metaOf(model);
   if (kind === 'update' && traits.watchesColumns) return 'a trigger watches some of its columns';
   if (!links.every(({ relation }) => isPlainKey(relation.target.key) && !relation.target.readOnly))
     return 'the key of a target is not one plain column of a table';
-  const columns = columnsSetBy(statement, step);
+  const columns = columnsSetBy(session.statement(), step);
   if (typeof columns === 'string') return columns;
 
   const hasTrigger = traits.triggered.includes(kind);
@@ -84,9 +83,14 @@ async function save(session: Session, traits: TableTraits, step: CompiledStep, r
       return ONE_BY_ONE;
   }
 
-  const terms = hasTrigger ? [] : [hasNoTrigger(statement, statement.table(meta), kind)];
   const mostBytes = isInline && rows.length === 1 ? isLastUpTo : undefined;
-  const { sql, projection } = compileWrite(statement, step, columns, terms, { isInline, mostBytes });
+  const { sql, projection } = session.sqlCache.write(session, restrictions, {
+    step,
+    columns,
+    hasTrigger,
+    isInline,
+    mostBytes,
+  });
   const records = await session.rows(sql);
   spendOn(session, records);
   const instances = new Instances(session, undefined);
@@ -109,11 +113,10 @@ export async function runCompiled(
   known: Traits,
   step: CompiledStep,
 ): Promise<Stored | string> {
-  const { model, kind, select, rule, resultRule, links, rows } = step;
+  const { model, kind, rows } = step;
   const traits = await known.of(session, session.statement().table(session.mapping.metaOf(model)));
   if (!traits.isPlain) return 'its table is not an ordinary one, or has rules or policies';
-  const where = allOf(rule, resultRule, ...links.map((link) => ({ kind: 'exists', via: [link] }) as const));
-  const restrictions = await restrictionsFor(session, { model, select, where });
+  const restrictions = await restrictionsFor(session, readBy(step));
   try {
     return await (kind === 'delete'
       ? remove(session, traits, step, restrictions.size > 0)

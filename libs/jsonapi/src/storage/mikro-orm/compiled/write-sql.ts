@@ -6,7 +6,7 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { present } from '../../../../../protocol/src/index.js';
 import type { ValueType } from '../../../graph/values/value-type.js';
-import { IDENTITIES } from '../../../planning/read/read-plan.js';
+import { allOf, IDENTITIES, type ReadPlan } from '../../../planning/read/read-plan.js';
 import type { CompiledStep } from '../../../planning/write/write-plan.js';
 import { conditionSql, restrict } from '../sql/conditions.js';
 import { typedAs } from '../sql/parameters.js';
@@ -16,12 +16,32 @@ import { quote, type Sql, type Statement, whereClause } from '../sql/statement.j
 import { nextVersion } from '../write/rows.js';
 import { storedColumns } from './allowed.js';
 import { differs, isComparable, type SetColumn } from './cells.js';
+import { hasNoTrigger } from './table-traits.js';
 
-/** Whether the rows may also be judged and read by the statement itself. If not, it gives only their identities. */
-export interface Ending {
+type Row = Pick<CompiledStep['rows'][number], 'id' | 'targets'>;
+type Checks = Pick<CompiledStep, 'model' | 'links' | 'rule' | 'resultRule' | 'select'>;
+
+/** All that the statement for an insert or an update follows from. */
+export interface Saving {
+  readonly step: Checks & Pick<CompiledStep, 'kind'> & { readonly rows: readonly Row[] };
+  readonly columns: readonly SetColumn[];
+  /** If the table is not known to have one, the statement writes nothing once it has. */
+  readonly hasTrigger: boolean;
+  /** Whether the rows may also be judged and read by the statement itself. If not, it gives only their identities. */
   readonly isInline: boolean;
   /** Where the statement commits by itself: the most bytes that the row's long values may have. */
   readonly mostBytes?: number;
+}
+
+export interface CompiledSql {
+  readonly sql: Sql;
+  readonly projection: Projection;
+}
+
+/** A plan that reaches all that the statement reads. */
+export function readBy({ model, select, rule, resultRule, links }: Checks): ReadPlan {
+  const targets = links.map((link) => ({ kind: 'exists', via: [link] }) as const);
+  return { model, select, where: allOf(rule, resultRule, ...targets) };
 }
 
 /** The kinds of value that a migration could make a prepared statement round. They are among its results, so that it notices. */
@@ -39,7 +59,7 @@ class Writing {
 
   constructor(
     readonly statement: Statement,
-    readonly step: CompiledStep,
+    readonly step: Saving['step'],
     private readonly columns: readonly SetColumn[],
   ) {
     const { mapping } = statement;
@@ -172,16 +192,13 @@ class Writing {
   }
 }
 
-/** `terms` is what else must hold for anything to be written. */
 export function compileWrite(
   statement: Statement,
-  step: CompiledStep,
-  columns: readonly SetColumn[],
-  terms: readonly string[],
-  { isInline, mostBytes }: Ending,
-): { sql: Sql; projection: Projection } {
+  { step, columns, hasTrigger, isInline, mostBytes }: Saving,
+): CompiledSql {
   const { model, kind, select, resultRule, rows } = step;
   const writing = new Writing(statement, step, columns);
+  const terms = hasTrigger ? [] : [hasNoTrigger(statement, writing.table, kind)];
   const parts = [...writing.given(terms), ...(kind === 'insert' ? writing.inserted() : writing.updated())];
 
   const source = new Source(statement, model);

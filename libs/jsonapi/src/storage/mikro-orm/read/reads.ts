@@ -49,7 +49,7 @@ export function spendOn(session: Session, records: readonly Cells[]): void {
 
 async function readRows(session: Session, plan: ReadPlan, written: Model | undefined): Promise<Found> {
   const restrictions = await restrictionsFor(session, plan);
-  const select = session.selects.rows(session, restrictions, plan);
+  const select = session.sqlCache.rows(session, restrictions, plan);
   const { projection, totalAt, digestAt } = select;
   const [records, locked] = select.lock
     ? await readLocked(session, plan, select)
@@ -71,10 +71,15 @@ async function findLinked(session: Session, plan: ReadPlan, parents: Parents): P
   const { relation } = parents;
   const most = parents.most * (relation.heldBy === 'target' ? 1 : LINKS_PER_RESOURCE);
   const restrictions = await restrictionsFor(session, plan, relation);
-  const select = session.selects.members(session, restrictions, (await withValidIds(session, plan)) ?? plan, {
-    ...parents,
-    most: most + 1,
-  });
+  const select = session.sqlCache.members(
+    session,
+    restrictions,
+    (await withValidIds(session, plan)) ?? plan,
+    {
+      ...parents,
+      most: most + 1,
+    },
+  );
   const { projection, numberAt, totalAt } = select;
   const parentOf = idDecoder(relation.model, select.parentAt);
   const instances = new Instances(session, plan.use);

@@ -1,5 +1,11 @@
 // The select list of a plan, and how to read a row back from it.
-import { type EntityMetadata, type EntityProperty, EventType, ReferenceKind } from '@mikro-orm/core';
+import {
+  type EntityManager,
+  type EntityMetadata,
+  type EntityProperty,
+  EventType,
+  ReferenceKind,
+} from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { hasOwnHydrator } from '../../../graph/mikro-orm/internals.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
@@ -30,6 +36,16 @@ function isSelected(meta: EntityMetadata, prop: EntityProperty): boolean {
   return prop.kind === ReferenceKind.EMBEDDED
     ? !!prop.object
     : prop.kind === ReferenceKind.SCALAR || holdsLink(prop);
+}
+
+/** Whether code of the user's runs when MikroORM makes an entity from a row. */
+export function isLoadObserved(em: EntityManager, meta: EntityMetadata): boolean {
+  const events = em.getEventManager();
+  return (
+    meta.forceConstructor ||
+    hasOwnHydrator(em) ||
+    [EventType.onLoad, EventType.onInit].some((type) => events.hasListeners(type, meta))
+  );
 }
 
 export class Projection {
@@ -119,11 +135,7 @@ export class Projection {
       prop.kind !== ReferenceKind.SCALAR ||
       prop.hydrate === false ||
       !!(prop.embedded ?? prop.accessor ?? prop.getter ?? prop.setter);
-    const events = em.getEventManager();
-    const isObserved =
-      source.meta.forceConstructor ||
-      hasOwnHydrator(em) ||
-      [EventType.onLoad, EventType.onInit].some((type) => events.hasListeners(type, source.meta));
+    const isObserved = isLoadObserved(em, source.meta);
     if (props.some(needsInstance) || ((props.length > 0 || isLazy) && isObserved)) return undefined;
     const fields = props.map((prop) => ({
       name: prop.name,

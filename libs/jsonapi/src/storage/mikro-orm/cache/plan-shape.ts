@@ -20,7 +20,8 @@ const numbers = new WeakMap<object, number>();
 let counted = 0;
 
 /** Stands for a model, a relation or a property. */
-const numberOf = (part: object | undefined) => (part ? getOrCreate(numbers, part, () => counted++) : '');
+export const numberOf = (part: object | undefined) =>
+  part ? getOrCreate(numbers, part, () => counted++) : '';
 
 /** Takes a plan apart. Each method gives its part back with holes in place of values. */
 export class PlanShape {
@@ -56,7 +57,7 @@ export class PlanShape {
     return { ...parents, ids: this.holes(parents.ids) as string[] };
   }
 
-  private selection(select: Selection): Selection {
+  protected selection(select: Selection): Selection {
     const { properties, skipped, lazyInstances, links, tests } = select;
     for (const some of [properties, skipped]) this.list(some, (property) => this.note(numberOf(property)));
     this.note(lazyInstances);
@@ -67,7 +68,7 @@ export class PlanShape {
     return { ...select, links: this.steps(links), tests: tested && new Map(tested) };
   }
 
-  private steps(steps: readonly Step[]): readonly Step[] {
+  protected steps(steps: readonly Step[]): readonly Step[] {
     return present(
       this.list(steps, ({ relation, where, pivot }) => {
         this.note(numberOf(relation));
@@ -85,7 +86,7 @@ export class PlanShape {
     return copy;
   }
 
-  private optional(condition: Condition | undefined): Condition | undefined {
+  protected optional(condition: Condition | undefined): Condition | undefined {
     this.key += ';';
     return condition && this.condition(condition);
   }
@@ -127,6 +128,7 @@ export class PlanShape {
         return { ...condition, ids: this.holes(condition.ids) as string[] };
       case 'memberOf':
         this.note(numberOf(condition.relation));
+        this.isKnown &&= condition.relation.joinable;
         return {
           ...condition,
           ids: this.holes(condition.ids) as string[],
@@ -171,7 +173,7 @@ export class PlanShape {
   }
 
   /** Several values are one parameter, so two holes stand for any number of them. The first has the whole list. */
-  private holes(values: readonly unknown[]): unknown[] {
+  protected holes(values: readonly unknown[]): unknown[] {
     this.key += values.length > 1 ? '*' : values.length;
     if (values.length < 2) return values.map((value) => this.hole(value));
     const whole = this.hole(values);
@@ -185,7 +187,7 @@ export class PlanShape {
     return all;
   }
 
-  private note(part: string | number | boolean | undefined): void {
+  protected note(part: string | number | boolean | undefined): void {
     this.key += `${part} `;
   }
 }

@@ -4,18 +4,21 @@ import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Relation } from '../../../graph/model.js';
 import type { ReadPlan } from '../../../planning/read/read-plan.js';
 import type { Parents } from '../../repository.js';
+import { compileWrite, type CompiledSql, readBy, type Saving } from '../compiled/write-sql.js';
 import type { Session } from '../session.js';
+import { isLoadObserved } from '../sql/projection.js';
 import { type MemberSelect, type Select, selectMembers, selectRows } from '../sql/select.js';
 import { type Restrictions, Statement } from '../sql/statement.js';
-import { relationsIn } from './orm-filters.js';
+import { relationsIn } from '../read/orm-filters.js';
 import { HOLE, PlanShape } from './plan-shape.js';
+import { StepShape } from './step-shape.js';
 
 /** Clients choose the shape of a plan, so what is kept for them is bounded: in number, and in characters of SQL. */
 const BOUNDS = { max: 500, maxSize: 500_000, maxEntrySize: 16_000 };
 
-/** A select whose parameters are still to be filled in. With none, the shape is known not to fit the cache. */
+/** A statement whose parameters are still to be filled in. With none, the shape is known not to fit the cache. */
 interface Entry {
-  readonly select?: Select;
+  readonly made?: CompiledSql;
   /** For each parameter, the number of its hole, unless it is a constant. */
   readonly holes?: readonly (number | undefined)[];
 }
@@ -36,11 +39,11 @@ function hasLiveSql({ mapping }: Session, model: Model): boolean {
 /** Whether an id goes to the database as it is, in one parameter. */
 const hasPlainId = ({ key: { parts } }: Model) => parts.length === 1 && parts[0]?.kind !== 'binary';
 
-/** The SQL of read plans, and the way to read their rows, by the shape of the plan. */
-export class SelectCache {
+/** The SQL of read plans and compiled steps, and the way to read their rows, by their shape. */
+export class SqlCache {
   private readonly entries = new LRUCache<string, Entry>({
     ...BOUNDS,
-    sizeCalculation: ({ select }, key) => key.length + (select?.sql.text.length ?? 0),
+    sizeCalculation: ({ made }, key) => key.length + (made?.sql.text.length ?? 0),
   });
 
   rows(session: Session, restrictions: Restrictions, plan: ReadPlan): Select {
@@ -48,7 +51,7 @@ export class SelectCache {
     const holed = shape.plan(plan);
     const known =
       restrictions.size === 0 &&
-      this.select(session, shape, plan, [], (statement) => selectRows(statement, holed));
+      this.filled(session, shape, plan, [], (statement) => selectRows(statement, holed));
     return known || selectRows(session.statement(restrictions), plan);
   }
 
@@ -59,24 +62,33 @@ export class SelectCache {
     const known =
       restrictions.size === 0 &&
       plan.limit === undefined &&
-      this.select(session, shape, plan, [parents.relation], (statement) =>
+      this.filled(session, shape, plan, [parents.relation], (statement) =>
         selectMembers(statement, holed, holedParents),
       );
     return known || selectMembers(session.statement(restrictions), plan, parents);
   }
 
-  private select<S extends Select>(
+  write(session: Session, restrictions: Restrictions, saving: Saving): CompiledSql {
+    const shape = new StepShape();
+    const holed = shape.saving(saving);
+    const known =
+      restrictions.size === 0 &&
+      this.filled(session, shape, readBy(saving.step), [], (statement) => compileWrite(statement, holed));
+    return known || compileWrite(session.statement(restrictions), saving);
+  }
+
+  private filled<Made extends CompiledSql>(
     session: Session,
     { key: own, values, isKnown }: PlanShape,
     plan: ReadPlan,
     more: readonly Relation[],
-    compile: (statement: Statement) => S,
-  ): S | undefined {
+    compile: (statement: Statement) => Made,
+  ): Made | undefined {
     if (!isKnown) return undefined;
     const { em, mapping } = session;
     // A subscriber that is added later may want entities where there were none.
-    const key = `${em.getEventManager().getSubscribers().size} ${own} ${em.schema}`;
-    const { select, holes } = getOrCreate<string, Entry>(this.entries, key, () => {
+    const key = `${isLoadObserved(em, mapping.metaOf(plan.model))} ${own} ${em.schema}`;
+    const { made, holes } = getOrCreate<string, Entry>(this.entries, key, () => {
       const relations = [...more, ...relationsIn(plan)];
       const models = [
         plan.model,
@@ -85,12 +97,12 @@ export class SelectCache {
       if (models.some((model) => hasLiveSql(session, model)) || !models.every(hasPlainId)) return {};
       // The entry outlives the request, and must not hold on to its entities.
       const made = compile(new Statement(mapping, em.fork({ disableContextResolution: true })));
-      const found = made.sql.values.map(holeIn);
-      const isWhole = values.every((_value, hole) => found.includes(hole)) && !made.sql.text.includes(HOLE);
-      return isWhole ? { select: made, holes: found } : {};
+      const holes = made.sql.values.map(holeIn);
+      const isWhole = values.every((_value, hole) => holes.includes(hole)) && !made.sql.text.includes(HOLE);
+      return isWhole ? { made, holes } : {};
     });
-    if (!select || !holes) return undefined;
-    const filled = holes.map((hole, place) => (hole === undefined ? select.sql.values[place] : values[hole]));
-    return { ...(select as S), sql: { ...select.sql, values: filled } };
+    if (!made || !holes) return undefined;
+    const filled = holes.map((hole, place) => (hole === undefined ? made.sql.values[place] : values[hole]));
+    return { ...(made as Made), sql: { ...made.sql, values: filled } };
   }
 }
