@@ -140,7 +140,6 @@ export const writes = {
       email: 'cy@example.com',
       userId: 'i',
       order: 1,
-
       userName: 'a',
       userName2: 'b',
       price: '1.25',

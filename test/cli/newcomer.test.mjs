@@ -124,6 +124,6 @@ test('introspect says what to install', () => {
     rmSync(join(app.folder, 'node_modules/@mikro-orm', name), { recursive: true });
   assert.throws(
     () => cli('introspect', '--url', server.url, '--out', 'other'),
-    /npm install @mikro-orm\/nestjs @mikro-orm\/postgresql@7\.\d+\.\d+\n/,
+    /npm install @mikro-orm\/nestjs@7 @mikro-orm\/postgresql@7\.\d+\.\d+\n/,
   );
 });

@@ -5,7 +5,7 @@ import { Entity, Enum, PrimaryKey, Property } from '@mikro-orm/decorators/legacy
 import { defineResource, Resource } from 'jsonapi-for-nest';
 import { useApp } from '../support/app.js';
 import { pointersOf } from '../support/client.js';
-import { answer, expectOrder, found } from './differential.js';
+import { answer, expectOrder, found, literal } from './differential.js';
 
 const nullable = true;
 
@@ -139,7 +139,6 @@ const UNORDERED = {
 const app = useApp({ entities: [Reading], options: { resources: [Reading, instances] } }, { readOnly: true });
 const create = (attributes) => app.post('/readings', { type: 'readings', attributes });
 const change = (id, attributes) => app.patch(`/readings/${id}`, { type: 'readings', id, attributes });
-const quoted = (value) => `'${String(value).replaceAll("'", "''")}'`;
 
 describe.each(Object.entries<unknown[]>({ ...ORDERED, ...UNORDERED }))('%s', (name, values) => {
   beforeAll(() => app.reset());
@@ -168,11 +167,11 @@ describe.each(Object.entries<unknown[]>({ ...ORDERED, ...UNORDERED }))('%s', (na
       for (const [index, value] of values.entries()) {
         const id = `${index + 1}`;
         const matching = (test) =>
-          app.ids('/readings', { filter: `${test}(${name},${quoted(value)})`, sort: name });
+          app.ids('/readings', { filter: `${test}(${name},${literal(value)})`, sort: name });
         expect(await matching('equals')).toEqual([id]);
         expect(await matching('lessThan')).toEqual(order.slice(0, order.indexOf(id)));
       }
-      const filter = `any(${name},${values.map(quoted)})`;
+      const filter = `any(${name},${values.map(literal)})`;
       expect(await app.ids('/readings', { filter, sort: name })).toEqual(order);
     });
 

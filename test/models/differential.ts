@@ -8,6 +8,10 @@ type Client = Pick<TestApp, 'get' | 'ids'>;
 
 export const keyOf = (entity) => wrap(entity, true).getPrimaryKeys(true)!.flat(Infinity).join('~');
 
+/** A value as a filter spells it. */
+export const literal = (value: unknown) =>
+  value === null ? 'null' : `'${String(value).replaceAll("'", "''")}'`;
+
 /** The body of an answer that must have this status. A failure shows the errors and what the server logged. */
 export async function answer(app: TestApp, request, status = 200) {
   const { body, status: actual } = await request;

@@ -14,7 +14,7 @@ import { defineEntity, p } from '@mikro-orm/postgresql';
 import { Attr, defineResource, HasMany, HasOne, Id, Resource } from 'jsonapi-for-nest';
 import { useApp } from '../support/app.js';
 import { idsOf, pointersOf, ref, toMany, toOne } from '../support/client.js';
-import { answer, expectLinksToWork, expectOrder, found } from './differential.js';
+import { answer, expectLinksToWork, expectOrder, found, literal } from './differential.js';
 
 class Sku {
   constructor(readonly text: string) {}
@@ -78,7 +78,6 @@ describe.each(Object.entries(KEYS))('a key of the kind %s', (_kind, [columns, id
   const app = useApp({ entities: [Node], options: { resources: [resource] } });
   const [a, b, c] = ids;
   const at = (id) => `/nodes/${encodeURIComponent(id)}`;
-  const quoted = (id) => `'${id.replaceAll("'", "''")}'`;
   const create = (id, relationships = {}) => app.post('/nodes', { type: 'nodes', id, relationships });
 
   async function fill() {
@@ -105,9 +104,9 @@ describe.each(Object.entries(KEYS))('a key of the kind %s', (_kind, [columns, id
 
   it('is filtered, sorted and paged', async () => {
     await fill();
-    expect(await app.ids('/nodes', { filter: `any(id,${quoted(a)},${quoted(c)})` })).toEqual([a, c]);
-    expect(await app.ids('/nodes', { filter: `equals(parent.id,${quoted(b)})` })).toEqual([a, c]);
-    expect(await app.ids('/nodes', { filter: `has(friends,equals(id,${quoted(c)}))` })).toEqual([a]);
+    expect(await app.ids('/nodes', { filter: `any(id,${literal(a)},${literal(c)})` })).toEqual([a, c]);
+    expect(await app.ids('/nodes', { filter: `equals(parent.id,${literal(b)})` })).toEqual([a, c]);
+    expect(await app.ids('/nodes', { filter: `has(friends,equals(id,${literal(c)}))` })).toEqual([a]);
     expect(await app.ids('/nodes', { filter: 'equals(parent,null)' })).toEqual([b]);
     await expectOrder(app, '/nodes', { sort: '-id' }, [c, b, a]);
     await expectOrder(app, '/nodes', { sort: '-parent.id' }, [b, a, c]);

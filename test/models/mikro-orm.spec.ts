@@ -3,7 +3,6 @@ import { beforeAll, describe, expect, it } from '@jest/globals';
 import {
   Collection,
   EntityCaseNamingStrategy,
-  EntityManager,
   type EventSubscriber,
   MikroORM,
   type Rel,
@@ -18,21 +17,12 @@ import {
   Property,
 } from '@mikro-orm/decorators/legacy';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
-import { type CanActivate } from '@nestjs/common';
-import { APP_GUARD } from '@nestjs/core';
 import { Attr, HasMany, HasOne, JsonApiModule, Resource } from 'jsonapi-for-nest';
 import { useApp } from '../support/app.js';
 import { idsOf, toMany, toOne } from '../support/client.js';
 import { describeOnServer, newSchemaName, ormOptions } from '../support/database.js';
 import { answer, expectOrder, found } from './differential.js';
-
-/** Lets a test prepare the request's entity manager, as a host's guard would. */
-function preparing(prepare: (em: EntityManager, user) => unknown) {
-  const useFactory = (em: EntityManager): CanActivate => ({
-    canActivate: (context) => (prepare(em, context.switchToHttp().getRequest().user), true),
-  });
-  return { provide: APP_GUARD, inject: [EntityManager], useFactory };
-}
+import { preparing } from './guard.js';
 
 describe('schemas', () => {
   @Entity({ schema: '*' })

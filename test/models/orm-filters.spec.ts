@@ -1,6 +1,6 @@
 // MikroORM's own filters hold as they do with `em.find`.
 import { describe, expect, it } from '@jest/globals';
-import { Collection, EntityManager, type Rel } from '@mikro-orm/core';
+import { Collection, type Rel } from '@mikro-orm/core';
 import {
   Entity,
   Filter,
@@ -11,12 +11,11 @@ import {
   PrimaryKey,
   Property,
 } from '@mikro-orm/decorators/legacy';
-import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { APP_GUARD } from '@nestjs/core';
 import { HasMany, HasOne, Resource } from 'jsonapi-for-nest';
 import { useApp } from '../support/app.js';
 import { idsOf, ref, toMany, toOne } from '../support/client.js';
 import { answer, expectOrder, found, keyOf } from './differential.js';
+import { preparing } from './guard.js';
 
 describe('filters', () => {
   @Entity()
@@ -43,21 +42,10 @@ describe('filters', () => {
     @HasOne() @ManyToOne(() => Project, { nullable: true, filters: { alive: false } }) archive?: Rel<Project>;
   }
 
-  @Injectable()
-  class TenantGuard implements CanActivate {
-    constructor(private readonly em: EntityManager) {}
-
-    canActivate(context: ExecutionContext) {
-      const { user } = context.switchToHttp().getRequest();
-      this.em.setFilterParams('tenant', { tenant: user.tenant });
-      return true;
-    }
-  }
-
   const tenant = "a'$1?";
   const app = useApp({
     entities: [Project, Task],
-    providers: [{ provide: APP_GUARD, useClass: TenantGuard }],
+    providers: [preparing((em, user) => em.setFilterParams('tenant', { tenant: user.tenant }))],
     async seed(em) {
       await em.insertMany(Project, [
         { tenant, deleted: false },

@@ -1,6 +1,6 @@
 // Filters and policies of kinds that few models have. Each leaves out what it does in `em.find`.
 import { describe, expect, it } from '@jest/globals';
-import { Collection, EntityManager, raw, type Rel } from '@mikro-orm/core';
+import { Collection, type EntityManager, raw, type Rel } from '@mikro-orm/core';
 import {
   Embeddable,
   Embedded,
@@ -12,18 +12,12 @@ import {
   PrimaryKey,
   Property,
 } from '@mikro-orm/decorators/legacy';
-import { APP_GUARD } from '@nestjs/core';
 import { describeOnServer, newSchemaName } from '../support/database.js';
 import { answer, found } from './differential.js';
+import { preparing } from './guard.js';
 import { expectSameReads, expectSample, Exposed, withSample } from './same-reads.js';
 
 const nullable = true;
-
-const preparing = (prepare: (em: EntityManager) => unknown) => ({
-  provide: APP_GUARD,
-  inject: [EntityManager],
-  useFactory: (em: EntityManager) => ({ canActivate: () => (prepare(em), true) }),
-});
 
 describe('a filter', () => {
   it.each([

@@ -116,7 +116,7 @@ describe('the columns of a link', () => {
       '7',
     ],
     ['the key in another order', { referencedColumnNames: ['y', 'x'], joinColumns: ['a', 'b'] }, '2, 1'],
-  ])('are never written for another row where it refers to %s', async (_name, options, stored) => {
+  ])('are read-only where it refers to %s', async (_name, options, stored) => {
     const isPair = options.joinColumns.length > 1;
     @Exposed()
     class Plot {
@@ -129,15 +129,13 @@ describe('the columns of a link', () => {
       @PrimaryKey() id!: number;
       @ManyToOne(() => Plot, options) plot!: Rel<Plot>;
     }
-    const refusal = await refusalOf(Hut, Plot);
-    if (refusal) return expect(refusal).toMatch(/Hut\.plot/);
     const rows = `insert into plot values (1, 2, 7), (2, 1, 8), (3, 3, 2); insert into hut values (1, ${stored})`;
     const [first, second] = isPair ? ['1~2', '2~1'] : ['1', '2'];
     await withSample({ entities: [Hut, Plot], rows }, async (app) => {
       const linked = async () => (await answer(app, app.get('/Hut/1/plot'))).data.id;
       expect(await linked()).toBe(first);
-      const { status } = await app.patch('/Hut/1/relationships/plot', ref('Plot', second));
-      expect([status, await linked()]).toEqual(status === 403 ? [403, first] : [204, second]);
+      await answer(app, app.patch('/Hut/1/relationships/plot', ref('Plot', second)), 403);
+      expect(await linked()).toBe(first);
     });
   });
 
@@ -181,7 +179,7 @@ describe('the columns of a link', () => {
     });
   });
 
-  it('are followed or refused in a pivotEntity whose link has a targetKey', async () => {
+  it('are followed in a pivotEntity whose link has a targetKey', async () => {
     @Exposed()
     class Spice {
       @PrimaryKey() id!: number;
@@ -198,14 +196,12 @@ describe('the columns of a link', () => {
       @ManyToOne(() => Dish) dish!: Rel<Dish>;
       @ManyToOne(() => Spice, { targetKey: 'code' }) spice!: Rel<Spice>;
     }
-    const refusal = await refusalOf(Dish, Spice, Pinch);
-    if (refusal) return expect(refusal).toMatch(/Dish\.spices/);
     const rows = `insert into spice values (1, 2), (2, 1); insert into dish values (1), (2);
       insert into pinch values (9, 1, 1)`;
     await withSample({ entities: [Dish, Spice, Pinch], rows }, async (app) => {
       await expectSameReads(app, Dish, ['spices']);
-      const { status } = await app.post('/Dish/2/relationships/spices', [ref('Spice', 1)]);
-      expect([status, await app.ids('/Dish/2/spices')]).toEqual(status === 403 ? [403, []] : [204, ['1']]);
+      await answer(app, app.post('/Dish/2/relationships/spices', [ref('Spice', 1)]), 204);
+      expect(await app.ids('/Dish/2/spices')).toEqual(['1']);
     });
   });
 
@@ -356,11 +352,11 @@ describe('orderBy', () => {
   });
 
   it.each([
-    ['a to-many', { pups: { id: 'desc' } }],
-    ['a member of JSON', { facts: { rank: 'desc' } }],
-    ['a second name for a column', { sireId: 'desc' }],
-    ['a link with a targetKey', { dam: 'asc' }],
-  ])('by %s is followed or refused', async (_name, orderBy: never) => {
+    ['a to-many', 'refused', { pups: { id: 'desc' } }],
+    ['a member of JSON', 'refused', { facts: { rank: 'desc' } }],
+    ['a second name for a column', 'refused', { sireId: 'desc' }],
+    ['a link with a targetKey', 'followed', { dam: 'asc' }],
+  ])('by %s is %s', async (_name, outcome, orderBy: never) => {
     @Exposed({ orderBy })
     class Hound {
       @PrimaryKey() id!: number;
@@ -371,9 +367,8 @@ describe('orderBy', () => {
       @Property({ persist: false }) sireId!: number;
       @OneToMany(() => Hound, 'sire') pups = new Collection<Hound>(this);
     }
-    const refusal = await refusalOf(Hound);
     const rows = `insert into hound values (1, 'b', '{"rank": 1}', 1, 'b'), (2, 'a', '{"rank": 2}', 2, 'a')`;
-    if (refusal) expect(refusal).toMatch(/Hound.*order/);
+    if (outcome === 'refused') expect(await refusalOf(Hound)).toMatch(/Hound.*order/);
     else await expectSample({ entities: [Hound], rows });
   });
 

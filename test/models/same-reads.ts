@@ -6,7 +6,7 @@ import { Entity } from '@mikro-orm/decorators/legacy';
 import { Resource } from 'jsonapi-for-nest';
 import { withApp } from '../module/with-app.js';
 import { type AppSetup, startApp, type TestApp } from '../support/app.js';
-import { keyOf } from './differential.js';
+import { keyOf, literal } from './differential.js';
 
 /** An entity with all its fields exposed, whose type and path are the name of its class. */
 export const Exposed =
@@ -58,7 +58,6 @@ const lastError = ({ logs }: TestApp) =>
     ?.split('\n')[0]
     .replace(/^.*?\. /, '');
 const idsIn = (data): string[] => [data ?? []].flat().map(({ id }) => id);
-const literal = (value: unknown) => (value === null ? 'null' : `'${String(value).replaceAll("'", "''")}'`);
 const nested = (path: string[], value: unknown) =>
   path.reduceRight((inner, name) => ({ [name]: inner }), value);
 

@@ -3,10 +3,11 @@ import { describe, expect, it } from '@jest/globals';
 import { raw, type Rel, Type } from '@mikro-orm/core';
 import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { Attr, HasOne, Resource } from 'jsonapi-for-nest';
-import { startApp, useApp } from '../support/app.js';
+import { useApp } from '../support/app.js';
 import { idsOf, ref } from '../support/client.js';
 import { newSchemaName } from '../support/database.js';
 import { answer, expectLinksToWork, expectOrder, found } from './differential.js';
+import { refusalOf } from './same-reads.js';
 
 @Entity({ orderBy: { score: 'desc nulls last' } })
 @Resource()
@@ -22,12 +23,6 @@ class Video {
 }
 
 describe('start-up', () => {
-  const refusal = (...entities) =>
-    startApp({ entities: [Photo, Video, ...entities] }).then(
-      (app) => app.close(),
-      (error) => error.message,
-    );
-
   it('refuses a polymorphic relation', async () => {
     @Entity()
     @Resource()
@@ -35,7 +30,7 @@ describe('start-up', () => {
       @PrimaryKey() id!: number;
       @HasOne(() => Photo) @ManyToOne(() => [Photo, Video]) subject!: Photo | Video;
     }
-    expect(await refusal(Like)).toMatch(/Like\.subject.*polymorphic.*base/);
+    expect(await refusalOf(Photo, Video, Like)).toMatch(/Like\.subject.*polymorphic.*base/);
   });
 
   it('refuses a key that SQL converts', async () => {
@@ -48,7 +43,7 @@ describe('start-up', () => {
     class Parcel {
       @PrimaryKey({ type: PackedType }) id!: string;
     }
-    expect(await refusal(Parcel)).toMatch(/Parcel\.id.*converted in SQL.*@Id/);
+    expect(await refusalOf(Parcel)).toMatch(/Parcel\.id.*converted in SQL.*@Id/);
   });
 
   it('refuses an order that is raw SQL', async () => {
@@ -57,7 +52,7 @@ describe('start-up', () => {
     class Quote {
       @PrimaryKey() id!: number;
     }
-    expect(await refusal(Quote)).toMatch(/Quote.*raw SQL.*@Formula/);
+    expect(await refusalOf(Quote)).toMatch(/Quote.*raw SQL.*@Formula/);
   });
 });
 

@@ -10,9 +10,8 @@ import {
   Property,
   Unique,
 } from '@mikro-orm/decorators/legacy';
-import { EntityManager } from '@mikro-orm/postgresql';
-import { type CanActivate, type ExecutionContext, Injectable, Logger } from '@nestjs/common';
-import { APP_GUARD } from '@nestjs/core';
+import type { EntityManager } from '@mikro-orm/postgresql';
+import { Logger } from '@nestjs/common';
 import {
   Attr,
   Definition,
@@ -26,6 +25,7 @@ import {
 import { startApp, useApp } from '../support/app.js';
 import { idsOf, ref, toMany, toOne } from '../support/client.js';
 import { answer, expectLinksToWork, expectOrder } from './differential.js';
+import { preparing } from './guard.js';
 
 @Entity()
 @Resource()
@@ -145,16 +145,6 @@ class Cell {
   @Attr() @Property() b!: number;
 }
 
-@Injectable()
-class TenantGuard implements CanActivate {
-  constructor(private readonly em: EntityManager) {}
-
-  canActivate(context: ExecutionContext) {
-    this.em.setFilterParams('tenant', { tenant: context.switchToHttp().getRequest().user?.tenant });
-    return true;
-  }
-}
-
 /** A user says what it must not see: `{ hides: { Shop: ['name', 'Kiosk'] }, without: 'minutes' }`. */
 function rulesFor(entity) {
   @Definition(entity)
@@ -175,7 +165,7 @@ function rulesFor(entity) {
 const app = useApp({
   entities: [Shop, Sale, Takings, Region, Visit, Call, Prize, Greeting, Tick, Cell],
   providers: [
-    { provide: APP_GUARD, useClass: TenantGuard },
+    preparing((em, user) => em.setFilterParams('tenant', { tenant: user?.tenant })),
     ...[Shop, Takings, Region, Visit, Prize].map(rulesFor),
   ],
   async seed(em) {

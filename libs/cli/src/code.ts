@@ -2,12 +2,11 @@
 
 const WIDTH = 100;
 
-export const literal = (text: string): string =>
-  `'${JSON.stringify(text).slice(1, -1).replaceAll('\\"', '"').replaceAll("'", "\\'")}'`;
-
 /** In double quotes where that saves escapes, as in SQL. */
 export const quoted = (text: string): string =>
-  text.includes("'") && !text.includes('"') ? JSON.stringify(text) : literal(text);
+  text.includes("'") && !text.includes('"')
+    ? JSON.stringify(text)
+    : `'${JSON.stringify(text).slice(1, -1).replaceAll('\\"', '"').replaceAll("'", "\\'")}'`;
 
 export const memberName = (name: string): string => (/^[a-z_$][\w$]*$/i.test(name) ? name : quoted(name));
 

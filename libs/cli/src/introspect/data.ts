@@ -1,5 +1,5 @@
 // What only the rows of a table can tell.
-import { type Column, columnsNamed, type ForeignKey, type Table } from './tables.js';
+import { type Column, columnsNamed, type ForeignKey, sqlName, type Table } from './tables.js';
 
 /** Whether a query gives a row. Nothing if the database refuses it, or takes too long. */
 export type Exists = (query: string) => Promise<boolean | undefined>;
@@ -7,13 +7,12 @@ export type Exists = (query: string) => Promise<boolean | undefined>;
 /** Where a miss does little harm, no more rows than these are read. */
 const SAMPLE = 10_000;
 
-const quote = (name: string) => `"${name.replaceAll('"', '""')}"`;
-const listOf = (columns: readonly string[]) => columns.map(quote).join(', ');
+const listOf = (columns: readonly string[]) => columns.map(sqlName).join(', ');
 
 export const hasRows = (exists: Exists, { id }: Table) => exists(`select from ${id}`);
 
 export const hasNulls = (exists: Exists, { id }: Table, columns: readonly string[]) =>
-  exists(`select from ${id} where ${columns.map((name) => `${quote(name)} is null`).join(' or ')}`);
+  exists(`select from ${id} where ${columns.map((name) => `${sqlName(name)} is null`).join(' or ')}`);
 
 export const hasDuplicates = (exists: Exists, { id }: Table, columns: readonly string[]) =>
   exists(
@@ -24,11 +23,11 @@ export const hasDuplicates = (exists: Exists, { id }: Table, columns: readonly s
 export async function hasBlankId(exists: Exists, table: Table) {
   const [column, another] = columnsNamed(table, table.key);
   if (!column || another || !/^(char|bpchar|text$)/.test(column.type)) return false;
-  return exists(`select from ${table.id} where ${quote(column.name)} in ('', '.', '..')`);
+  return exists(`select from ${table.id} where ${sqlName(column.name)} in ('', '.', '..')`);
 }
 
 const sampleOf = ({ id }: Table, { name }: Column) =>
-  `(select ${quote(name)} from ${id} limit ${SAMPLE}) sample(value)`;
+  `(select ${sqlName(name)} from ${id} limit ${SAMPLE}) sample(value)`;
 
 /** A null among the items of an array, or JSON's own null in a column that takes none of SQL's. */
 async function holdsInnerNull(exists: Exists, table: Table, column: Column) {

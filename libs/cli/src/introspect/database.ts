@@ -16,13 +16,16 @@ function versionOf(name: string): string | undefined {
   }
 }
 
-/** For what the app lacks, if anything. MikroORM's packages work together only at one version. */
+/**
+ * For what the app lacks, if anything. MikroORM's packages work together only at one version, and on Node 20 npm
+ * would pick an older major.
+ */
 export function installCommand(): string | undefined {
   const version = versionOf('@mikro-orm/core');
   const missing = ['core', 'decorators', 'nestjs', 'postgresql']
     .map((name) => `@mikro-orm/${name}`)
     .filter((name) => !versionOf(name))
-    .map((name) => (version && name !== '@mikro-orm/nestjs' ? `${name}@${version}` : name));
+    .map((name) => `${name}@${version && name !== '@mikro-orm/nestjs' ? version : '7'}`);
   return missing.length > 0 ? `npm install ${missing.join(' ')}` : undefined;
 }
 

@@ -14,7 +14,7 @@ export interface Link extends ForeignKey {
 }
 
 /** A part of a table's key: a link, or the name of a plain column. */
-export type KeyPart = Link | string;
+type KeyPart = Link | string;
 
 export interface Layout {
   readonly key: readonly KeyPart[];
@@ -24,8 +24,9 @@ export interface Layout {
   readonly scalars: readonly string[];
 }
 
-const keyColumns = (key: readonly KeyPart[]) =>
-  key.flatMap((part) => (typeof part === 'string' ? [part] : part.columns));
+const isLink = (part: KeyPart): part is Link => typeof part !== 'string';
+
+const keyColumns = (key: readonly KeyPart[]) => key.flatMap((part) => (isLink(part) ? part.columns : [part]));
 
 /** MikroORM pairs the columns of a link with those of the target's key by their place. */
 export function inKeyOrder<T extends ForeignKey>(foreignKey: T, key: readonly KeyPart[]): T {
@@ -124,5 +125,3 @@ export function layOut(tables: readonly Table[], report: Report): Map<string, La
 
   return new Map(tables.map((table) => [table.id, layoutOf(table)]));
 }
-
-const isLink = (part: KeyPart): part is Link => typeof part !== 'string';

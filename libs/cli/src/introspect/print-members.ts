@@ -13,7 +13,7 @@ import {
   type Scalar,
   type ToOne,
 } from './entity.js';
-import { type Column, isFilled, isUnique, isUnmappable, type Table } from './tables.js';
+import { type Column, isFilled, isUnique, isUnmappable, sqlName, type Table } from './tables.js';
 
 /** Notes that the file needs a name from a package, and gives the name. */
 export type Use = (name: string) => string;
@@ -43,7 +43,7 @@ function declaration(property: string, type: string, columns: readonly Column[],
 
 /** Reads a column that MikroORM cannot name. A question mark is spelled by its code, so as to be no parameter. */
 function formulaFor({ name }: Column): string {
-  const plain = `"${name.replaceAll('"', '""')}"`;
+  const plain = sqlName(name);
   const sql = name.includes('?') ? `U&${plain.replaceAll('\\', '\\\\').replaceAll('?', '\\003F')}` : plain;
   return `(_, { alias }) => \`"\${alias}".${sql.replace(/[\\`$]/g, '\\$&')}\``;
 }

@@ -68,6 +68,8 @@ export interface Report {
   readonly notes: [what: string, remark: string][];
 }
 
+export const sqlName = (name: string): string => `"${name.replaceAll('"', '""')}"`;
+
 export const isView = ({ kind }: Table): boolean => kind === 'v' || kind === 'm';
 
 export const signatureOf = ({ columns, target, targetColumns }: ForeignKey): string =>

@@ -1,4 +1,4 @@
-// Reads MikroORM's metadata into models. Nothing else in `graph/` knows the ORM.
+// Reads MikroORM's metadata into models.
 import { isDeepStrictEqual } from 'node:util';
 import { type EntityMetadata, type EntityProperty, type MikroORM, ReferenceKind } from '@mikro-orm/core';
 import type { Class } from '../../../../protocol/src/index.js';

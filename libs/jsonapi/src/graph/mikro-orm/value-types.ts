@@ -38,7 +38,7 @@ function intervalType(platform: Platform): ValueType {
 }
 
 /** `runtime` is the type of the values in code. A column type that is not known here is read as text. */
-export function columnValueType(columnType: string, runtime: string, platform: Platform): ValueType {
+function columnValueType(columnType: string, runtime: string, platform: Platform): ValueType {
   const sql = columnType.toLowerCase().replace(/\s+generated\s.*$/s, '');
   if (sql.endsWith('[]')) {
     return { kind: 'array', element: columnValueType(sql.slice(0, -2), runtime.replace('[]', ''), platform) };
@@ -134,7 +134,6 @@ function customValueType(
     column,
     wireType: isPrimitive && isKnown && !hasOwnJson ? (prop.runtimeType as JsonTypeName) : undefined,
     toColumn,
-
     toJson: (value) => (hasOwnJson ? custom.toJSON(value, platform) : toJson({ kind: 'json' }, value)),
     fromJson(json) {
       try {

@@ -69,9 +69,10 @@ export function toJson(type: ValueType, value: unknown): unknown {
       return type.storedAs ? !!value : value;
     case 'json':
       return typeof value === 'bigint' ? String(value) : withDigits(value);
+    case 'text':
+      if (typeof value === 'string') return type.hasInstants ? rangeInUtc(value) : value;
+      return typeof value === 'bigint' || (type.isOid && typeof value === 'number') ? String(value) : value;
     default:
-      if (type.kind === 'text' && type.hasInstants && typeof value === 'string') return rangeInUtc(value);
-      if (type.kind === 'text' && type.isOid && typeof value === 'number') return String(value);
       return typeof value === 'bigint' ? String(value) : value;
   }
 }

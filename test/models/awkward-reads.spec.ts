@@ -1,4 +1,4 @@
-// Reads that once departed from MikroORM or from HTTP, or failed in the wrong class.
+// Reads of awkward mappings, rows and requests: what they give, and whose fault a failure is.
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Collection, type Rel, Type } from '@mikro-orm/core';
 import {

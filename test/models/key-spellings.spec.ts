@@ -68,8 +68,10 @@ describe.each([
 
   it("is the client's fault as a new id, or in a filter", async () => {
     expect((await effectOf(app.post('/hubs', ref('hubs', 'x')))).join()).toMatch(/^4(00|22) [\w-]+$/);
+    // PostgreSQL reads the value only once it has a row to compare it with.
+    await app.sql(`update $schema.cable set hub_code = '${good}'`);
     for (const path of ['/hubs?filter[id]=x', '/cables?filter[hub]=x'])
-      expect([200, 400]).toContain((await app.get(path)).status);
+      expect((await app.get(path)).status).toBe(400);
   });
 });
 
