@@ -115,6 +115,7 @@ export const reads = {
       'profiles/1/avatar': ['1'],
       'properties/1/tags': ['2'],
       'streets/1/city': ['NL~Delft'],
+      'tags/1/dottedNames': ['1'],
       'tags/1/cities': ['NL~Delft'],
       'cities/NL~Delft/relatedCountry': ['NL'],
       'projects/2~1/tasks': ['2~1'],

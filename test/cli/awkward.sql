@@ -245,6 +245,7 @@ create table nickname (user_id integer unique references "user", name text);
 create table seat (tenant_id integer references tenant, place text, unique (tenant_id, place));
 create table lookup (question jsonb primary key, answer integer);
 create table no_columns ();
+create table "dotted.name?" (id serial primary key, tag_id integer references tag);
 create view user_emails as select user_id, email, password_hash as proof from "user";
 create view sample_copy as select * from sample;
 create materialized view tag_counts as select count(*) from tag;
@@ -255,6 +256,7 @@ insert into nickname values (1, 'Annie');
 insert into seat values (1, 'a'), (1, 'b');
 insert into lookup values ('{"a": 1}', 42);
 insert into no_columns default values;
+insert into "dotted.name?" (tag_id) values (1);
 
 -- Values and links that only the rows or the fine print tell of.
 create table size (value numeric primary key default 0);
@@ -276,7 +278,6 @@ alter table visit_rest add foreign key (userid) references "user";
 insert into visit (day, userid) values ('2024-01-01', 2);
 
 -- What is no resource.
-create table "dotted.name" (id serial primary key);
 create table api_token (token text primary key);
 create table mikro_orm_migrations (id serial primary key, name text);
 create table _prisma_migrations (id text primary key);

@@ -107,12 +107,12 @@ it('lists what it skipped and why', async () => {
     'sample_copy.words': 'a search index',
     'sample.words': 'a search index',
     'music.artist': 'excluded',
-    '"dotted.name"': "MikroORM cannot map a name with '.' or '?'",
     '"2024 sales" (index)': 'a foreign key that has a table or column whose name MikroORM cannot link',
     'loop (id)': 'a foreign key that has no column of its own to write',
-    'note (log_ref)': 'a foreign key that leads to audit_log, which has no primary key to link to',
+    'note (log_ref)': 'a foreign key that leads to audit_log, whose id no link can hold',
     'music.albums (artist_id)': 'a foreign key that leads to music.artist, which is no resource',
   });
+  expect(out).toMatch(/"dotted.name\?".id +from the primary key.*read-only/);
   expect(out).toMatch(/"user".type +is called userType/);
   expect(out).toMatch(/"user".password_hash +looks secret/);
   expect(cli.read('src/db/album.entity.ts')).toContain('artistId!: number;');

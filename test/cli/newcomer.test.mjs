@@ -15,7 +15,9 @@ const CHINOOK = new URL('../../../shared/chinook/chinook.sql', import.meta.url);
 
 const WISHES = ['--key', 'user_emails=user_id', '--partition-links'];
 const READ_ONLY =
-  'auditLogs nicknames seats lookups noColumns userEmails sampleCopies tagCounts tagLabels'.split(' ');
+  'auditLogs nicknames seats lookups noColumns dottedNames userEmails sampleCopies tagCounts tagLabels'.split(
+    ' ',
+  );
 
 const server = await startPostgres();
 after(server.remove);
@@ -67,7 +69,7 @@ test('the command is installed', () => {
 test('awkward names, read-only, in a CommonJS app', async (t) => {
   const url = await newDatabase('awkward', AWKWARD);
   const api = await serve(t, introspect(url, { type: 'commonjs', options: WISHES }), url);
-  assert.equal((await browse(t, api, { writable: false })).length, 51);
+  assert.equal((await browse(t, api, { writable: false })).length, 52);
   await check(t, reads, api);
 });
 
@@ -93,7 +95,7 @@ test('awkward names, writable, in an ES module app, with generated files', async
   const api = await serve(t, extended, url);
   const review = await api.post('bookReviews', { type: 'bookReviews', attributes: { name: 'Fine' } });
   assert.deepEqual([review.id, review.attributes], ['1', { name: 'Fine' }]);
-  assert.equal((await browse(t, api, { writable: true, readOnly: READ_ONLY })).length, 52);
+  assert.equal((await browse(t, api, { writable: true, readOnly: READ_ONLY })).length, 53);
   await check(t, reads, api);
   await check(t, writes, api);
 });

@@ -66,12 +66,10 @@ describe.each([
     ]);
   });
 
-  it("is the client's fault as a new id, or in a filter", async () => {
+  it("is the client's fault as a new id or in a filter on a link, and no match among ids", async () => {
     expect((await effectOf(app.post('/hubs', ref('hubs', 'x')))).join()).toMatch(/^4(00|22) [\w-]+$/);
-    // PostgreSQL reads the value only once it has a row to compare it with.
-    await app.sql(`update $schema.cable set hub_code = '${good}'`);
-    for (const path of ['/hubs?filter[id]=x', '/cables?filter[hub]=x'])
-      expect((await app.get(path)).status).toBe(400);
+    expect(await app.ids('/hubs?filter[id]=x')).toEqual([]);
+    expect((await app.get('/cables?filter[hub]=x')).status).toBe(400);
   });
 });
 

@@ -1,12 +1,20 @@
 // Where the ids of a table or a view come from.
 import { Failure } from '../command.js';
 import { type Exists, hasDuplicates, hasNulls, hasRows } from './data.js';
-import { type Column, columnsNamed, isUnique, isUnmappable, isView, type Table } from './tables.js';
+import {
+  type Column,
+  columnsNamed,
+  hasUnmappableName,
+  isUnique,
+  isUnmappable,
+  isView,
+  type Table,
+} from './tables.js';
 
 export interface Keyed {
   /** With the columns of its id as its key, and none for a digest. */
   readonly table: Table;
-  /** What the user is told, unless the id is the primary key. */
+  /** What the user is told, unless the id is a plain primary key. */
   readonly remark?: string;
 }
 
@@ -35,7 +43,7 @@ export function declaredKey(table: Table): readonly string[] | undefined {
 function withKey(table: Table, key: readonly string[]): Table {
   const isUpheld = key.length > 0 && isUnique(table, key) && isNeverNull(table, key) && !isView(table);
   const uniques = table.key.length > 0 ? [table.key, ...table.uniques] : table.uniques;
-  return { ...table, key, uniques, isVirtual: !isUpheld };
+  return { ...table, key, uniques, isVirtual: !isUpheld || hasUnmappableName(table) };
 }
 
 const NULLS = 'a row with null there is not served';
@@ -76,7 +84,13 @@ export async function chooseKey(
 ): Promise<Keyed> {
   if (given) return givenKey(table, given, exists);
   const declared = declaredKey(table);
-  if (declared === table.key) return { table };
+  if (declared === table.key)
+    return hasUnmappableName(table)
+      ? {
+          table: withKey(table, declared),
+          remark: "from the primary key; MikroORM cannot write to a name with '.' or '?'",
+        }
+      : { table };
   if (declared)
     return { table: withKey(table, declared), remark: 'from a unique index, so no two rows share it' };
   const found = await keyWithoutNulls(table, exists);

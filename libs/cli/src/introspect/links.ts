@@ -79,7 +79,7 @@ export function layOut(tables: readonly Table[], report: Report): Map<string, La
   function objectionTo(foreignKey: ForeignKey): string | undefined {
     const { target, targetColumns } = foreignKey;
     if (!byId.has(target)) return `leads to ${target}, which is no resource`;
-    if (byId.get(target)?.isVirtual) return `leads to ${target}, which has no primary key to link to`;
+    if (byId.get(target)?.isVirtual) return `leads to ${target}, whose id no link can hold`;
     const isPlain = (name: string) => !keyColumns(keyOf(target).filter(isLink)).includes(name);
     if (leadsToKey(foreignKey) || (targetColumns.length === 1 && targetColumns.every(isPlain))) return;
     return `leads to columns of ${target} that are not its key`;

@@ -1,5 +1,5 @@
 import { declaredKey } from './keys.js';
-import { type ForeignKey, isFilled, isSameSet, isUnique, type Table } from './tables.js';
+import { type ForeignKey, hasUnmappableName, isFilled, isSameSet, isUnique, type Table } from './tables.js';
 
 /** A table that holds nothing but pairs of keys. */
 export interface Pivot {
@@ -18,6 +18,7 @@ export function pivotOf(table: Table, tables: readonly Table[]): Pivot | undefin
   const leadsToKey = ({ target, targetColumns }: ForeignKey) =>
     tables.some(({ id, key, isVirtual }) => id === target && !isVirtual && isSameSet(key, targetColumns));
   const isTarget = tables.some(({ foreignKeys }) => foreignKeys.some(({ target }) => target === table.id));
-  const isPivot = holdsPairs && leadsToKey(first) && leadsToKey(second) && !isTarget;
+  const isPivot =
+    holdsPairs && leadsToKey(first) && leadsToKey(second) && !isTarget && !hasUnmappableName(table);
   return isPivot ? { table, ends: [first, second] } : undefined;
 }

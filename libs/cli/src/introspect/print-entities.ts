@@ -4,6 +4,7 @@ import { decorator, docComment, enclosed, importOf, indent, quoted } from '../co
 import { type File, importPath } from '../files.js';
 import { type Entity, keyPartsOf } from './entity.js';
 import { printMember, underscored, type Use } from './print-members.js';
+import { hasUnmappableName } from './tables.js';
 
 const naming = createNaming();
 
@@ -64,8 +65,9 @@ function printEntity(entity: Entity, folder: string, writable: boolean): string 
     ...docComment(table.comment),
     decorator(use('Entity'), {
       tableName: underscored(className) !== table.name && quoted(table.name),
-      schema: !table.isBare && quoted(table.schema),
-      expression: table.isVirtual && quoted(`select * from ${table.id}`),
+      // Without one, MikroORM would split the name at its dot.
+      schema: (!table.isBare || hasUnmappableName(table)) && quoted(table.schema),
+      expression: table.isVirtual && quoted(`select * from ${table.id.replaceAll('?', '\\?')}`),
     }),
     ...uniqueHint(entity, use),
     decorator(use('Resource'), {

@@ -43,8 +43,7 @@ function objectionTo(entry: CatalogueEntry, entries: readonly CatalogueEntry[], 
   if (isAmong(entry, wishes.exclude)) return 'excluded';
   const doubt = !isAmong(entry, wishes.include) && doubtAbout(entry, entries, wishes);
   if (doubt) return doubt;
-  if (!entry.readable) return 'this database user may not read it';
-  return /[.?]/.test(entry.schema + entry.name) ? "MikroORM cannot map a name with '.' or '?'" : undefined;
+  return entry.readable ? undefined : 'this database user may not read it';
 }
 
 function chooseEntries(entries: readonly CatalogueEntry[], wishes: Wishes, report: Report): CatalogueEntry[] {

@@ -64,7 +64,7 @@ export function summaryOf({ url, cwd, out, writable, entities, pivots, report }:
     `Wrote ${counted(entities, writable)} to ${relative(cwd, out) || '.'}.`,
     ...section('Skipped:', report.skipped),
     ...section('Hidden:', report.hidden, 'A name is only a hint, so check the other columns too.'),
-    ...section('Ids that are no primary key:', report.ids),
+    ...section('Ids that are no plain primary key:', report.ids),
     ...section(
       'Read-only, with a digest of the row as the id:',
       report.digests,

@@ -49,7 +49,7 @@ export interface Table {
   readonly kind: 'r' | 'p' | 'f' | 'v' | 'm';
   /** Off for a materialized view that has never been refreshed. */
   readonly isPopulated: boolean;
-  /** Whether it becomes a virtual entity, which is read-only: it is a view, or the database upholds no key of it. */
+  /** Whether it becomes a virtual entity, which is read-only: it is a view, has no key that the database upholds, or has an unmappable name. */
   readonly isVirtual?: boolean;
   readonly comment: string | null;
   readonly columns: readonly Column[];
@@ -93,6 +93,9 @@ export const isFilled = (column: Column): boolean =>
  */
 export const isUnmappable = (column: string): boolean =>
   /[.?]| as |^\*$|^\d\w*$/i.test(column) || column in Object.prototype;
+
+/** Only an expression can name such a table to MikroORM, for the same reasons. */
+export const hasUnmappableName = ({ schema, name }: Table): boolean => /[.?]/.test(schema + name);
 
 export function skipForeignKey(report: Report, table: Table, { columns }: ForeignKey, why: string): void {
   report.skipped.push([`${table.id} (${columns.join(', ')})`, `a foreign key that ${why}`]);
