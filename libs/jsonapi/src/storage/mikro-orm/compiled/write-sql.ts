@@ -44,8 +44,6 @@ export function readBy({ model, select, rule, resultRule, links }: Checks): Read
   return { model, select, where: allOf(rule, resultRule, ...targets) };
 }
 
-/** The kinds of value that a migration could make a prepared statement round. They are among its results, so that it notices. */
-const ROUNDED = /^(timestamp|date|float|integer)$/;
 const SHORT = /^(integer|bigint|float|boolean|uuid|timestamp|date|enum)$/;
 
 const list = (items: readonly string[]) => items.join(', ');
@@ -204,7 +202,8 @@ export function compileWrite(
   const source = new Source(statement, model);
   const stored = (name: string) => `${source.alias}.${quote(name)}`;
   const projection = new Projection(source, { model, select: isInline ? select : IDENTITIES });
-  for (const { name, type } of columns) if (ROUNDED.test(type.kind)) projection.add(stored(name));
+  // After a migration, a prepared statement would round or cut a value to the old type. It notices only a result's type.
+  for (const { name } of columns) projection.add(`case when false then ${stored(name)} end`);
   const checks = isInline && resultRule ? [conditionSql(source, resultRule)] : [];
   const long =
     mostBytes === undefined ? [] : (select.properties ?? []).filter(({ type }) => !SHORT.test(type.kind));

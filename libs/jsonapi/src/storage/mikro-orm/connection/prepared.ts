@@ -9,7 +9,7 @@ const HAS_PLAN = /^(select|with|insert|update|delete)\b/;
 /** A pooler has handed over a session that lacks the name, or has it already. */
 const POOLER = ['26000', '42P05'];
 /** A column has a new type, and the statement still has the old one for a result or a parameter. */
-const MIGRATION = ['0A000', '22003', '22P02', '42804', '42883', 'XX000'];
+const MIGRATION = ['0A000', '22003', '22007', '22008', '22P02', '42804', '42883', 'XX000'];
 
 const codeOf = (error: unknown) => (error as { code?: string }).code ?? '';
 
