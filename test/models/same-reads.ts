@@ -4,8 +4,8 @@ import { expect } from '@jest/globals';
 import { Collection, type EntityOptions, MikroORM, Reference, ScalarReference } from '@mikro-orm/core';
 import { Entity } from '@mikro-orm/decorators/legacy';
 import { Resource } from 'jsonapi-for-nest';
-import { withApp } from '../module/with-app.js';
 import { type AppSetup, startApp, type TestApp } from '../support/app.js';
+import { withApp } from '../support/with-app.js';
 import { keyOf, literal } from './differential.js';
 
 /** An entity with all its fields exposed, whose type and path are the name of its class. */

@@ -26,7 +26,7 @@ import {
 import { useApp } from '../support/app.js';
 import { Author, Book, bookshop, Review, Tag } from '../support/bookshop.js';
 import { idsOf, pointersOf, ref, toMany, toOne } from '../support/client.js';
-import { withApp } from './with-app.js';
+import { withApp } from '../support/with-app.js';
 
 const fieldsOf = ({ attributes = {}, relationships = {} }) =>
   Object.keys({ ...attributes, ...relationships });

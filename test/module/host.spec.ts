@@ -30,7 +30,7 @@ import { map, tap } from 'rxjs';
 import supertest from 'supertest';
 import { type AppSetup, isFastify, useApp } from '../support/app.js';
 import { ATOMIC, JSON_API } from '../support/client.js';
-import { withApp } from './with-app.js';
+import { withApp } from '../support/with-app.js';
 
 @Resource()
 class Note {

@@ -15,7 +15,7 @@ import {
   Resource,
 } from 'jsonapi-for-nest';
 import { ref, toOne } from '../support/client.js';
-import { withApp } from './with-app.js';
+import { withApp } from '../support/with-app.js';
 
 @Entity()
 @Resource()

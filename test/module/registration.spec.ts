@@ -21,7 +21,7 @@ import {
 import supertest from 'supertest';
 import { Author, Book, bookshop, Review, Tag } from '../support/bookshop.js';
 import { newSchemaName, ormOptions } from '../support/database.js';
-import { withApp } from './with-app.js';
+import { withApp } from '../support/with-app.js';
 
 @Resource()
 class Note {

@@ -12,10 +12,10 @@ import {
   ResourceDefinition,
   ResourceService,
 } from 'jsonapi-for-nest';
-import { withApp } from '../module/with-app.js';
 import { recorder } from '../rules/recorder.js';
 import { ref, toMany, toOne } from '../support/client.js';
 import { problemsOf } from '../support/problems.js';
+import { withApp } from '../support/with-app.js';
 import { definitionOf, edit, refs } from '../writes/tables.js';
 import { Board, Card, Comment, Cover, except, Label, mine, rule, STORES, useBoards, where } from './model.js';
 

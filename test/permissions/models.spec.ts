@@ -25,10 +25,10 @@ import {
   ResourceRepository,
   ResourceService,
 } from 'jsonapi-for-nest';
-import { withApp } from '../module/with-app.js';
 import { type TestApp, useApp } from '../support/app.js';
 import { ref, toOne } from '../support/client.js';
 import { problemsOf } from '../support/problems.js';
+import { withApp } from '../support/with-app.js';
 import { edit, refs, useTables } from '../writes/tables.js';
 import {
   authorizing,

@@ -27,11 +27,11 @@ import {
   SetRelationshipService,
   UpdateService,
 } from 'jsonapi-for-nest';
-import { withApp } from '../module/with-app.js';
 import { startApp, useApp } from '../support/app.js';
 import { Author, Book, bookshop, Review, Tag } from '../support/bookshop.js';
 import { ref, toMany, toOne } from '../support/client.js';
 import { problemsOf } from '../support/problems.js';
+import { withApp } from '../support/with-app.js';
 import { DraftsArePrivate, EmailIsForEditors } from './examples/access.js';
 
 const CLASSES = {

@@ -83,7 +83,7 @@ describeOnServer('prepared statements', () => {
     }),
   );
 
-  it('stay few, however many shapes clients send', () =>
+  it('stay few, however many shapes clients send, and make room for a new one', () =>
     withApp({}, async (app) => {
       for (let shape = 1; shape <= 210; shape++) {
         const terms = [...shape.toString(2)].map((bit) =>
@@ -92,7 +92,10 @@ describeOnServer('prepared statements', () => {
         const filter = `or(${terms},equals(id,'2'))`;
         await Promise.all([1, 2, 3].map(() => app.ids('/parcels', { filter })));
       }
-      expect(await prepared(app)).toBe(200);
+      await repeat(app, '/parcels?sort=label');
+      const kept = await app.sql('select statement from pg_prepared_statements');
+      expect(kept).toHaveLength(200);
+      expect(kept).toContainEqual({ statement: app.statements.at(-2) });
     }));
 
   it('find the members of an include by their foreign key, also in the plan that PostgreSQL keeps', async () => {

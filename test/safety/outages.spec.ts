@@ -16,9 +16,9 @@ import type pg from 'pg';
 import { startApp, type TestApp, useApp } from '../support/app.js';
 import { bookshop, Tag } from '../support/bookshop.js';
 import { databaseUrl, describeOnServer } from '../support/database.js';
+import { startProxy } from '../support/proxy.js';
 import { useSessions } from '../support/sessions.js';
 import { Gate, until } from '../support/waiting.js';
-import { startProxy } from './proxy.js';
 
 const gate = new Gate();
 const succeeded: string[] = [];

@@ -8,9 +8,9 @@ import { Attr, HasMany, HasOne, type Limits, Resource } from 'jsonapi-for-nest';
 import { startApp, type TestApp } from '../support/app.js';
 import { databaseUrl, describeOnServer } from '../support/database.js';
 import { problemsOf } from '../support/problems.js';
+import { startProxy } from '../support/proxy.js';
 import { useSessions } from '../support/sessions.js';
 import { until } from '../support/waiting.js';
-import { startProxy } from './proxy.js';
 
 const SERVER = "current_setting('application_name')";
 

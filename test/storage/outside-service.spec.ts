@@ -17,9 +17,9 @@ import {
   ResourceRepository,
   type Wanted,
 } from 'jsonapi-for-nest';
-import { withApp } from '../module/with-app.js';
 import { useApp } from '../support/app.js';
 import { idsOf, pointersOf, ref, toOne } from '../support/client.js';
+import { withApp } from '../support/with-app.js';
 
 @Resource()
 class Note {

@@ -31,12 +31,12 @@ import {
   ResourceRepository,
   ResourceService,
 } from 'jsonapi-for-nest';
-import { withApp } from '../module/with-app.js';
 import { startApp, useApp } from '../support/app.js';
 import { ref, toMany, toOne } from '../support/client.js';
 import { describeOnServer } from '../support/database.js';
 import { problemsOf } from '../support/problems.js';
 import { until } from '../support/waiting.js';
+import { withApp } from '../support/with-app.js';
 
 const BLOCKED = ['409 still-referenced'];
 const dependent = true;

@@ -31,8 +31,8 @@ import { Test } from '@nestjs/testing';
 import { Attr, ConfigurationError, Id, JsonApiModule, Resource } from 'jsonapi-for-nest';
 import { EMPTY, of } from 'rxjs';
 import supertest from 'supertest';
-import { withApp } from '../../../../test/module/with-app.js';
 import { type AppSetup, isFastify, useApp } from '../../../../test/support/app.js';
+import { withApp } from '../../../../test/support/with-app.js';
 import {
   controllersIn,
   executionOf,

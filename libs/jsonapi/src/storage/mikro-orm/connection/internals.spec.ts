@@ -9,8 +9,9 @@ import { Kysely, PostgresDialect, sql } from 'kysely';
 import pg from 'pg';
 import { databaseUrl, describeOnServer } from '../../../../../../test/support/database.js';
 import { until } from '../../../../../../test/support/waiting.js';
-import { connectionOf, execute, intercept, onConnection } from './kysely-internals.js';
-import { activeQueryOf, limitHandshakes, sendCancel, socketOf } from './pg-internals.js';
+import { Flight, type Manifest, type Result } from './flight.js';
+import { connectionOf, execute, intercept, onConnection, startTransaction } from './kysely-internals.js';
+import { activeQueryOf, limitHandshakes, sendCancel, socketOf, valueWriterOf } from './pg-internals.js';
 
 let pool: pg.Pool, kysely: Kysely<unknown>;
 const cleanUps: (() => unknown)[] = [];
@@ -35,6 +36,8 @@ async function begun() {
   cleanUps.push(() => transaction.isCommitted || transaction.rollback().execute());
   return transaction;
 }
+
+const recording = (seen: unknown[]) => (original) => (query) => (seen.push(query.sql), original(query));
 
 /** A server that keeps what it is sent, and answers only where `onData` does. */
 async function listening(onData: (socket: Socket) => unknown = () => {}, path?: string) {
@@ -84,16 +87,6 @@ describe('execute, on a `sql` that is no text', () => {
     expect(rows).toEqual([['23:1', '25:a']]);
   });
 
-  it('hands on the name', async () => {
-    const connection = await connectionOf(await begun());
-    const run = (text: string, name?: string) => execute(connection, { name, text, rowMode: 'array' }, []);
-    await run('select 1', 'pinned');
-    expect((await run("select statement from pg_prepared_statements where name = 'pinned'")).rows).toEqual([
-      ['select 1'],
-    ]);
-    await run('deallocate pinned');
-  });
-
   it('counts the rows of a write', async () => {
     const connection = await connectionOf(await begun());
     const run = (text: string) => execute(connection, { text, rowMode: 'array' }, []);
@@ -103,11 +96,9 @@ describe('execute, on a `sql` that is no text', () => {
 });
 
 describe('intercept, on `executeQuery`', () => {
-  const recording = (seen: unknown[]) => (original) => (query) => (seen.push(query.sql), original(query));
-
   it('sees every statement of a transaction, with its savepoints and its commit', async () => {
     const [transaction, seen] = [await begun(), []];
-    intercept(await connectionOf(transaction), recording(seen));
+    intercept(await connectionOf(transaction), recording(seen), () => Promise.resolve());
     await sql`select 1`.execute(transaction);
     const inner = await transaction.savepoint('inner').execute();
     await inner.rollbackToSavepoint('inner').execute();
@@ -124,11 +115,111 @@ describe('intercept, on `executeQuery`', () => {
 
   it('sees a rollback, and nothing once it is ended', async () => {
     const [transaction, seen] = [await kysely.startTransaction().execute(), []];
-    const end = intercept(await connectionOf(transaction), recording(seen));
+    const end = intercept(await connectionOf(transaction), recording(seen), () => Promise.resolve());
     await transaction.rollback().execute();
     end();
     await sql`select 1`.execute(kysely);
     expect(seen).toEqual(['rollback']);
+  });
+
+  it('holds up a stream, which does not pass `executeQuery`', async () => {
+    const transaction = await begun();
+    const connection = await connectionOf(transaction);
+    const end = intercept(connection, recording([]), () => Promise.reject(new Error('held')));
+    const stream = () =>
+      transaction
+        .selectFrom('pg_class' as never)
+        .selectAll()
+        .stream()
+        .next();
+    await expect(stream()).rejects.toThrow('held');
+    end();
+    await expect(stream()).rejects.toThrow('cursor');
+  });
+});
+
+describe('startTransaction, on `provideConnection`', () => {
+  it.each([
+    [undefined, 'begin'],
+    ['serializable', 'start transaction isolation level serializable'],
+  ] as const)('shows its own connection before it begins, at the level %s', async (level, text) => {
+    const [shown, seen] = [[] as unknown[], [] as string[]];
+    let end = () => {};
+    const transaction = await startTransaction(kysely, level, (connection) => {
+      shown.push(connection);
+      end = intercept(connection, recording(seen), () => Promise.resolve());
+    });
+    const connection = await connectionOf(transaction);
+    await transaction.commit().execute();
+    end();
+    await sql`select 1`.execute(kysely);
+    expect([shown.length, shown[0] === connection, seen]).toEqual([1, true, [text, 'commit']]);
+  });
+});
+
+describe("valueWriterOf, on the pool's `Client.Query` and its `valueMapper`", () => {
+  it('writes values as the driver does', () => {
+    const values = [null, 1, true, ['a"', null], { a: 1 }];
+    expect(values.map((value) => valueWriterOf(pool)!(value))).toEqual([
+      null,
+      '1',
+      'true',
+      '{"a\\"",NULL}',
+      '{"a":1}',
+    ]);
+  });
+
+  it.each(['binary', 'pipeline'])('gives nothing for a pool with the option %s', (option) => {
+    expect(valueWriterOf(new pg.Pool({ [option]: true }))).toBeUndefined();
+  });
+});
+
+describe('a Flight, on `Wire` and `Submitted`', () => {
+  async function fly(on, texts: string[], more: Partial<Manifest> = {}) {
+    const results: Result[] = [];
+    const flight = new Flight({
+      prelude: () => [],
+      statements: texts.map((text) => ({ text, values: [7] })),
+      names: [],
+      isInTransaction: true,
+      parsers: pg.types,
+      toText: valueWriterOf(pool)!,
+      onResult: (result) => results.push(result),
+      ...more,
+    });
+    const error = await execute(on, flight, flight.values).then(
+      () => undefined,
+      (thrown) => thrown.code ?? thrown.message,
+    );
+    return { results, error };
+  }
+
+  it('sends commands and statements, with a name and without, and gets the rows and the count of each', async () => {
+    const on = await connectionOf(await begun());
+    const prelude = () => ['create temporary table flown (id int)'];
+    const texts = ['insert into flown values ($1), ($1)', 'select id + $1, null from flown'];
+    expect(await fly(on, texts, { prelude, names: [undefined, 'flown'] })).toEqual({
+      results: [
+        { rows: [], count: 2 },
+        { rows: Array(2).fill([14, null]), count: 0 },
+      ],
+    });
+    const kept = await execute(on, "select statement from pg_prepared_statements where name = 'flown'", []);
+    await execute(on, 'deallocate flown', []);
+    expect(kept.rows).toEqual([{ statement: texts[1] }]);
+  });
+
+  it('is told of an error, of the database or its own, and leaves the connection fit for use', async () => {
+    const toText = () => {
+      throw new Error('own');
+    };
+    const outcomes = await onConnection(kysely, async (on) => [
+      await fly(on, ['select $1::int', 'select $1::int / 0', 'select $1::int']),
+      await fly(on, ['select $1::int'], { toText }),
+      await fly(on, ['select $1::int']),
+    ]);
+    const results = [{ rows: [[7]], count: 0 }];
+    expect(outcomes).toEqual([{ results, error: '22012' }, { results: [], error: 'own' }, { results }]);
   });
 });
 

@@ -1,4 +1,4 @@
-import { type AppSetup, startApp, type TestApp } from '../support/app.js';
+import { type AppSetup, startApp, type TestApp } from './app.js';
 
 /** An app for the length of `work`. */
 export async function withApp(setup: AppSetup, work: (app: TestApp) => Promise<unknown>): Promise<void> {

@@ -6,6 +6,8 @@ export async function startProxy(databaseUrl: string) {
   const target = new URL(databaseUrl);
   const sockets = new Set<Socket>();
   const silenced = new WeakSet<Socket>();
+  const flights: string[] = [];
+  let isAnswered = true;
   let state: 'up' | 'down' | 'silent' = 'up';
   let trap: { text: string; spring(deliver: () => void): void } | undefined;
 
@@ -29,6 +31,8 @@ export async function startProxy(databaseUrl: string) {
       if (state === 'silent') silenced.add(from);
       from.on('error', () => {}).on('close', () => (sockets.delete(from), to.end()));
       from.on('data', (bytes) => {
+        if (from === app) flights.push(`${isAnswered ? '' : (flights.pop() ?? '')}${bytes}`);
+        isAnswered = from !== app;
         const deliver = () => void (silenced.has(from) || to.write(bytes));
         if (from !== app || !trap || !bytes.includes(trap.text)) return deliver();
         const { spring } = trap;
@@ -43,6 +47,8 @@ export async function startProxy(databaseUrl: string) {
 
   return {
     url: url.href,
+    /** What the app has sent, a text for each round trip, while it does one thing at a time. Empty it to count from there. */
+    flights,
     /** Closes every connection and refuses new ones. */
     stop: () => ((state = 'down'), cut()),
     /** Keeps every connection open and drops all that is sent. Those connections never work again. */
