@@ -1,16 +1,21 @@
 // Runs the example of the README and of each how-to, sends the requests that the page shows, and tries what it warns of.
 import { basename } from 'node:path';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
+import type { Rel } from '@mikro-orm/core';
+import { Entity, ManyToOne, Property } from '@mikro-orm/decorators/legacy';
+import { Attr, HasOne, Resource } from 'jsonapi-for-nest';
 import { createClient } from 'jsonapi-for-nest/client';
 import { recorder } from '../rules/recorder.js';
 import { type AppSetup, useApp } from '../support/app.js';
 import { JSON_API, pointersOf, ref, toOne } from '../support/client.js';
 import { Booking, BookingsModule } from './examples/action.js';
 import { Album, AlbumRules } from './examples/album.js';
-import { Product, ProductAudit, Revision, RevisionRules } from './examples/audit.js';
+import { Audit, Audited, Product, Revision, RevisionRules } from './examples/audit.js';
 import { Invoice } from './examples/dashboard.js';
 import { Report, ReportFiles } from './examples/files.js';
+import { Member, Tenant, TenantsController } from './examples/new-tenant.js';
 import { Broker, Message, Order, Outbox } from './examples/outbox.js';
+import { Shift, ShiftRules } from './examples/roles.js';
 import { Account, SignInModule } from './examples/sign-in.js';
 import { Customer, HideDeleted, SoftDelete } from './examples/soft-delete.js';
 import { Project, Task, TenantRules } from './examples/tenants.js';
@@ -104,10 +109,62 @@ describe('tenants', () => {
   });
 });
 
+describe('roles', () => {
+  const app = useExample('docs/how-to/roles.md', {
+    entities: [Shift],
+    options: closed,
+    providers: [TenantRules, ShiftRules],
+  });
+  const as = (id, role, tenant = 1) =>
+    createClient({
+      baseUrl: `${app.origin}/api`,
+      headers: { 'x-test-user': JSON.stringify({ id, role, tenant }) },
+    });
+
+  it('lets a manager of the tenant approve a shift, which its worker then cannot change', async () => {
+    const [worker, manager] = [as(7, 'worker'), as(1, 'manager')];
+    await worker.create('shifts', { attributes: { worker: 7, hours: 8 } });
+    await worker.update('shifts', '1', { attributes: { hours: 9 } });
+    await manager.update('shifts', '1', { attributes: { approved: true, remark: 'Late' } });
+    const late = worker.update('shifts', '1', { attributes: { hours: 10 } });
+    await expect(late).rejects.toMatchObject({ status: 403 });
+    expect((await worker.get('shifts', '1')).data).not.toHaveProperty('remark');
+    for (const other of [as(8, 'worker'), as(2, 'manager', 2)])
+      expect((await other.list('shifts')).data).toEqual([]);
+  });
+});
+
+describe('a new tenant', () => {
+  const app = useExample('docs/how-to/new-tenant.md', {
+    entities: [Tenant, Member],
+    options: closed,
+    controllers: [TenantsController],
+    providers: [TenantRules],
+  });
+  const signUp = (email) => app.send('post', '/tenants', { email }).type('json');
+
+  it('is kept only with its first member', async () => {
+    await signUp('a').expect(201);
+    expect((await signUp('a').expect(409)).body).toMatchObject({ statusCode: 409 });
+    await signUp('b'.repeat(300)).expect(422);
+    await signUp(5).expect(400);
+    expect(await app.sql('select id from $schema.tenant')).toEqual([{ id: 1 }]);
+    expect(await app.sql('select tenant, email from $schema.member')).toEqual([{ tenant: 1, email: 'a' }]);
+  });
+});
+
+@Entity()
+@Resource()
+class Licence extends Audited {
+  @Attr({ view: false }) @Property() password!: string;
+  @Property() salt: string = 'sea';
+  @HasOne() @ManyToOne(() => Product) product!: Rel<Product>;
+}
+
 describe('an audit', () => {
   const app = useExample('docs/how-to/audit.md', {
-    entities: [Product, Revision],
-    providers: [ProductAudit, RevisionRules],
+    entities: [Product, Licence, Revision],
+    providers: [Audit, RevisionRules],
     seed: (em) => em.insert(Product, { price: 10 }),
   });
 
@@ -117,6 +174,18 @@ describe('an audit', () => {
       { values: { id: 1, price: 10 } },
     ]);
     expect(await app.ids('/revisions')).toEqual([]);
+  });
+
+  it('keeps no secret, and of a linked row only the id', async () => {
+    const relationships = { product: toOne('products', 1) };
+    await app
+      .post('/licences', { type: 'licences', attributes: { password: 'a' }, relationships })
+      .expect(201);
+    await app.delete('/licences/1').expect(204);
+    expect(await app.sql('select subject, "values" from $schema.revision order by id')).toEqual([
+      { subject: 'licences/1', values: { product: { from: null, to: '1' } } },
+      { subject: 'licences/1', values: { id: 1, product: 1 } },
+    ]);
   });
 });
 

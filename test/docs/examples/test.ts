@@ -10,6 +10,7 @@ beforeAll(async () => {
   server = await createTestServer({
     resources: [Project, Task],
     definitions: [TenantRules],
+    options: { requirePermissions: true },
     user: ({ headers }) => ({ tenant: Number(headers['x-tenant']) }),
     data: { projects: [{ id: 1, tenant: 1, name: 'Roof' }] },
   });
