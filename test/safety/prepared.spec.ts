@@ -4,7 +4,7 @@ import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { Attr, filters, Resource } from 'jsonapi-for-nest';
 import { type AppSetup, startApp, type TestApp, useApp } from '../support/app.js';
 import { Author, Book, bookshop } from '../support/bookshop.js';
-import { idsOf } from '../support/client.js';
+import { idsOf, toOne } from '../support/client.js';
 import { databaseUrl, describeOnServer } from '../support/database.js';
 import { hasPgBouncer, startPgBouncer } from '../support/pgbouncer.mjs';
 import { detailOf } from '../support/problems.js';
@@ -191,7 +191,7 @@ describeOnServer('a lone write', () => {
   });
 });
 
-describe('SQL that is kept for the shape of a read', () => {
+describe('SQL that is kept by its shape', () => {
   const [author, book] = [filters(Author), filters(Book)];
   const app = useApp(
     {
@@ -216,5 +216,32 @@ describe('SQL that is kept for the shape of a read', () => {
       const ofAuthors = (await app.as(user).get('/authors?include=books').expect(200)).body.included ?? [];
       expect([data, included, ofAuthors].map(idsOf)).toEqual(wanted);
     }
+  });
+
+  it("judges each caller's write by that caller's rules", async () => {
+    const first = app.as({ name: 'Author A', titles: ['Tides', 'Orbits'] });
+    const second = app.as({ name: 'Author B', titles: ['Deep Orbits', 'Anonymous'] });
+    const outcomes: string[] = [];
+    for (const [api, id, authorId] of [
+      [first, 1, 1],
+      [second, 1, 2],
+      [second, 3, 1],
+      [second, 3, 2],
+      [first, 3, 1],
+    ] as const) {
+      const data = edit('books', id, { pages: outcomes.length }, { author: toOne('authors', authorId) });
+      app.statements.length = 0;
+      const { body } = await api.patch(`/books/${id}`, data);
+      outcomes.push(
+        body.errors?.[0].code ?? `${body.data.attributes.pages} in ${app.statements.length} statement`,
+      );
+    }
+    expect(outcomes).toEqual([
+      '0 in 1 statement',
+      'resource-not-found',
+      'related-not-found',
+      '3 in 1 statement',
+      'resource-not-found',
+    ]);
   });
 });
