@@ -34,6 +34,7 @@ import {
   entityFor,
   filterJoins,
   hasOwnHydrator,
+  heldBy,
   isAsExpected,
   isSavepoint,
   isStrict,
@@ -46,6 +47,7 @@ import {
   metaOfEntity,
   ofProperty,
   primaryKeyOf,
+  referenceKeyOf,
   removeAlone,
   schemaOf,
   storedMembers,
@@ -342,6 +344,16 @@ describe('managerOf, metaOfEntity and primaryKeyOf, on the wrapped entity', () =
     expect(managerOf(slice)).toBe(em);
     expect(metaOfEntity(slice.loaf)).toBe(meta);
     expect([primaryKeyOf(slice), primaryKeyOf(slice.loaf)]).toEqual([[2, 7], 2]);
+  });
+});
+
+describe('referenceKeyOf and heldBy', () => {
+  it('give a key that finds the entity again, and count what a manager has', async () => {
+    const own = em.fork();
+    expect(heldBy(own)).toBe(0);
+    const slice = await own.findOne(Slice, { loaf: 2 });
+    expect(own.getReference(Slice, referenceKeyOf(slice))).toBe(slice);
+    expect(heldBy(own)).toBeGreaterThan(0);
   });
 });
 

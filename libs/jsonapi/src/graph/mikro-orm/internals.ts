@@ -153,8 +153,17 @@ export const loadedOf = (em: EntityManager, meta: EntityMetadata): Map<string, o
 export const vacate = (em: EntityManager, entity: object): void =>
   em.getUnitOfWork().getIdentityMap().delete(entity);
 
+/** How many entities the unit of work has. With none, a flush has nothing to write. */
+export function heldBy(em: EntityManager): number {
+  const unit = em.getUnitOfWork(false);
+  return unit.getIdentityMap().values().length + unit.getPersistStack().size + unit.getRemoveStack().size;
+}
+
 export const managerOf = (entity: object): EntityManager | undefined => wrap(entity, true).__em;
 export const metaOfEntity = (entity: object): EntityMetadata => wrap(entity, true).__meta;
+
+/** The key of an entity as `em.getReference` takes it. */
+export const referenceKeyOf = (entity: object): unknown => wrap(entity, true).getPrimaryKey();
 
 /** The key of an entity as a link with `mapToPk` holds it. */
 export function primaryKeyOf(entity: object): unknown {

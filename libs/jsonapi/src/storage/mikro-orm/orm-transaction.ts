@@ -5,6 +5,7 @@ import {
   TransactionEventBroadcaster,
 } from '@mikro-orm/core';
 import { present } from '../../../../protocol/src/index.js';
+import { heldBy } from '../../graph/mikro-orm/internals.js';
 import type { Participant, Savepoint } from '../../request/transaction.js';
 import type { Executor } from './connection/executor.js';
 import type { HostTransactions } from './connection/host-transactions.js';
@@ -16,12 +17,6 @@ import { FLUSH_EVENTS, isSubscribedTo, TRANSACTION_EVENTS } from './subscribers.
 import { StepRunner } from './write/steps.js';
 
 const rethrow = (error: unknown) => Promise.reject(asConnectionError(error));
-
-/** How many entities the unit of work has. With none, a flush has nothing to write. */
-function heldBy(em: EntityManager): number {
-  const unit = em.getUnitOfWork(false);
-  return unit.getIdentityMap().values().length + unit.getPersistStack().size + unit.getRemoveStack().size;
-}
 
 /** One MikroORM context's share in a transaction. Inside a transaction of the host's, `outer`, it is a savepoint. */
 export class OrmTransaction implements Participant {

@@ -1,6 +1,7 @@
 // Stores the `data` of a test server through MikroORM.
-import { type EntityManager, wrap } from '@mikro-orm/core';
+import type { EntityManager } from '@mikro-orm/core';
 import { groupBy, readMember } from '../../../../protocol/src/index.js';
+import { referenceKeyOf } from '../../graph/mikro-orm/internals.js';
 import { type Model, rootOf } from '../../graph/model.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
 import { quote } from '../../storage/mikro-orm/sql/statement.js';
@@ -12,7 +13,7 @@ function storedRow(em: EntityManager, model: Model, id: string): Seed | undefine
   if (model.orm === undefined) return undefined;
   const given = model.create();
   model.key.write(given, id);
-  const entity = em.getReference<object>(model.class as never, wrap(given, true).getPrimaryKey() as never);
+  const entity = em.getReference<object>(model.class as never, referenceKeyOf(given) as never);
   return { model, given, entity, place: `${model.name} ${id}` };
 }
 
