@@ -1,15 +1,14 @@
 // The servers under test, each in a process of its own.
 import { execFileSync, spawn } from 'node:child_process';
-import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../support/postgres.mjs';
 
-const SECRET = 'benchmark';
 const ENTRY_POINTS = {
   sample: 'dist/apps/sample/src/main.js',
   handwritten: 'dist/bench/main.js',
+  ruled: 'test/bench/peers/ruled.mjs',
   floor: 'test/bench/peers/floor/main.mjs',
 };
 
@@ -21,23 +20,13 @@ export function buildPeers() {
   ]);
 }
 
-/** The header that makes the sample take a request as this caller's. */
-export function bearer(role, sub) {
-  const signed = [{ alg: 'HS256' }, { role, sub }]
-    .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
-    .join('.');
-  return {
-    authorization: `Bearer ${signed}.${createHmac('sha256', SECRET).update(signed).digest('base64url')}`,
-  };
-}
-
 /** One line of a process's status, in MB. Only Linux has it. */
 export function megabytes(pid, name) {
   if (process.platform !== 'linux') return NaN;
   return Number(new RegExp(`${name}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
 }
 
-export async function startServer(name, databaseUrl) {
+export async function startServer(name, databaseUrl, settings = {}) {
   const port = await freePort();
   const origin = `http://127.0.0.1:${port}`;
   const env = {
@@ -45,7 +34,8 @@ export async function startServer(name, databaseUrl) {
     NODE_ENV: 'production',
     PORT: port,
     DATABASE_URL: databaseUrl,
-    JWT_SECRET: SECRET,
+    JWT_SECRET: 'benchmark',
+    ...settings,
   };
   const child = spawn(process.execPath, [ENTRY_POINTS[name]], {
     env,

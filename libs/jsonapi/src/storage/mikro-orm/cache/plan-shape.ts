@@ -108,7 +108,7 @@ export class PlanShape {
           right.kind === 'value'
             ? { ...right, value: this.hole(this.bound(left, right.value)) }
             : this.operand(right);
-        return { ...condition, left: this.operand(left), right: other } as Condition;
+        return { ...condition, left: this.operand(left), right: other };
       }
       case 'in': {
         const { operand, values } = condition;

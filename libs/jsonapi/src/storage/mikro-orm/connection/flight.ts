@@ -47,7 +47,7 @@ export class Flight implements Submitted {
   /** What the database has yet to confirm, in order. */
   private readonly expected: ('command' | 'binding' | 'statement')[] = [];
   private readonly done = new Promise<void>((resolve, reject) => {
-    const settle = (error?: unknown) => (error ? reject(error as Error) : resolve());
+    const settle = (error?: unknown) => (error ? reject(error) : resolve());
     this.callback = settle;
   });
   private prepared = new Set<string>();
