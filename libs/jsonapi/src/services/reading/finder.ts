@@ -18,6 +18,7 @@ import { heldIds, Reader } from '../../storage/reader.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Row } from '../../storage/repository.js';
 import type { Page, Related } from '../contracts.js';
+import { withItems } from './lazy-items.js';
 import { type Collection, Pager } from './pager.js';
 import { Summarizer } from './summarizer.js';
 
@@ -50,18 +51,12 @@ export class Finder {
       : this.pager.read(context, collection, query, select));
     let items: readonly object[] | undefined;
     const { total, page, cursors } = rows;
-    const result = {
-      get items(): readonly object[] {
-        return (this.items = items ?? rows.items.map((row) => row.instance?.() ?? row.values));
-      },
-      set items(given) {
-        if (context.found?.result === result) context.found = undefined;
-        items = given;
-      },
-      total,
-      page,
-      cursors,
+    const write = (given: readonly object[]) => {
+      if (context.found?.result === result) context.found = undefined;
+      return (items = given);
     };
+    const read = () => write(items ?? rows.items.map((row) => row.instance?.() ?? row.values));
+    const result = Object.assign(withItems({ read, write }), { total, page, cursors });
     if (context.select) context.found = { result, rows };
     return result;
   }

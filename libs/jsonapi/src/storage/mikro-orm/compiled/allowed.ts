@@ -40,7 +40,7 @@ const OF_A_TO_ONE = `${OF_ANY_PROPERTY} entity targetMeta owner inversedBy mappe
   updateRule deferMode cascade orphanRemoval ref eager strategy mapToPk`;
 
 const OF_A_TO_MANY = `${OF_A_TO_ONE} pivotTable pivotEntity inverseJoinColumns fixedOrder fixedOrderColumn orderBy where
-  filters userDefined persist`;
+  filters userDefined persist hydrate`;
 
 const ALLOWED: Record<string, ReadonlySet<string> | undefined> = {
   [ReferenceKind.SCALAR]: OF_A_SCALAR,
