@@ -154,8 +154,13 @@ describe('spans', () => {
       'operation > render',
     );
     expect(named('operation').map(({ attributes }) => attributes)).toEqual([
-      { 'jsonapi.index': 0, 'jsonapi.count': 3 },
-      { 'jsonapi.index': 3, 'jsonapi.count': 1 },
+      { 'jsonapi.index': 0, 'jsonapi.count': 3, 'jsonapi.way': 'compiled' },
+      {
+        'jsonapi.index': 3,
+        'jsonapi.count': 1,
+        'jsonapi.way': 'unit of work',
+        'jsonapi.way.reason': 'it has the hook onWriting',
+      },
     ]);
     expect(named('render')).toHaveLength(2);
   });
@@ -216,9 +221,7 @@ describe('spans', () => {
       events,
     }));
     expect(JSON.stringify(told).replaceAll(app.schema, '')).not.toMatch(/secret|9876|1987/);
-    expect(textsOf()).toContainEqual(
-      expect.stringMatching(/^insert into .*"tag" \("label"\) values \(\$1\)/),
-    );
+    expect(textsOf()).toContainEqual(expect.stringMatching(/insert into \S*"tag" \("label"\) select/));
     expect(textsOf()).toContainEqual(expect.stringContaining('$1'));
   });
 });
@@ -232,7 +235,7 @@ describe('debug', () => {
       debugged.statements,
     );
     await debugged.patch('/tags/1', { ...ref('tags', 1), attributes: { label: 'ocean' } }).expect(200);
-    expect(debugged.logs).toContainEqual(expect.stringMatching(/^update .*"label" = \$1.* ms\]/));
+    expect(debugged.logs).toContainEqual(expect.stringMatching(/update \S*"tag" .* ms\]/));
   });
 
   it('is off unless said', async () => {

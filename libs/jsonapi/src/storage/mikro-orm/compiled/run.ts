@@ -114,7 +114,9 @@ export async function runCompiled(
   step: CompiledStep,
 ): Promise<Stored | string> {
   const { model, kind, rows } = step;
-  const traits = await known.of(session, session.statement().table(session.mapping.metaOf(model)));
+  const table = session.statement().table(session.mapping.metaOf(model));
+  // A constraint that a migration has just added may make the order of a set matter.
+  const traits = await known.of(session, table, rows.length > 1 && kind !== 'insert');
   if (!traits.isPlain) return 'its table is not an ordinary one, or has rules or policies';
   const restrictions = await restrictionsFor(session, readBy(step));
   try {

@@ -49,8 +49,8 @@ export class Traits {
 
   constructor(private readonly executor: Executor) {}
 
-  of(session: Session, table: string): MaybePromise<TableTraits> {
-    return this.known.get(table) ?? this.ask(session, table);
+  of(session: Session, table: string, isFresh: boolean): MaybePromise<TableTraits> {
+    return (isFresh ? undefined : this.known.get(table)) ?? this.ask(session, table);
   }
 
   private async ask(session: Session, table: string): Promise<TableTraits> {
