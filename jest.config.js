@@ -1,6 +1,7 @@
 export default {
   roots: ['<rootDir>/test', '<rootDir>/libs', '<rootDir>/src'],
-  testMatch: ['**/*.spec.ts'],
+  // The apps in test/package run their own tests, once the package is installed there.
+  testMatch: ['**/*.spec.ts', '!**/test/package/**'],
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig: 'test/tsconfig.jest.json' }] },
   moduleNameMapper: {

@@ -1,7 +1,7 @@
 // Tenants, a soft delete and an outbox work together in one app.
 import { beforeEach, describe, expect, it } from '@jest/globals';
-import { startApp, useApp } from '../support/app.js';
-import { pointersOf, ref, toOne } from '../support/client.js';
+import { useApp } from '../support/app.js';
+import { ref, toOne } from '../support/client.js';
 import {
   Broker,
   Customer,

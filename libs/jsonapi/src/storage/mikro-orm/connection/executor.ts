@@ -1,7 +1,7 @@
 // Runs statements on MikroORM's connections: in the transaction in force, or on a replica.
 import type { Connection, MikroORM } from '@mikro-orm/core';
 import type { AbstractSqlConnection } from '@mikro-orm/postgresql';
-import type { DatabaseConnection, IsolationLevel } from 'kysely';
+import type { DatabaseConnection } from 'kysely';
 import type { CustomTypesConfig, Pool } from 'pg';
 import { getOrCreate, type MaybePromise, present } from '../../../../../protocol/src/index.js';
 import { logQuery, withSession } from '../../../graph/mikro-orm/internals.js';
@@ -103,7 +103,7 @@ export class Executor {
   async beginLazily(connection: Connection, cancellation: Cancellation) {
     let watch: TransactionWatch | undefined;
     const onBegin = (text: string) => logQuery(connection, text, {});
-    const level = this.settings.options.isolationLevel as IsolationLevel | undefined;
+    const level = this.settings.options.isolationLevel;
     const transaction = await startTransaction(clientOf(connection), level, (on) => {
       watch = new TransactionWatch(on, cancellation, this.limiter, false, onBegin);
     });
