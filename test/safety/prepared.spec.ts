@@ -152,6 +152,22 @@ describeOnServer('a lone write', () => {
     ]);
   });
 
+  it('logs no error if it is stored after its client has left', async () => {
+    await start({});
+    const holding = proxy.holdAt('_sent');
+    const request = patch(app, { level: 2 });
+    request.end(() => {});
+    const deliver = await holding;
+    const sent = proxy.flights.join();
+    request.abort();
+    await until(async () => proxy.flights.join() !== sent); // The cancel comes first, and so does nothing.
+    await sessions.sql('select pg_sleep(0.1)');
+    deliver();
+    await until(async () => (await stored()) === 2);
+    await patch(app, { level: 3 }).expect(200);
+    expect(app.logs.filter((line) => line.includes('Answered'))).toEqual([]);
+  });
+
   it('is not in doubt, and is never stored, once the database has confirmed the cancel', async () => {
     await start({ statementMs: 700 });
     const other = await sessions.hold('select from $schema.gauge for update');

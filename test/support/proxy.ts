@@ -57,6 +57,8 @@ export async function startProxy(databaseUrl: string) {
     silenceAt(text: string, { isDelivered = false } = {}) {
       trap = { text, spring: (deliver) => (isDelivered && deliver(), silence()) };
     },
+    /** Holds this text back when the app sends it, and gives the function that lets it through. */
+    holdAt: (text: string) => new Promise<() => void>((spring) => (trap = { text, spring })),
     /** New connections work again. */
     restore: () => ((state = 'up'), (trap = undefined)),
     close: () => (cut(), server.close()),

@@ -1,5 +1,9 @@
 import { JsonApiError } from '../errors/json-api-error.js';
 
+/** Whether an error says only that the caller has given up. */
+export const isAborted = (error: unknown): boolean =>
+  error instanceof JsonApiError && error.errors[0]?.code === 'request-aborted';
+
 /** Says that nobody waits for a request any more. An `AbortSignal` is costly to make, so it is made on demand. */
 export class Cancellation {
   reason: JsonApiError | undefined;

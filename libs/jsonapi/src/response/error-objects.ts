@@ -3,6 +3,7 @@ import { STATUS_CODES } from 'node:http';
 import { kebabCase } from 'change-case';
 import type { ErrorObject } from '../../../protocol/src/index.js';
 import { JsonApiError } from '../errors/json-api-error.js';
+import { isAborted } from '../request/cancellation.js';
 import { logError } from '../support/log.js';
 
 function completed({ status, code, title, detail, ...rest }: ErrorObject): ErrorObject {
@@ -23,7 +24,7 @@ export function reportError(thrown: unknown, stackTraces: boolean) {
     ? thrown
     : new JsonApiError('internal-error', { detail: 'Something went wrong. The log has it under this id.' });
   let errors = error.errors.map(completed);
-  if (error.status >= 500 && errors[0]?.code !== 'request-aborted') {
+  if (error.status >= 500 && !isAborted(error)) {
     const id = errors[0]?.id ?? randomUUID();
     const cause = isExpected ? (thrown.cause ?? thrown) : thrown;
     logError(`Answered ${error.status} with the error id ${id}.`, cause);

@@ -6,6 +6,7 @@ import {
 } from '@mikro-orm/core';
 import { present } from '../../../../protocol/src/index.js';
 import { heldBy } from '../../graph/mikro-orm/internals.js';
+import { isAborted } from '../../request/cancellation.js';
 import type { Participant, Savepoint } from '../../request/transaction.js';
 import type { Executor } from './connection/executor.js';
 import type { HostTransactions } from './connection/host-transactions.js';
@@ -109,6 +110,7 @@ export class OrmTransaction implements Participant {
   }
 
   tooLate(error: unknown): unknown {
-    return this.watch.isSettled && !isInDoubt(error) ? inDoubt(error) : error;
+    // A caller who has left needs no warning, and the log no error.
+    return this.watch.isSettled && !isInDoubt(error) && !isAborted(error) ? inDoubt(error) : error;
   }
 }
