@@ -47,34 +47,30 @@ export class SqlCache {
   });
 
   rows(session: Session, restrictions: Restrictions, plan: ReadPlan): Select {
+    const anew = () => selectRows(session.statement(restrictions), plan);
+    if (restrictions.size > 0) return anew();
     const shape = new PlanShape();
     const holed = shape.plan(plan);
-    const known =
-      restrictions.size === 0 &&
-      this.filled(session, shape, plan, [], (statement) => selectRows(statement, holed));
-    return known || selectRows(session.statement(restrictions), plan);
+    return this.filled(session, shape, plan, [], (statement) => selectRows(statement, holed)) ?? anew();
   }
 
   members(session: Session, restrictions: Restrictions, plan: ReadPlan, parents: Parents): MemberSelect {
+    const anew = () => selectMembers(session.statement(restrictions), plan, parents);
+    // The bounds of a page of members are worked out from the plan's.
+    if (restrictions.size > 0 || plan.limit !== undefined) return anew();
     const shape = new PlanShape();
     const [holed, holedParents] = [shape.plan(plan), shape.parents(parents)];
-    // The bounds of a page of members are worked out from the plan's.
-    const known =
-      restrictions.size === 0 &&
-      plan.limit === undefined &&
-      this.filled(session, shape, plan, [parents.relation], (statement) =>
-        selectMembers(statement, holed, holedParents),
-      );
-    return known || selectMembers(session.statement(restrictions), plan, parents);
+    const compile = (statement: Statement) => selectMembers(statement, holed, holedParents);
+    return this.filled(session, shape, plan, [parents.relation], compile) ?? anew();
   }
 
   write(session: Session, restrictions: Restrictions, saving: Saving): CompiledSql {
+    const anew = () => compileWrite(session.statement(restrictions), saving);
+    if (restrictions.size > 0) return anew();
     const shape = new StepShape();
     const holed = shape.saving(saving);
-    const known =
-      restrictions.size === 0 &&
-      this.filled(session, shape, readBy(saving.step), [], (statement) => compileWrite(statement, holed));
-    return known || compileWrite(session.statement(restrictions), saving);
+    const compile = (statement: Statement) => compileWrite(statement, holed);
+    return this.filled(session, shape, readBy(saving.step), [], compile) ?? anew();
   }
 
   private filled<Made extends CompiledSql>(
