@@ -32,7 +32,7 @@ export const QUERY_KINDS: readonly QueryKind[] = ['filter', 'sort', 'page', 'inc
 
 /** Some clients send a list as `include[]=a&include[]=b`, or number its items. */
 const INCLUDE = /^include(\[\d*\])?$/;
-const PERMISSIONS = 'withPermissions';
+export const WITH_PERMISSIONS = 'withPermissions';
 
 /** What an endpoint lets a client ask. */
 export interface QueryTarget extends PageSizes {
@@ -197,8 +197,8 @@ export function parseQuery(given: readonly Parameter[], target: QueryTarget, set
     else if (target.isHandlers?.(name)) continue;
     else if (summary && isOfSummary(name)) summary.push({ text: value, place });
     else if (isOfSummary(name) && !settings.ignoreUnknownParameters) throw noSummaries(name);
-    else if (name === PERMISSIONS && /^(true|false)$/.test(value)) withPermissions = value === 'true';
-    else if (name === PERMISSIONS && !settings.ignoreUnknownParameters)
+    else if (name === WITH_PERMISSIONS && /^(true|false)$/.test(value)) withPermissions = value === 'true';
+    else if (name === WITH_PERMISSIONS && !settings.ignoreUnknownParameters)
       refuse(place, `${quoted(name)} is true or false.`);
     else if (kind) refuse(place, `This endpoint takes no '${kind}' parameter.`);
     else if (!settings.ignoreUnknownParameters || isMistyped(name)) throw unknownParameter(name, target);

@@ -1,10 +1,9 @@
 // The query parameters of an endpoint.
 import { familyOf, type ResourceType } from '../../graph/resource-type.js';
-import type { QueryTarget } from '../../query/parse-query.js';
+import { type QueryTarget, WITH_PERMISSIONS } from '../../query/parse-query.js';
 import type { Json } from '../components.js';
 import type { Description } from '../description.js';
 import { objectOf, TEXT } from '../schemas/json-schema.js';
-import { WITH_PERMISSIONS } from '../schemas/meta-schemas.js';
 import { filterParameter, shortFilters, sortParameter } from './filter-parameters.js';
 import { inQuery, listed } from './in-query.js';
 import { includeExample, nestedIncludeExample } from './query-examples.js';

@@ -1,11 +1,10 @@
 // What the library itself puts in `meta`: totals, summaries and permissions.
 import type { ResourceType } from '../../graph/resource-type.js';
+import { WITH_PERMISSIONS } from '../../query/parse-query.js';
 import type { Json } from '../components.js';
 import type { Description } from '../description.js';
 import { metaSchema } from './common-schemas.js';
 import { arrayOf, objectOf, TEXT } from './json-schema.js';
-
-export const WITH_PERMISSIONS = 'withPermissions';
 
 /** The `meta` of a page. */
 export const pageMeta = (description: Description): Json =>
