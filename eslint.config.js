@@ -40,11 +40,13 @@ const LAYERS = [
   ['graph'],
   ['query', 'request'],
   ['definitions'],
-  ['planning/rules', 'planning/read'],
+  ['plans', 'rules'],
   ['storage'],
-  ['planning/lookup', 'planning/write'],
+  ['reading'],
+  ['writing'],
   ['services'],
   ['response'],
+  ['operations'],
   ['http'],
   ['openapi', 'testing'],
 ];
@@ -108,7 +110,7 @@ export default defineConfig(
   },
   {
     files: [
-      `${LIBRARY}/{graph/mikro-orm,storage,request,planning,services,http/atomic,http/endpoints}/**/*.ts`,
+      `${LIBRARY}/{graph/mikro-orm,storage,request,plans,rules,reading,writing,services,operations}/**/*.ts`,
     ],
     ignores: TESTS,
     rules: { 'no-restricted-syntax': ['error', LONG_LIVED] },

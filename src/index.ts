@@ -7,10 +7,7 @@ export type {
   LinkOptions,
 } from '../libs/jsonapi/src/options.js';
 export type { Limits } from '../libs/jsonapi/src/support/limits.js';
-export {
-  type IdempotencyOptions,
-  idempotencyTableSql,
-} from '../libs/jsonapi/src/http/endpoints/idempotency.js';
+export { type IdempotencyOptions, idempotencyTableSql } from '../libs/jsonapi/src/operations/idempotency.js';
 
 // Resources
 export { Attr, HasMany, HasOne, Id, Resource } from '../libs/jsonapi/src/graph/decorators.js';
@@ -106,21 +103,21 @@ export type {
   Page,
   Related,
 } from '../libs/jsonapi/src/services/contracts.js';
-export { AddToRelationshipService } from '../libs/jsonapi/src/services/operations/add-to-relationship.service.js';
-export { CreateService } from '../libs/jsonapi/src/services/operations/create.service.js';
-export { DeleteService } from '../libs/jsonapi/src/services/operations/delete.service.js';
-export { GetAllService } from '../libs/jsonapi/src/services/operations/get-all.service.js';
-export { GetByIdService } from '../libs/jsonapi/src/services/operations/get-by-id.service.js';
-export { GetRelationshipService } from '../libs/jsonapi/src/services/operations/get-relationship.service.js';
-export { GetSecondaryService } from '../libs/jsonapi/src/services/operations/get-secondary.service.js';
-export { JsonApiResourceService } from '../libs/jsonapi/src/services/operations/json-api-resource.service.js';
-export { RemoveFromRelationshipService } from '../libs/jsonapi/src/services/operations/remove-from-relationship.service.js';
-export { SetRelationshipService } from '../libs/jsonapi/src/services/operations/set-relationship.service.js';
-export { UpdateService } from '../libs/jsonapi/src/services/operations/update.service.js';
+export { AddToRelationshipService } from '../libs/jsonapi/src/services/built-in/add-to-relationship.service.js';
+export { CreateService } from '../libs/jsonapi/src/services/built-in/create.service.js';
+export { DeleteService } from '../libs/jsonapi/src/services/built-in/delete.service.js';
+export { GetAllService } from '../libs/jsonapi/src/services/built-in/get-all.service.js';
+export { GetByIdService } from '../libs/jsonapi/src/services/built-in/get-by-id.service.js';
+export { GetRelationshipService } from '../libs/jsonapi/src/services/built-in/get-relationship.service.js';
+export { GetSecondaryService } from '../libs/jsonapi/src/services/built-in/get-secondary.service.js';
+export { JsonApiResourceService } from '../libs/jsonapi/src/services/built-in/json-api-resource.service.js';
+export { RemoveFromRelationshipService } from '../libs/jsonapi/src/services/built-in/remove-from-relationship.service.js';
+export { SetRelationshipService } from '../libs/jsonapi/src/services/built-in/set-relationship.service.js';
+export { UpdateService } from '../libs/jsonapi/src/services/built-in/update.service.js';
 export { MemoryRepository } from '../libs/jsonapi/src/storage/memory/memory-repository.js';
 export { ObjectRepository, type Wanted } from '../libs/jsonapi/src/storage/memory/object-repository.js';
 export type { Found, IResourceRepository } from '../libs/jsonapi/src/storage/repository.js';
-export type { ReadPlan } from '../libs/jsonapi/src/planning/read/read-plan.js';
+export type { ReadPlan } from '../libs/jsonapi/src/plans/read-plan.js';
 export type { IMetaProvider } from '../libs/jsonapi/src/response/answers/documents.js';
 export type { ILinkBuilder, ProposedLink } from '../libs/jsonapi/src/response/links.js';
 
@@ -137,7 +134,7 @@ export {
   ReturnsFile,
   ReturnsResource,
 } from '../libs/jsonapi/src/http/handler.decorators.js';
-export type { Upload } from '../libs/jsonapi/src/http/uploads.js';
+export type { Upload } from '../libs/jsonapi/src/request/body/uploads.js';
 export {
   query,
   type Reply,

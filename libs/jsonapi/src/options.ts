@@ -6,7 +6,7 @@ import type { FieldFunctions } from './graph/field-function.js';
 import type { FilterFunctions } from './graph/filter-function.js';
 import type { GraphOptions } from './graph/graph-options.js';
 import type { ResourceLinkOptions, ResourceRef } from './graph/resource-options.js';
-import type { IdempotencyOptions } from './http/endpoints/idempotency.js';
+import type { IdempotencyOptions } from './operations/idempotency.js';
 import type { LinkStyle } from './response/links.js';
 import type { Limits } from './support/limits.js';
 

@@ -13,17 +13,6 @@ import type { OrmSource } from './graph/mikro-orm/read-models.js';
 import { ResourceGraph } from './graph/resource-graph.js';
 import { classOf, identityOf } from './graph/resource-ref.js';
 import { Fallbacks } from './http/adapters/fallbacks.js';
-import { AtomicRunner } from './http/atomic/atomic.runner.js';
-import { Batches } from './http/atomic/batches.js';
-import { OperationWriter } from './http/atomic/operation.writer.js';
-import { CompiledWrites } from './http/endpoints/compiled.writes.js';
-import { HandlerEndpoints } from './http/endpoints/handler.endpoints.js';
-import { HomeEndpoint } from './http/endpoints/home.endpoint.js';
-import { Idempotency } from './http/endpoints/idempotency.js';
-import { Preconditions } from './http/endpoints/preconditions.js';
-import { ReadEndpoints } from './http/endpoints/read.endpoints.js';
-import { ResourceEndpoints } from './http/endpoints/resource.endpoints.js';
-import { WriteGate } from './http/endpoints/write.gate.js';
 import { Guards } from './http/guards.js';
 import { JsonApiInterceptor } from './http/json-api.interceptor.js';
 import { RequestParser } from './http/request.parser.js';
@@ -32,70 +21,76 @@ import { controllersOf } from './http/routing/host-routes.js';
 import { joinPaths } from './http/routing/mount.js';
 import { Routing } from './http/routing/routing.js';
 import { Sender } from './http/sender.js';
+import { AtomicRunner } from './operations/atomic/atomic.runner.js';
+import { HandlerOperations } from './operations/handler.operations.js';
+import { HomeOperation } from './operations/home.operation.js';
+import { Idempotency } from './operations/idempotency.js';
+import { OperationGuards } from './operations/operation.js';
+import { OperationLocker } from './operations/operation.locker.js';
+import { Preconditions } from './operations/preconditions.js';
+import { ReadOperations } from './operations/read.operations.js';
+import { WriteOperations } from './operations/write.operations.js';
 import type { JsonApiOptions, JsonApiStaticOptions } from './options.js';
-import { GetterLoader } from './planning/lookup/getter.loader.js';
-import { Lookup } from './planning/lookup/lookup.js';
-import { CollectionPlanner } from './planning/read/collection.planner.js';
-import { IncludePlanner } from './planning/read/include.planner.js';
-import { PermissionsPlanner } from './planning/read/permissions.planner.js';
-import { SelectionPlanner } from './planning/read/selection.planner.js';
-import { SummaryPlanner } from './planning/read/summary.planner.js';
-import { Rules } from './planning/rules/rules.js';
-import { Admission } from './planning/write/admission.js';
-import { Authorizer } from './planning/write/authorizer.js';
-import { Capabilities } from './planning/write/capabilities.js';
-import { Compilable } from './planning/write/compilable.js';
-import { CompiledPlanner } from './planning/write/compiled.planner.js';
-import { DeletePlanner } from './planning/write/delete.planner.js';
-import { LinkTargets } from './planning/write/link-targets.js';
-import { LinkPlanner } from './planning/write/link.planner.js';
-import { OtherEndPlanner } from './planning/write/other-end.planner.js';
-import { PivotPlanner } from './planning/write/pivot.planner.js';
-import { Validator } from './planning/write/validator.js';
-import { WritePlanner } from './planning/write/write.planner.js';
+import { CollectionPlanner } from './plans/collection.planner.js';
+import { IncludePlanner } from './plans/include.planner.js';
+import { SelectionPlanner } from './plans/selection.planner.js';
+import { SummaryPlanner } from './plans/summary.planner.js';
+import { Adopter } from './reading/adopter.js';
+import { Finder } from './reading/finder.js';
+import { GetterLoader } from './reading/getter.loader.js';
+import { Includer } from './reading/includer.js';
+import { Lookup } from './reading/lookup.js';
+import { Pager } from './reading/pager.js';
+import { Summarizer } from './reading/summarizer.js';
 import { DecoratedRules, loadDecoratedRules } from './request/class-validator.js';
 import { Documents } from './response/answers/documents.js';
 import { HandlerAnswers } from './response/answers/handler.answers.js';
 import { WriteAnswers } from './response/answers/write.answers.js';
 import { Presenter } from './response/presenter.js';
 import { Renderer } from './response/resources/renderer.js';
+import { PermissionsPlanner } from './rules/permissions.planner.js';
+import { Rules } from './rules/rules.js';
 import { Contexts } from './services/contexts.js';
-import { Adopter } from './services/reading/adopter.js';
-import { Finder } from './services/reading/finder.js';
-import { Includer } from './services/reading/includer.js';
-import { Pager } from './services/reading/pager.js';
-import { Summarizer } from './services/reading/summarizer.js';
 import { Services } from './services/services.js';
-import { Deleter } from './services/writing/deleter.js';
-import { WriteHooks } from './services/writing/write-hooks.js';
-import { Writer } from './services/writing/writer.js';
 import { Settings } from './settings.js';
 import { OrmDatabase } from './storage/mikro-orm/database.js';
 import { Reader } from './storage/reader.js';
 import { Databases, Repositories } from './storage/repositories.js';
 import { loadTracer, Tracer } from './support/tracer.js';
+import { Admission } from './writing/admission.js';
+import { Capabilities } from './writing/capabilities.js';
+import { Checker } from './writing/checker.js';
+import { DeletePlanner } from './writing/delete.planner.js';
+import { Deleter } from './writing/deleter.js';
+import { EntitySaver } from './writing/entity.saver.js';
+import { LinkTargets } from './writing/link-targets.js';
+import { LinkPlanner } from './writing/link.planner.js';
+import { Locker } from './writing/locker.js';
+import { NeedsPlanner } from './writing/needs.planner.js';
+import { OtherEndPlanner } from './writing/other-end.planner.js';
+import { PivotPlanner } from './writing/pivot.planner.js';
+import { PlainSaver } from './writing/plain.saver.js';
+import { Referee } from './writing/referee.js';
+import { SetPlanner } from './writing/sets.js';
+import { Validator } from './writing/validator.js';
+import { WriteHooks } from './writing/write-hooks.js';
+import { WritePlanner } from './writing/write.planner.js';
+import { Writer } from './writing/writer.js';
 
 export const OPTIONS = Symbol('JSON:API options');
 const ORMS = Symbol('JSON:API ORM contexts');
 
 const STAGES = {
-  parse: [
-    Routing,
-    Fallbacks,
-    RequestParser,
-    Guards,
+  parse: [Routing, Fallbacks, RequestParser, JsonApiInterceptor],
+  operate: [
     Idempotency,
     Preconditions,
-    WriteGate,
-    ReadEndpoints,
-    ResourceEndpoints,
-    HandlerEndpoints,
-    HomeEndpoint,
-    CompiledWrites,
-    Batches,
-    OperationWriter,
+    OperationLocker,
+    ReadOperations,
+    WriteOperations,
+    HandlerOperations,
+    HomeOperation,
     AtomicRunner,
-    JsonApiInterceptor,
   ],
   plan: [
     Discovery,
@@ -106,34 +101,40 @@ const STAGES = {
     SelectionPlanner,
     SummaryPlanner,
     PermissionsPlanner,
-    Lookup,
-    Authorizer,
-    GetterLoader,
-    Capabilities,
-    LinkTargets,
-    Admission,
-    Validator,
-    LinkPlanner,
-    OtherEndPlanner,
-    PivotPlanner,
-    WritePlanner,
-    DeletePlanner,
-    Compilable,
-    CompiledPlanner,
   ],
-  run: [
+  read: [
     Services,
     Contexts,
     Finder,
+    Lookup,
+    GetterLoader,
     Pager,
     Summarizer,
     Adopter,
     Includer,
-    Writer,
-    Deleter,
-    WriteHooks,
     Reader,
     Repositories,
+  ],
+  write: [
+    Writer,
+    Referee,
+    NeedsPlanner,
+    SetPlanner,
+    Locker,
+    Admission,
+    Capabilities,
+    LinkTargets,
+    Checker,
+    Validator,
+    WritePlanner,
+    LinkPlanner,
+    OtherEndPlanner,
+    PivotPlanner,
+    DeletePlanner,
+    EntitySaver,
+    PlainSaver,
+    Deleter,
+    WriteHooks,
   ],
   render: [Presenter, Renderer, Documents, WriteAnswers, HandlerAnswers, Sender],
 };
@@ -227,6 +228,7 @@ export function providersFor({ resources, ormContexts = [] }: JsonApiStaticOptio
           orms.map((source) => [source.name, new OrmDatabase(source, settings, tracer, modules)]),
         ),
     },
+    { provide: OperationGuards, useClass: Guards },
     Mistakes,
     ...Object.values(STAGES).flat(),
   ];

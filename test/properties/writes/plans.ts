@@ -1,7 +1,7 @@
 // Notes the rows that the steps of write plans name.
 import { idOfTarget } from '../../../libs/jsonapi/src/graph/ids.js';
-import type { WriteStep } from '../../../libs/jsonapi/src/planning/write/write-plan.js';
-import { Databases, idPairs, Repositories } from '../../../libs/jsonapi/src/storage/repositories.js';
+import { pairsOf, type WriteStep } from '../../../libs/jsonapi/src/plans/write-plan.js';
+import { Databases, Repositories } from '../../../libs/jsonapi/src/storage/repositories.js';
 import type { TestApp } from '../../support/app.js';
 import { type Model, pairId } from './models.js';
 import { addressOf } from './snapshots.js';
@@ -17,17 +17,17 @@ function rowsOf({ links }: Model, step: WriteStep): Planned[] {
   const at = (table: string, id: string) => ({ kind: step.kind, address: addressOf({ table, id }) });
   if ('pairs' in step) {
     const link = links.find(({ name }) => name === step.relation.name)!;
-    return idPairs(step).map(([owner, target]) =>
+    return pairsOf(step).map(([{ id: owner }, { id: target }]) =>
       link.kind === 'm:n'
         ? at(link.name, pairId(link, owner, target))
         : { ...at(link.owner.name, owner), cell: link.name },
     );
   }
   const { name, key } = step.resource.model;
-  const cascades = step.kind === 'delete' ? step.cascades : [];
+  const cascades = step.kind === 'delete' ? step.sets : [];
   return [
     ...step.entities.map((entity) => at(name, idOfTarget(key, entity)!)),
-    ...cascades.flatMap(({ model, ids }) => ids.map((id) => at(model.name, id))),
+    ...cascades.flatMap(({ model, rows }) => rows.map(({ id }) => at(model.name, id))),
   ];
 }
 
@@ -41,13 +41,12 @@ export function watchPlans(app: TestApp, model: Model): Planned[] {
     // A new row has no id before its step has run.
     planned.push(...rowsOf(model, step));
   };
-  const { compiler } = app.nest.get(Databases).get('')!;
-  const runCompiled = compiler.run;
-  compiler.run = async (step) => {
-    const stored = await runCompiled(step);
-    // After a reason the step is undone.
-    for (const { id } of typeof stored === 'string' ? [] : stored.identities)
-      planned.push({ kind: step.kind, address: addressOf({ table: step.model.name, id }) });
+  const { plain } = app.nest.get(Databases).get('')!;
+  const { save } = plain;
+  plain.save = async (step) => {
+    const stored = await save(step);
+    for (const { id } of stored.identities)
+      planned.push({ kind: step.kind, address: addressOf({ table: step.resource.model.name, id }) });
     return stored;
   };
   return planned;

@@ -151,11 +151,11 @@ export class Definitions {
 
   /** Calls a hook that takes the entity of a write. */
   notify(
-    context: Context,
+    { context, resource }: Readonly<{ context: Context; resource: ResourceType }>,
     hook: 'onPrepareWrite' | 'onWriting' | 'onWritten',
     entity: object,
   ): MaybePromise<unknown> {
-    return this.apply<unknown>(context, context.subtype, hook, undefined, (definition) =>
+    return this.apply<unknown>(context, resource, hook, undefined, (definition) =>
       definition[hook](entity as never, context),
     );
   }

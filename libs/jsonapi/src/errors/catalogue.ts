@@ -25,6 +25,7 @@ export const CATALOGUE = {
   'not-acceptable': [406, 'Not acceptable'],
   'type-mismatch': [409, 'Wrong resource type'],
   'id-mismatch': [409, 'Wrong resource id'],
+  'ambiguous-id': [409, 'Ambiguous id'],
   'already-taken': [409, 'Value already taken'],
   'still-referenced': [409, 'Resource still in use'],
   'stale-version': [409, 'Stale version'],

@@ -1,6 +1,6 @@
 // The stored shape of things, exposed or not. `resource-type.ts` describes what clients see of it.
 import type { EntityManager } from '@mikro-orm/core';
-import type { Class } from '../../../protocol/src/index.js';
+import { type Class, present } from '../../../protocol/src/index.js';
 import type { ValueType } from './values/value-type.js';
 
 /** An entity of the ORM, or a class with no ORM behind it. */
@@ -18,6 +18,8 @@ export interface Model {
   /** Every model that extends this one, directly or not. */
   readonly subtypes: readonly Model[];
   readonly key: Key;
+  /** The table's primary key, where another property is the id. Several rows may then have one id. */
+  readonly primaryKey?: Key;
   /** Members of embeddables have dotted names. A subtype shares the objects of its base. */
   readonly properties: ReadonlyMap<string, Property>;
   readonly relations: ReadonlyMap<string, Relation>;
@@ -44,6 +46,15 @@ export interface Key {
   write(entity: object, id: string): void;
 }
 
+/** Which row something is. */
+export interface Identity {
+  /** The row's own subtype. */
+  readonly model: Model;
+  readonly id: string;
+  /** As the database gave it, if the model has a `primaryKey`. */
+  readonly primaryKey?: string;
+}
+
 export interface Property {
   readonly name: string;
   readonly type: ValueType;
@@ -58,6 +69,8 @@ export interface Property {
   readonly showsNull?: boolean;
   /** `stored`: a column or a plain value. `derived`: the database makes it. `computed`: only an instance has it. */
   readonly source: 'stored' | 'derived' | 'computed';
+  /** Whether SQL of the user's works it out on each read, perhaps from other rows. */
+  readonly isFormula?: boolean;
   /** Its values in the order that they sort in, where that is not their own. */
   readonly ranking?: readonly unknown[];
   readonly isVersion: boolean;
@@ -93,8 +106,10 @@ export interface Relation {
   readonly removesOrphan?: boolean;
   /** Whether its foreign key is mapped to let go of a target that is deleted, as `set null` does. */
   readonly yields?: boolean;
-  /** The database works the link out, so nothing can change it. */
+  /** The database works the link out, or MikroORM cannot write it, so it takes no other target. */
   readonly readOnly?: boolean;
+  /** Whether a link that is read-only can still be set to null. */
+  readonly isClearable?: boolean;
   readonly required: boolean;
   readonly hasDefault: boolean;
   /** No two rows may hold the same target. */
@@ -105,6 +120,8 @@ export interface Relation {
   readonly order: readonly DeclaredOrder[];
   /** The ids that `entity` holds. Only for a link held by `self`. */
   heldIds(entity: object): string[];
+  /** The same as primary keys, where the target has a `primaryKey` and the link holds that. */
+  heldPrimaryKeys?(entity: object): string[] | undefined;
   /** Whether the two agree in the columns that the link shares with other fields. Absent if it shares none. */
   readonly admits?: (entity: object, target: object) => boolean;
   /** Changes the link on the instance. A to-one takes one target or none. */
@@ -176,6 +193,18 @@ export function modelOf(model: Model, entity: object): Model {
     model,
   );
 }
+
+/** The identity of an entity that has its id. */
+export function identityIn(model: Model, entity: object): Identity {
+  return {
+    model: modelOf(model, entity),
+    id: present(model.key.read(entity), `The id of a ${model.name}`),
+    primaryKey: model.primaryKey?.read(entity),
+  };
+}
+
+/** The text that tells a row from every other row of its hierarchy. */
+export const exactId = ({ id, primaryKey }: Identity): string => primaryKey ?? id;
 
 /** Whether a new instance has a value for `name` from a field initializer or its constructor. */
 export function isInitialized(create: () => object, name: string): boolean {

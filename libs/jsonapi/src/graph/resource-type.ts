@@ -80,6 +80,8 @@ export interface Relationship {
   readonly can: Readonly<
     Record<'view' | 'include' | 'filter' | 'create' | 'set' | 'add' | 'remove', boolean>
   >;
+  /** Whether a client may set it to null, though it cannot give it a target. */
+  readonly isClearable: boolean;
   readonly links: Readonly<Record<'self' | 'related', boolean>>;
   readonly alwaysLinked: boolean;
   /** Off for a to-many whose members always come whole. */

@@ -5,14 +5,13 @@ import { declared } from '../graph/build/declared.js';
 import { covers, type OperationName, OPERATIONS } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import { classOf } from '../graph/resource-ref.js';
+import { AtomicRunner } from '../operations/atomic/atomic.runner.js';
+import { HomeOperation } from '../operations/home.operation.js';
+import { parametersOf, type Parsed } from '../operations/operation.js';
 import type { Answer } from '../response/answers/documents.js';
 import { Services } from '../services/services.js';
-import { AtomicRunner } from './atomic/atomic.runner.js';
-import { HomeEndpoint } from './endpoints/home.endpoint.js';
-import { parametersOf } from './endpoints/read.endpoints.js';
 import { JsonApiExceptionFilter } from './json-api.filter.js';
 import { JsonApiInterceptor, parsedRequests } from './json-api.interceptor.js';
-import type { Parsed } from './request.parser.js';
 import { generated, NOT_FOR_SWAGGER, type Served } from './routing/generated.js';
 
 /** The handler of each of the ten operations calls the service in force. */
@@ -26,7 +25,7 @@ class ResourceHandlers {
 
 class RootHandlers {
   constructor(
-    @Inject(HomeEndpoint) private readonly index: HomeEndpoint,
+    @Inject(HomeOperation) private readonly index: HomeOperation,
     @Inject(AtomicRunner) private readonly atomic: AtomicRunner,
   ) {}
 

@@ -1,20 +1,15 @@
 // The file that a handler answers with.
-import type { StreamableFile } from '@nestjs/common';
+import { StreamableFile } from '@nestjs/common';
+import type { AdmittedHandler, FileOptions, Handler } from '../operations/handler.operations.js';
+import type { Finish } from '../operations/operation.js';
 import type { Context } from '../request/context.js';
-import type { ReplyOptions } from '../response/answers/results.js';
+import { Reply, type ReplyOptions } from '../response/answers/results.js';
 import { type HttpResponse, rawResponse } from './adapters/http.js';
-
-export interface FileOptions {
-  /** The media type, for the API's description, and for a file that names none. */
-  readonly type?: string;
-  /** A property of the resource in the URL. A caller from whom it is hidden does not get the file. */
-  readonly field?: string;
-}
 
 const responseOf = (context: Context) => rawResponse(context.adapterArguments?.[0] as HttpResponse);
 
 /** A rule, a commit or a time limit may yet put an error in the file's place, and then nothing reads it to its end. */
-export function closeWithResponse(context: Context, file: StreamableFile): void {
+function closeWithResponse(context: Context, file: StreamableFile): void {
   const close = () => void file.getStream().destroy();
   if (context.cancellation.reason) close();
   context.cancellation.listen(close);
@@ -22,7 +17,7 @@ export function closeWithResponse(context: Context, file: StreamableFile): void 
 }
 
 /** Makes the response ready for Nest to send the file. */
-export function fileAnswer(
+function fileAnswer(
   context: Context,
   file: StreamableFile,
   { type, status, headers = {} }: ReplyOptions & Pick<FileOptions, 'type'>,
@@ -35,4 +30,21 @@ export function fileAnswer(
   response.setHeader('X-Content-Type-Options', 'nosniff');
   for (const [name, value] of Object.entries(headers)) response.setHeader(name, value);
   return file;
+}
+
+/** What a handler returns is a file to send, or else something to render. */
+export function finishOrSendFile(
+  context: Context,
+  { file, status }: Handler,
+  { settle, answer }: AdmittedHandler,
+): Finish {
+  return async (result) => {
+    const [data, options] = result instanceof Reply ? [result.data as unknown, result.options] : [result, {}];
+    const isFile = data instanceof StreamableFile;
+    if (isFile) closeWithResponse(context, data);
+    await settle(data);
+    return isFile
+      ? fileAnswer(context, data, { ...(file && { type: file.type, status }), ...options })
+      : answer(result);
+  };
 }

@@ -3,7 +3,10 @@ import { ApplicationConfig } from '@nestjs/core';
 import { isObservable, lastValueFrom } from 'rxjs';
 import { present, readMember } from '../../../protocol/src/index.js';
 import { resolveFor } from '../definitions/discovery.js';
+import type { OperationGuards } from '../operations/operation.js';
 import type { Context, Endpoint } from '../request/context.js';
+import type { HttpRequest } from '../request/http-request.js';
+import { ROUTES, stepsTo } from '../request/routes.js';
 import {
   executionOf,
   giveOwnScope,
@@ -13,8 +16,6 @@ import {
   scopedGlobalGuards,
   sharedGuard,
 } from '../support/nest-internals.js';
-import type { HttpRequest } from './adapters/http.js';
-import { ROUTES, stepsTo } from './routing/routes.js';
 import { Routing } from './routing/routing.js';
 
 interface Routed {
@@ -66,15 +67,14 @@ function redirected(request: HttpRequest, base: string, target: Endpoint, docume
   return copy;
 }
 
-/** Nest's guards never see the operations inside an atomic request, or a subtype behind its base, so they are run again. */
+/** Runs Nest's guards for an operation that had no route of its own. */
 @Injectable()
-export class Guards {
+export class Guards implements OperationGuards {
   constructor(
     private readonly config: ApplicationConfig,
     private readonly routing: Routing,
   ) {}
 
-  /** Runs the global guards and those of the endpoint, and gives the request as they left it. A refusal throws. */
   async run(context: Context, endpoint: Endpoint, document: unknown): Promise<HttpRequest> {
     const { config, routing } = this;
     routing.assertNotTakenOver(endpoint);

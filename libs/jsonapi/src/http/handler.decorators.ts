@@ -8,16 +8,17 @@ import {
 } from '@nestjs/common';
 import { getOrCreate, present } from '../../../protocol/src/index.js';
 import type { QueryKind, ResourceRef } from '../graph/resource-options.js';
+import type { FileOptions } from '../operations/handler.operations.js';
+import { idInUrl } from '../operations/operation.js';
+import { type UploadOptions, uploads } from '../request/body/uploads.js';
 import { Context } from '../request/context.js';
+import type { HttpRequest } from '../request/http-request.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
 import { Slot } from '../support/slot.js';
-import { cancellationOf, type HttpRequest, type HttpResponse } from './adapters/http.js';
-import type { FileOptions } from './downloads.js';
+import { cancellationOf, type HttpResponse } from './adapters/http.js';
 import { JsonApiExceptionFilter } from './json-api.filter.js';
 import { JsonApiInterceptor, parsedRequests } from './json-api.interceptor.js';
-import { idInUrl } from './request.parser.js';
 import { controllerMarks, type HandlerMarks, handlerMarks, marksFor } from './routing/handler-marks.js';
-import { type UploadOptions, uploads } from './uploads.js';
 
 function marking(marks: HandlerMarks) {
   return (prototype: object, method: string | symbol, given?: PropertyDescriptor): void => {

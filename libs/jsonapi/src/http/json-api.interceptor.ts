@@ -7,28 +7,29 @@ import {
 } from '@nestjs/common';
 import { lastValueFrom, Observable } from 'rxjs';
 import type { MaybePromise } from '../../../protocol/src/index.js';
+import { covers, Endpoints } from '../graph/endpoints.js';
+import { HandlerOperations } from '../operations/handler.operations.js';
+import { Idempotency } from '../operations/idempotency.js';
+import type { Finish, Parsed } from '../operations/operation.js';
+import { underPreconditions } from '../operations/preconditions.js';
+import { ReadOperations } from '../operations/read.operations.js';
+import { WriteOperations } from '../operations/write.operations.js';
 import type { Cancellation } from '../request/cancellation.js';
+import { type HttpRequest, isRead } from '../request/http-request.js';
 import type { Answer } from '../response/answers/documents.js';
 import { Settings } from '../settings.js';
 import { Repositories } from '../storage/repositories.js';
 import { handlerIn } from '../support/instruments.js';
 import { Slot } from '../support/slot.js';
 import { type SpanAttributes, Tracer } from '../support/tracer.js';
-import { cancellationOf, type HttpRequest, type HttpResponse } from './adapters/http.js';
-import { CompiledWrites } from './endpoints/compiled.writes.js';
-import { HandlerEndpoints } from './endpoints/handler.endpoints.js';
-import { Idempotency } from './endpoints/idempotency.js';
-import { underPreconditions } from './endpoints/preconditions.js';
-import { ResourceEndpoints } from './endpoints/resource.endpoints.js';
-import { isRead, type Parsed, RequestParser } from './request.parser.js';
+import { cancellationOf, type HttpResponse } from './adapters/http.js';
+import { finishOrSendFile } from './downloads.js';
+import { RequestParser } from './request.parser.js';
 import { type Route, Routing } from './routing/routing.js';
 import { Sender } from './sender.js';
 
 /** What the interceptor has parsed, for the handler. Nest gives the two nothing in common but the request. */
 export const parsedRequests = new Slot<object, Parsed & { readonly route: Route }>();
-
-/** Renders what a handler returned. */
-export type Finish = (result: unknown) => MaybePromise<Answer | StreamableFile>;
 
 function attributesOf(route: Route): SpanAttributes {
   if (route.kind === 'resource')
@@ -48,9 +49,9 @@ export class JsonApiInterceptor implements NestInterceptor {
   constructor(
     private readonly routing: Routing,
     private readonly parser: RequestParser,
-    private readonly resources: ResourceEndpoints,
-    private readonly compiled: CompiledWrites,
-    private readonly handlers: HandlerEndpoints,
+    private readonly reads: ReadOperations,
+    private readonly writes: WriteOperations,
+    private readonly handlers: HandlerOperations,
     private readonly idempotency: Idempotency,
     private readonly repositories: Repositories,
     private readonly sender: Sender,
@@ -96,8 +97,6 @@ export class JsonApiInterceptor implements NestInterceptor {
     const parsed = await (isRead(request) ? parsing : inTime(parsing));
     const { context } = parsed;
     const work = async () => {
-      const written = route.kind === 'resource' && !isRead(request) && (await this.compiled.answer(parsed));
-      if (written) return written;
       const finish = await this.admit(route, parsed);
       parsedRequests.set(request, { ...parsed, route });
       try {
@@ -121,9 +120,11 @@ export class JsonApiInterceptor implements NestInterceptor {
 
   /** What comes before the handler: the rules on what the request names, its preconditions and its changes. */
   private admit(route: Route, parsed: Parsed): MaybePromise<Finish> {
-    if (route.kind === 'resource') return this.resources.admit(parsed);
-    return route.kind === 'handler'
-      ? this.handlers.admit(parsed, route.handler)
-      : (answer) => answer as Answer;
+    if (route.kind === 'resource')
+      return covers(Endpoints.Query, route.operation) ? this.reads.admit(parsed) : this.writes.admit(parsed);
+    if (route.kind !== 'handler') return (answer) => answer as Answer;
+    return this.handlers
+      .admit(parsed, route.handler)
+      .then((admitted) => finishOrSendFile(parsed.context, route.handler, admitted));
   }
 }

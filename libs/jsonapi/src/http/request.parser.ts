@@ -5,43 +5,27 @@ import { JsonApiError } from '../errors/json-api-error.js';
 import { covers, Endpoints, takesBody } from '../graph/endpoints.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import { type ResourceType, rootResource } from '../graph/resource-type.js';
-import { decodeId } from '../graph/wire.js';
-import { notFound } from '../planning/lookup/lookup.js';
+import type { Handler } from '../operations/handler.operations.js';
+import { idInUrl, type Parsed, parseFor } from '../operations/operation.js';
 import { parseQuery, type QueryTarget } from '../query/parse-query.js';
 import type { QuerySettings } from '../query/place.js';
 import { type Parameter, parseQueryString } from '../query/query-string.js';
+import { assertOperations, type ParsedBody, parseResource } from '../request/body/parse-body.js';
+import { receiveUpload } from '../request/body/uploads.js';
 import { Budget } from '../request/budget.js';
 import type { Cancellation } from '../request/cancellation.js';
 import { type Address, Context, type Endpoint } from '../request/context.js';
+import { type HttpRequest, isRead } from '../request/http-request.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
 import { type Negotiated, readAccept, readContentType } from '../request/media-types.js';
-import {
-  assertOperations,
-  type BodySettings,
-  parseBody,
-  type ParsedBody,
-  parseResource,
-} from '../request/body/parse-body.js';
+import { endpointOf, pathNotFound } from '../request/routes.js';
 import { Settings } from '../settings.js';
 import { Repositories } from '../storage/repositories.js';
 import { quoted } from '../support/suggest.js';
 import { Tracer } from '../support/tracer.js';
-import { type HttpRequest, namesJsonApi, originOf, readBody, splitUrl } from './adapters/http.js';
-import type { Handler } from './endpoints/handler.endpoints.js';
+import { namesJsonApi, originOf, readBody, splitUrl } from './adapters/http.js';
 import { linkSafe } from './routing/mount.js';
-import { endpointOf, pathNotFound } from './routing/routes.js';
 import { type Route, Routing } from './routing/routing.js';
-import { receiveUpload } from './uploads.js';
-
-/** A request as far as it can be read with no storage. */
-export interface Parsed {
-  readonly context: Context;
-  /** For a generated route. */
-  readonly endpoint?: Endpoint;
-  /** The id in its URL, as code has it. */
-  readonly id?: string;
-  readonly body?: ParsedBody;
-}
 
 /** What a route takes. */
 interface Syntax {
@@ -55,17 +39,8 @@ interface Syntax {
   readonly extension?: string;
 }
 
-export const isRead = ({ method }: HttpRequest): boolean => method === 'GET' || method === 'HEAD';
-
 const hasContent = ({ headers }: HttpRequest) =>
   Number(headers['content-length']) > 0 || headers['transfer-encoding'] !== undefined;
-
-/** The id in code for one in a URL. One that no resource could have is a 404. */
-export function idInUrl(resource: ResourceType, sentId: string | undefined): string {
-  const id = sentId === undefined ? undefined : decodeId(resource, sentId);
-  if (id === undefined) throw notFound(resource);
-  return id;
-}
 
 /** Reads the headers, the query string and the body of a request, and opens its context. */
 @Injectable()
@@ -104,7 +79,11 @@ export class RequestParser {
         if (relationship) this.routing.assertNotTakenOver(endpoint);
         return open(
           { resource, operation, query: this.queryTargetOf(endpoint), hasBody: takesBody(operation) },
-          (document) => this.parseFor(endpoint, document, { budget }),
+          (document) =>
+            parseFor(endpoint, document, {
+              ignoreUnknownFields: this.settings.options.ignoreUnknownFields,
+              budget,
+            }),
         );
       }
       case 'handler': {
@@ -148,23 +127,6 @@ export class RequestParser {
       case 'home':
         return open({ operation: 'custom', hasBody: false });
     }
-  }
-
-  /** The id and the body for an endpoint. */
-  parseFor(
-    endpoint: Endpoint,
-    document: unknown,
-    settings: Omit<BodySettings, 'ignoreUnknownFields'>,
-  ): Omit<Parsed, 'context'> {
-    const id = endpoint.sentId === undefined ? undefined : idInUrl(endpoint.resource, endpoint.sentId);
-    return {
-      endpoint,
-      id,
-      body: parseBody(endpoint, id, document, {
-        ignoreUnknownFields: this.settings.options.ignoreUnknownFields,
-        ...settings,
-      }),
-    };
   }
 
   parseQuery(parameters: readonly Parameter[], target: QueryTarget): Query {

@@ -1,7 +1,8 @@
 import type { INestApplication } from '@nestjs/common';
 import { ResourceGraph } from '../graph/resource-graph.js';
-import { type HttpRequest, type HttpResponse, send, splitUrl } from '../http/adapters/http.js';
+import { type HttpResponse, send, splitUrl } from '../http/adapters/http.js';
 import { joinPaths } from '../http/routing/mount.js';
+import type { HttpRequest } from '../request/http-request.js';
 import { Documents } from '../response/answers/documents.js';
 import { digest, etagOf, isKnownTo } from '../response/etag.js';
 import { Settings } from '../settings.js';

@@ -50,12 +50,14 @@ export interface Sent {
   readonly fields: ReadonlySet<string>;
   /** The properties that `onDeserialize` set. They are the server's, so they may be hidden from the caller. */
   readonly trusted?: ReadonlySet<string>;
+  /** For link targets that were read as no entities: the way to make each. */
+  readonly instances?: ReadonlyMap<unknown, () => object>;
   /** By property. */
-  guards?: ReadonlyMap<string, MemberGuard>;
+  readonly guards?: ReadonlyMap<string, MemberGuard>;
   /** The hidden targets of the stored resource, by property. They are loaded before the host's code runs. */
-  hiddenTargets?: ReadonlyMap<string, readonly object[]>;
+  readonly hiddenTargets?: ReadonlyMap<string, readonly object[]>;
   /** The ordered collections among those whose pivot entity has a rule. */
-  ruledPivots?: ReadonlySet<string>;
+  readonly ruledPivots?: ReadonlySet<string>;
   /** One place in the body for every failure, where the body has no member for each field. */
   readonly pointer?: string;
 }
@@ -84,7 +86,8 @@ export class Changes<T = object> {
   }
 
   get<K extends FieldName<T>>(field: K): ChangeValue<T, K> | undefined {
-    return this.values.get(field) as ChangeValue<T, K> | undefined;
+    const value = this.values.get(field);
+    return (this.sent?.instances?.get(value)?.() ?? value) as ChangeValue<T, K> | undefined;
   }
 
   with(values: ChangeValues<T>): Changes<T> {
@@ -106,7 +109,8 @@ export class Changes<T = object> {
   /** Copies the values onto `entity`, and runs no hook. A client's changes leave links to hidden rows alone. */
   applyTo<E extends T & object>(entity: E): E {
     const model = this.sent?.resource.model;
-    for (const [field, value] of this.values) {
+    for (const field of this.values.keys()) {
+      const value: unknown = this.get(field as never);
       const relation = model?.relations.get(field);
       const property = model?.properties.get(field);
       const held = readMember(entity, field);
@@ -118,6 +122,14 @@ export class Changes<T = object> {
     if (this.id !== undefined && model && model.key.read(entity) === undefined)
       model.key.write(entity, this.id);
     return entity;
+  }
+
+  /**
+   * The same changes, with more known of the client's request.
+   * @internal
+   */
+  noting(more: Partial<Sent>): Changes<T> {
+    return new Changes(this.resource, this.id, this.values, this.sent && { ...this.sent, ...more });
   }
 
   /**

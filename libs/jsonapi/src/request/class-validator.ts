@@ -16,8 +16,7 @@ export abstract class DecoratedRules {
   abstract decorationsOf(owner: Class): readonly Decoration[];
   /** The properties of a class that have validation decorators. */
   abstract propertiesOf(owner: Class): ReadonlySet<string>;
-  /** Whether each decorator of a class is one of class-validator's own that look at their value alone. */
-  abstract areSelfContained(owner: Class): boolean;
+
   abstract validate(object: object): Promise<readonly ValidationError[]>;
 }
 
@@ -28,21 +27,16 @@ export async function loadDecoratedRules(): Promise<DecoratedRules> {
     return {
       decorationsOf: () => [],
       propertiesOf: () => NONE,
-      areSelfContained: () => true,
+
       validate: () => Promise.resolve([]),
     };
-  const library = await import('class-validator');
-  const { getMetadataStorage, validate } = library;
-  // It exports the name of each of its validators.
-  const ownNames = new Set<unknown>(Object.values(library).filter((member) => typeof member === 'string'));
-  const isSelfContained = ({ name, type, validateIf }: Decoration) =>
-    !validateIf && (type === 'whitelistValidation' || (name !== undefined && ownNames.has(name)));
+  const { getMetadataStorage, validate } = await import('class-validator');
   const known = new Map<Class, ReadonlySet<string>>();
-  const contained = new Map<Class, boolean>();
+
   const read = (owner: Class) => getMetadataStorage().getTargetValidationMetadatas(owner, '', false, false);
   return {
     decorationsOf: read,
-    areSelfContained: (owner) => getOrCreate(contained, owner, () => read(owner).every(isSelfContained)),
+
     propertiesOf: (owner) =>
       getOrCreate(known, owner, () => new Set(read(owner).map(({ propertyName }) => propertyName))),
     validate: (object) => validate(object, { forbidUnknownValues: false }),

@@ -2,18 +2,17 @@ import type { EntityManager } from '@mikro-orm/core';
 import { type JsonApiDocument, type Meta, present, type Query } from '../../../protocol/src/index.js';
 import type { OperationName } from '../graph/endpoints.js';
 import type { Model } from '../graph/model.js';
-import { classOf } from '../graph/resource-ref.js';
-import { type Relationship, resourceFor, type ResourceType } from '../graph/resource-type.js';
-import type { Selection } from '../planning/read/read-plan.js';
-import type { Verdicts } from '../planning/rules/rules.js';
-import type { Demand } from '../planning/write/authorizer.js';
+import type { Relationship, ResourceType } from '../graph/resource-type.js';
+import type { Selection } from '../plans/read-plan.js';
+import type { Write } from '../plans/write.js';
 import type { Parameter } from '../query/query-string.js';
-import type { RowPage } from '../services/reading/pager.js';
+import type { RowPage } from '../reading/pager.js';
+import type { Verdicts } from '../rules/rules.js';
 import type { Row } from '../storage/repository.js';
 import { Budget } from './budget.js';
 import { Cancellation } from './cancellation.js';
 import type { Changes } from './changes.js';
-import { type Diff, diffOf, type Progressed } from './diff.js';
+import { type Diff, diffOf, previousOf } from './diff.js';
 import type { JsonApiContext, Origin } from './json-api-context.js';
 import { type Negotiated, PLAIN_MEDIA_TYPE } from './media-types.js';
 import { ModelState } from './model-state.js';
@@ -77,58 +76,38 @@ export class Context implements JsonApiContext {
   modelState = new ModelState();
   /** What the definitions have said about access. Clear it to have them asked again. */
   verdicts: Verdicts | undefined;
-  /** The row that a write has locked. */
-  stored: Row | undefined;
-  /** How often code has asked for `changes`, `previous` or `diff`. A compiled write has none of them to give. */
-  inquiries = 0;
-  /** What `diff` goes by. */
-  progress: Progressed | undefined;
-  /** The rules that the result of the write must meet. They are settled before it changes anything. */
-  demands: Demand[] | undefined;
-  /** The entities that a write may link to with no further check. */
-  linkable: Set<unknown> | undefined;
-  /** Whether the write follows from a link that another row's write changes. */
-  isCaused = false;
-  /** Whether code of the host's has had a service create a row of this resource, which was judged there. */
-  isDelegated = false;
-  /** Whether a hook has chosen other link targets than the write asked for. */
-  isOverruled = false;
-  /** Whether the built-in service of this operation may go on in this context, and so load nothing twice. */
-  isOffered = false;
+  /** The write in hand, as far as it has come. `changes`, `previous` and `diff` show it to hooks. */
+  write: Write | undefined;
   /** What the answer to a read needs of each row. */
   select: Selection | undefined;
   /** The relationship whose targets those rows are. */
   selected: Relationship | undefined;
   /** The rows behind what a built-in service has returned, for as long as no code can have changed it. */
   found: Readonly<{ result: unknown; rows: RowPage | Row }> | undefined;
-  /** Whether the answer will read the written row under the rules, and so find out if the caller can still see it. */
-  isReadBack = false;
+
   /** On inside `together`. */
   readsTogether = false;
   private shared: Transaction | undefined;
-  private asked: Changes | undefined;
-  private before: object | undefined;
 
   /** With a `parent`, it is another operation of the same caller, in the same transaction. */
   constructor(
     given: Given,
     readonly parent?: Context,
   ) {
-    const all = parent ? { ...parent, ...given } : given;
-    this.request = all.request;
-    this.user = all.user;
-    this.query = all.query ?? {};
-    this.origin = all.origin;
-    this.mediaType = all.mediaType ?? PLAIN_MEDIA_TYPE;
-    this.document = all.document;
-    this.meta = all.meta;
-    this.cancellation = all.cancellation ?? new Cancellation();
-    this.budget = all.budget ?? new Budget();
-    this.address = all.address;
-    this.adapterArguments = all.adapterArguments;
-    this.stores = all.stores;
-    this.operation = all.operation ?? 'custom';
-    this.resource = all.resource;
+    this.request = given.request ?? parent?.request;
+    this.user = 'user' in given ? given.user : parent?.user;
+    this.query = given.query ?? parent?.query ?? {};
+    this.origin = given.origin ?? parent?.origin;
+    this.mediaType = given.mediaType ?? parent?.mediaType ?? PLAIN_MEDIA_TYPE;
+    this.document = given.document ?? parent?.document;
+    this.meta = given.meta ?? parent?.meta;
+    this.cancellation = given.cancellation ?? parent?.cancellation ?? new Cancellation();
+    this.budget = given.budget ?? parent?.budget ?? new Budget();
+    this.address = given.address ?? parent?.address;
+    this.adapterArguments = given.adapterArguments ?? parent?.adapterArguments;
+    this.stores = given.stores ?? parent?.stores;
+    this.operation = given.operation ?? parent?.operation ?? 'custom';
+    this.resource = given.resource ?? parent?.resource;
     this.shared = parent?.openTransaction;
   }
 
@@ -144,29 +123,17 @@ export class Context implements JsonApiContext {
 
   /** The resource of the row that is written. Under inheritance it may be a subtype of the operation's. */
   get subtype(): ResourceType {
-    const { subject, stored, asked: changes } = this;
-    if (stored) return resourceFor(subject, stored.model);
-    return (
-      subject.subtypes.find(({ model }) => changes && model.class === classOf(changes.resource)) ?? subject
-    );
+    return this.write?.resource ?? this.subject;
   }
 
   get changes(): Changes | undefined {
-    this.inquiries++;
-    return this.asked;
-  }
-
-  set changes(changes: Changes | undefined) {
-    this.asked = changes;
+    return this.write?.changes;
   }
 
   get previous(): object | undefined {
-    this.inquiries++;
-    return this.before;
-  }
-
-  set previous(previous: object | undefined) {
-    this.before = previous;
+    const { previous, stored } = this.write ?? {};
+    // A row that is read as no entity gets one only for code that asks.
+    return previous ?? (stored?.instance && previousOf({ model: stored.model, values: stored.instance() }));
   }
 
   get signal(): AbortSignal {
@@ -174,7 +141,7 @@ export class Context implements JsonApiContext {
   }
 
   get diff(): Diff {
-    return this.resource && this.changes ? diffOf(this) : {};
+    return this.write?.changes ? diffOf(this.write, this.previous) : {};
   }
 
   get isWrite(): boolean {
@@ -218,7 +185,8 @@ export class Context implements JsonApiContext {
       await transaction.commit();
       return result;
     } catch (error) {
-      throw await transaction.rollback(error);
+      await transaction.rollback();
+      throw error;
     }
   }
 

@@ -1,5 +1,6 @@
 // What a write changes in one row, for hooks that audit.
 import {
+  type Class,
   defineMember,
   type FieldName,
   isList,
@@ -8,13 +9,12 @@ import {
   type ToOneName,
 } from '../../../protocol/src/index.js';
 import { idOfTarget } from '../graph/ids.js';
-import type { Relation } from '../graph/model.js';
 import { isUnchanged } from '../graph/values/compare.js';
 import { withDigitsOf } from '../graph/values/json-digits.js';
 import type { ValueType } from '../graph/values/value-type.js';
-import type { Identity, Row } from '../storage/repository.js';
+import type { Write } from '../plans/write.js';
+import type { Row } from '../storage/repository.js';
 import type { ChangeValue } from './changes.js';
-import type { Context } from './context.js';
 
 type Moved<V> = Readonly<{ from: V; to: V }>;
 type MembersMoved = Readonly<{ added: readonly string[]; removed: readonly string[] }>;
@@ -29,17 +29,6 @@ export type Diff<T = unknown> = unknown extends T
           ? Moved<string | null>
           : Moved<ChangeValue<T, K> | null>;
     };
-
-/** How far a write has come with its row. */
-export interface Progressed {
-  /** The entity, once the changes are on it. */
-  readonly entity?: object;
-  readonly links: readonly Readonly<{
-    relation: Relation;
-    added: readonly Identity[];
-    removed: readonly string[];
-  }>[];
-}
 
 /** Embeddables keep their classes. An entity inside one is shared. */
 function copyOf(type: ValueType, value: unknown): unknown {
@@ -56,8 +45,8 @@ function copyOf(type: ValueType, value: unknown): unknown {
 }
 
 /** The values and the links that a row holds itself, as they are now. */
-export function previousOf({ model, values: entity }: Pick<Row, 'model' | 'values'>): object {
-  const copy = Object.create(Object.getPrototypeOf(entity) as object) as object;
+export function previousOf({ model, values: entity }: Pick<Row, 'model' | 'values'>, owner?: Class): object {
+  const copy = Object.create((owner?.prototype ?? Object.getPrototypeOf(entity)) as object) as object;
   for (const { name, type, source } of model.properties.values()) {
     const held = source === 'computed' || name.includes('.') ? undefined : readMember(entity, name);
     if (held !== undefined) defineMember(copy, name, copyOf(type, held));
@@ -70,24 +59,30 @@ export function previousOf({ model, values: entity }: Pick<Row, 'model' | 'value
 }
 
 /** Until the changes are on the entity, it goes by the changes. */
-export function diffOf({ subtype, previous, changes, progress }: Context): Diff {
+export function diffOf(
+  { resource, changes, entity, result, links = [] }: Write,
+  previous: object | undefined,
+): Diff {
   const diff: Record<string, Moved<unknown> | MembersMoved> = {};
-  const { entity, links = [] } = progress ?? {};
-  for (const { key, property } of subtype.attributes) {
-    if (property.source !== 'stored' || !(entity ?? changes?.values.has(key))) continue;
+
+  for (const { key, property } of resource.attributes) {
+    const isSet = entity ?? (changes?.values.has(key) || (result && !previous));
+    if (property.source !== 'stored' || !isSet) continue;
     const from = (previous && property.get(previous)) ?? null;
-    const to = (entity ? property.get(entity) : changes?.values.get(key)) ?? null;
+    const holder = entity ?? result?.values;
+    const to = (holder ? property.get(holder) : changes?.values.get(key)) ?? null;
     if (!isUnchanged(property.type, from, to)) diff[key] = { from, to };
   }
-  for (const { key, relation, toMany } of subtype.relationships) {
+  for (const { key, relation, toMany } of resource.relationships) {
     const link = links.find((one) => one.relation === relation);
-    const [added = [], removed = []] = [link?.added.map(({ id }) => id), link?.removed];
+    const [added = [], removed = []] = [link?.added, link?.removed].map((rows) => rows?.map(({ id }) => id));
     let [from, to] = [removed[0] ?? null, added[0] ?? null];
     if (relation.heldBy === 'self' && !toMany && (entity ?? changes?.values.has(key))) {
       from = (previous && relation.heldIds(previous)[0]) ?? null;
       to =
-        (entity ? relation.heldIds(entity)[0] : idOfTarget(relation.target.key, changes?.values.get(key))) ??
-        null;
+        (entity
+          ? relation.heldIds(entity)[0]
+          : idOfTarget(relation.target.key, changes?.get(key as never))) ?? null;
     }
     if (toMany ? added.length + removed.length > 0 : from !== to)
       diff[key] = toMany ? { added, removed } : { from, to };

@@ -1,5 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { getOrCreate } from '../../../protocol/src/index.js';
+import type { ResourceType } from '../graph/resource-type.js';
 import type { Context } from './context.js';
 
 /** A point to return to. One of the two is called. */
@@ -17,11 +18,14 @@ export interface Participant {
   flush?(): Promise<void>;
   /** Lets go of what was loaded, so that a long transaction does not slow down. With `isHeld`, a hook still waits to see it. */
   forget?(isHeld: boolean): void;
+  /** Is told when a call of a service has ended, and may then stop comparing old entities in each flush. */
+  rest?(): void;
+  /** Undoes that, so that the next flush compares everything. */
+  wake?(): void;
   savepoint?(): Savepoint;
   /** A number that grows whenever code sends a statement, or gives the store something to write. */
   activity?(): number;
-  /** The error for the caller, where `error` came too late for a rollback. */
-  tooLate?(error: unknown): unknown;
+
   commit(): Promise<void>;
   /** Never throws. */
   rollback(): Promise<void>;
@@ -40,6 +44,8 @@ export interface Store<P extends Participant = Participant> {
 /** The work of one request or job. A store joins it when it is first used. */
 export class Transaction {
   isOpen = true;
+  /** How many rows of each resource the built-in services have created in it. */
+  readonly created = new Map<ResourceType, number>();
   private readonly joining = new Map<Store, Promise<Participant>>();
   private readonly joined = new Map<Store, Participant>();
   private effects: (() => Promise<void>)[] = [];
@@ -85,6 +91,10 @@ export class Transaction {
     this.earlierEffects = this.effects.length;
   }
 
+  rest(): void {
+    for (const participant of this.joined.values()) participant.rest?.();
+  }
+
   /** It stays the same for as long as no code uses a database in this transaction. */
   get activity(): number {
     let sum = this.joining.size;
@@ -92,24 +102,14 @@ export class Transaction {
     return sum;
   }
 
-  /** Runs `work`. If it gives nothing, it is undone in `store`, and the transaction goes on. */
-  async attempt<R>(store: Store, work: () => Promise<R | undefined>): Promise<R | undefined> {
-    const savepoint = (this.participant(store) ?? (await this.join(store))).savepoint?.();
-    if (!savepoint) return undefined;
-    const { failure } = this;
-    const effects = this.effects.length;
-    const result = await work();
-    if (result === undefined) {
-      this.caller.cancellation.throwIfCancelled();
-      await savepoint.undo();
-      this.failure = failure;
-      this.effects.length = effects;
-    } else savepoint.release();
-    return result;
+  /** A point that the work in one store can return to. Nothing if that store has none. */
+  async savepoint(store: Store): Promise<Savepoint | undefined> {
+    return (await this.join(store)).savepoint?.();
   }
 
   async commit(): Promise<void> {
     if (this.failure) throw this.failure.error;
+    for (const participant of this.joined.values()) participant.wake?.();
     await this.flush();
     this.caller.cancellation.throwIfCancelled();
     // A database may still refuse, so databases go first.
@@ -128,10 +128,8 @@ export class Transaction {
     else await runEffects();
   }
 
-  /** Gives what to throw for `error`. */
-  async rollback(error: unknown): Promise<unknown> {
+  async rollback(): Promise<void> {
     this.isOpen = false;
     for (const joining of this.joining.values()) await (await joining.catch(() => undefined))?.rollback();
-    return [...this.joined.values()].reduce((thrown, one) => one.tooLate?.(thrown) ?? thrown, error);
   }
 }

@@ -5,6 +5,11 @@ import type { Field, ResourceType } from '../graph/resource-type.js';
 import { type DecoratedRules, messagesOf } from './class-validator.js';
 import type { ModelState } from './model-state.js';
 
+/** The target of a link, whose entity may be made only if a validator looks at it. */
+export type Target = Readonly<{ values: object; instance?: () => object }>;
+
+const entitiesOf = (targets: readonly Target[]) => targets.map((one) => one.instance?.() ?? one.values);
+
 export interface Candidate {
   readonly resource: ResourceType;
   readonly entity: object;
@@ -15,7 +20,7 @@ export interface Candidate {
   /** Fields that this caller cannot send, and so cannot be asked for. */
   readonly hidden: ReadonlySet<string>;
   /** The targets that each changed relationship will have. The entity itself may not show them yet. */
-  readonly links: ReadonlyMap<Relation, readonly object[]>;
+  readonly links: ReadonlyMap<Relation, readonly Target[]>;
   /** Loads the targets of a relationship that does not change. Nothing if the entity shows them already. */
   readonly keptTargets: (relation: Relation) => Promise<readonly object[] | undefined>;
 }
@@ -68,7 +73,7 @@ async function viewForRules(candidate: Candidate, fields: ReadonlySet<string>): 
   const { resource, entity, links, keptTargets } = candidate;
   const view = Object.create(entity) as object;
   for (const [relation, targets] of links)
-    if (relation.heldBy !== 'self' || relation.toMany) relation.show(view, targets);
+    if (relation.heldBy !== 'self' || relation.toMany) relation.show(view, entitiesOf(targets));
   for (const name of fields) {
     const relation = resource.model.relations.get(name);
     const kept = relation && !links.has(relation) && (await keptTargets(relation));
@@ -93,28 +98,30 @@ async function checkRules(candidate: Candidate, state: ModelState) {
 /** A field as decorators and schemas see it: a to-many is an array, and nothing is wrapped. */
 function plainValue(field: Field, { entity, links, isWhole }: Candidate): unknown {
   if (field.kind === 'attribute') return field.property.get(entity);
-  const targets = links.get(field.relation);
+  const rows = links.get(field.relation);
+  const targets = rows && entitiesOf(rows);
   if (field.toMany) return targets ?? (isWhole ? [] : undefined);
   return targets ? (targets[0] ?? null) : readMember(entity, field.key);
 }
 
 /** Getters are left out: they are read-only, and may need relationships that are not loaded. */
-function plainValues(candidate: Candidate): [string, unknown][] {
-  const fields = [...candidate.resource.fieldsByProperty.values()];
-  const held = fields.filter(
+function heldFields({ resource }: Candidate): Field[] {
+  return [...resource.fieldsByProperty.values()].filter(
     (field) => field.kind === 'relationship' || field.property.source !== 'computed' || field.can.create,
   );
-  return held.map((field) => [field.key, plainValue(field, candidate)]);
 }
 
-/** The entity as decorators see it. To inherit from it is costly, so that is done only where they could tell. */
-function viewForDecorators(candidate: Candidate, due: Iterable<Field>, decorated: DecoratedRules): object {
-  const { resource, entity } = candidate;
-  const isPlain = (field: Field) => plainValue(field, candidate) === readMember(entity, field.key);
-  if (decorated.areSelfContained(resource.model.class) && [...due].every(isPlain)) return entity;
-  const view = Object.create(entity) as object;
-  for (const [key, value] of plainValues(candidate)) defineMember(view, key, value);
-  return view;
+/** The entity as decorators see it. Any of them may look at all of it, whatever its name says. */
+function viewForDecorators(candidate: Candidate): object {
+  const fields = new Map(heldFields(candidate).map((field) => [field.key as PropertyKey, field]));
+  return new Proxy(candidate.entity, {
+    get(entity, name): unknown {
+      const field = fields.get(name);
+      return field ? plainValue(field, candidate) : Reflect.get(entity, name);
+    },
+    // What a validator sets must not be stored.
+    set: () => true,
+  });
 }
 
 async function checkDecorators(
@@ -123,7 +130,7 @@ async function checkDecorators(
   decorated: DecoratedRules,
   state: ModelState,
 ) {
-  for (const error of await decorated.validate(viewForDecorators(candidate, due.values(), decorated))) {
+  for (const error of await decorated.validate(viewForDecorators(candidate))) {
     const field = due.get(error.property);
     if (field)
       for (const message of messagesOf(error, field.kind === 'attribute')) state.add(field.key, message);
@@ -132,7 +139,8 @@ async function checkDecorators(
 
 async function checkSchema(candidate: Candidate, due: ReadonlyMap<string, Field>, state: ModelState) {
   const { resource, isWhole } = candidate;
-  const value = Object.fromEntries(plainValues(candidate).filter(([, held]) => held !== undefined));
+  const values = heldFields(candidate).map((field) => [field.key, plainValue(field, candidate)] as const);
+  const value = Object.fromEntries(values.filter(([, held]) => held !== undefined));
   const { issues = [] } = (await resource.schema?.['~standard'].validate(value)) ?? {};
   for (const { message, path: [step] = [] } of issues) {
     const key = step === undefined ? undefined : String(typeof step === 'object' ? step.key : step);

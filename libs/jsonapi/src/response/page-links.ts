@@ -1,6 +1,6 @@
 import { type Links, offsetOf, type Pagination } from '../../../protocol/src/index.js';
 import { formatQueryString, type Parameter } from '../query/query-string.js';
-import type { RowPage } from '../services/reading/pager.js';
+import type { RowPage } from '../reading/pager.js';
 import type { Urls } from './links.js';
 
 /** Sets one `page[...]` for the primary data, and keeps what it says of included collections. */

@@ -1,16 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import { includes, isList, isRecord, offsetOf, type Query } from '../../../protocol/src/index.js';
 import type { ResourceType } from '../graph/resource-type.js';
-import { type IncludePlan, IncludePlanner } from '../planning/read/include.planner.js';
-import { asInstances, IDENTITIES, type Selection } from '../planning/read/read-plan.js';
-import { SelectionPlanner } from '../planning/read/selection.planner.js';
-import { Rules } from '../planning/rules/rules.js';
+import { type IncludePlan, IncludePlanner } from '../plans/include.planner.js';
+import { asInstances, IDENTITIES, type Selection } from '../plans/read-plan.js';
+import { SelectionPlanner } from '../plans/selection.planner.js';
+import { Rules } from '../rules/rules.js';
 import type { Context } from '../request/context.js';
 import type { Page } from '../services/contracts.js';
-import { Adopter } from '../services/reading/adopter.js';
-import { Compound } from '../services/reading/compound.js';
-import { Includer } from '../services/reading/includer.js';
-import { Pager, type RowPage } from '../services/reading/pager.js';
+import { Adopter } from '../reading/adopter.js';
+import { Compound } from '../reading/compound.js';
+import { Includer } from '../reading/includer.js';
+import { Pager, type RowPage } from '../reading/pager.js';
 import { Settings } from '../settings.js';
 import type { Row } from '../storage/repository.js';
 import { Tracer } from '../support/tracer.js';
@@ -41,6 +41,12 @@ export interface AnswerPlan {
 
 export const isPage = (primary: Primary): primary is RowPage => primary !== null && 'items' in primary;
 
+export function withDefaultInclude({ defaultInclude }: ResourceType, query: Query): Query {
+  return query.include || defaultInclude.length === 0
+    ? query
+    : { ...query, include: includes().of(...defaultInclude) };
+}
+
 /** From what a service or a handler returned, to the `data` and `included` of a document. */
 @Injectable()
 export class Presenter {
@@ -61,9 +67,7 @@ export class Presenter {
     resource: ResourceType,
     { defaultInclude = true, isLinkage = false }: PresentOptions = {},
   ): Promise<AnswerPlan> {
-    let { query } = context;
-    if (defaultInclude && !isLinkage && !query.include && resource.defaultInclude.length > 0)
-      query = { ...query, include: includes().of(...resource.defaultInclude) };
+    const query = defaultInclude && !isLinkage ? withDefaultInclude(resource, context.query) : context.query;
     const urls = await this.renderer.urlsFor(context);
     const [own] = query.include ?? [];
     if (isLinkage && !own) return { resource, query, includes: [], select: IDENTITIES, isLinkage, urls };

@@ -1,21 +1,25 @@
 import { Injectable } from '@nestjs/common';
-import { getOrCreate, readMember } from '../../../protocol/src/index.js';
+import { getOrCreate, present, readMember } from '../../../protocol/src/index.js';
 import { Discovery, type Provided } from '../definitions/discovery.js';
 import { Mistakes } from '../errors/configuration-error.js';
 import { covers, Endpoints, type OperationName, OPERATIONS } from '../graph/endpoints.js';
 import type { ResourceRef } from '../graph/resource-options.js';
 import type { ResourceType } from '../graph/resource-type.js';
+import { Finder } from '../reading/finder.js';
 import { Changes } from '../request/changes.js';
 import type { Context } from '../request/context.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
 import { Repositories } from '../storage/repositories.js';
 import { declaredMethod } from '../support/prototypes.js';
+import { Locker } from '../writing/locker.js';
+import { Referee } from '../writing/referee.js';
+import { Writer } from '../writing/writer.js';
+import { Accepted } from './accepted.js';
+import { BuiltInService, CONTEXTS, FINDER, SERVED, WRITER } from './built-in/built-in.service.js';
+import { JsonApiResourceService } from './built-in/json-api-resource.service.js';
 import { Contexts } from './contexts.js';
-import { BuiltInService, CONTEXTS, FINDER, SERVED, WRITER } from './operations/built-in.service.js';
-import { JsonApiResourceService } from './operations/json-api-resource.service.js';
-import { Finder } from './reading/finder.js';
 import { ServedRepository } from './served.repository.js';
-import { Writer } from './writing/writer.js';
+import { FOR_CODE, linkChanges, writeFor } from './writes.js';
 
 /** Deeper than any tree that a service walks by calling itself. */
 const MOST_NESTED_CALLS = 150;
@@ -53,6 +57,8 @@ export class Services {
     private readonly contexts: Contexts,
     private readonly finder: Finder,
     private readonly writer: Writer,
+    private readonly locker: Locker,
+    private readonly referee: Referee,
     private readonly repositories: Repositories,
     private readonly mistakes: Mistakes,
   ) {}
@@ -107,19 +113,36 @@ export class Services {
     const service = provider
       ? this.equipped(await provider.get(context), context.subject)
       : this.builtIn(context.subject);
-    context.isOffered = true;
-    const call = () => invoke(service, operation, [...parameters, context]);
-    if (!provider || !covers(Endpoints.Command, operation)) return call();
+    this.contexts.offer(context);
+    if (!provider || !covers(Endpoints.Command, operation))
+      return invoke(service, operation, [...parameters, context]);
     return context.transaction(() =>
-      this.repositories.explaining(context, () =>
-        this.writer.judged(context, parameters, async () => {
-          const result = await call();
-          context.assertValid();
-          await context.openTransaction?.flush();
-          return result;
-        }),
-      ),
+      this.repositories.explaining(context, () => this.refereed(context, service, parameters)),
     );
+  }
+
+  /** Holds a service of the host's to the rules. It may store the changes by itself, and never call a built-in one. */
+  private async refereed(context: Context, service: object, given: readonly unknown[]): Promise<unknown> {
+    const { referee, contexts } = this;
+    let write = present(context.write);
+    const isClients = write.needs !== FOR_CODE;
+    const isRuled = referee.bearsOn(write.resource);
+    if (!isClients && isRuled && this.repositories.hasStorage(write.resource.model))
+      write = await this.locker.lock(write);
+    const confirm = isClients || isRuled ? await referee.judge(write) : undefined;
+    write = present(context.write);
+    if (isClients && write.changes) await referee.validate(write, write.action === 'create');
+
+    const parameters = given.map((one) => (one instanceof Changes ? context.changes : one));
+    const result = await invoke(service, context.operation, [...parameters, context]);
+    context.assertValid();
+    await context.openTransaction?.flush();
+    if (!confirm || result instanceof Accepted) return result;
+    const stored = result ?? write.id ?? write.changes?.id;
+    const isOwnWork = contexts.isOffered(context);
+    await confirm(stored, !isOwnWork);
+    if (isOwnWork && write.action !== 'delete') await referee.assertVisible(write, stored);
+    return result;
   }
 
   /** The same for code, whose last parameter is a context of its own. */
@@ -130,7 +153,17 @@ export class Services {
       throw new Error(
         `A service keeps calling its own '${operation}'. To reach the built-in one, extend it or use @InjectDefaultService().`,
       );
-    context.changes = parameters.find((parameter) => parameter instanceof Changes);
+    if (covers(Endpoints.Command, operation)) {
+      const id = operation === 'create' ? undefined : String(parameters[0]);
+      const changes = parameters.find((parameter) => parameter instanceof Changes) as Changes | undefined;
+      writeFor(
+        context,
+        id,
+        parameters.length === 3
+          ? linkChanges(context, present(id), String(parameters[1]), parameters[2])
+          : changes,
+      );
+    }
     return this.run(context, parameters);
   }
 

@@ -1,29 +1,31 @@
 import { Injectable } from '@nestjs/common';
 import { getOrCreate, present } from '../../../protocol/src/index.js';
 import { canonicalId } from '../graph/ids.js';
-import { isKindOf, type Model, type Relation } from '../graph/model.js';
-import { orderPaths, type Path, pathsIn, testPaths } from '../planning/read/plan-paths.js';
+import { type Identity, isKindOf, type Model, type Relation } from '../graph/model.js';
+import { orderPaths, type Path, pathsIn, testPaths } from '../plans/plan-paths.js';
 import {
   allOf,
   asInstances,
   IDENTITIES,
   INSTANCES,
   isNothing,
+  namesOf,
   type ReadPlan,
   type Step,
   type Tests,
+  theseRows,
   withIds,
-} from '../planning/read/read-plan.js';
-import { asReadPlan, type Groups, type SummaryPlan } from '../planning/read/summary-plan.js';
+} from '../plans/read-plan.js';
+import { asReadPlan, type Groups, type SummaryPlan } from '../plans/summary-plan.js';
 import { WEIGHT, weightOfEntity } from '../request/budget.js';
 import type { Context } from '../request/context.js';
 import { Settings } from '../settings.js';
-import { isLocal, split, withoutForeignLinks } from './locality.js';
 import { distinctRows } from './members.js';
 import { evaluate, type Related } from './memory/evaluate.js';
 import { tooManyResources } from './refusals.js';
 import { Repositories } from './repositories.js';
 import type { Found, Row } from './repository.js';
+import { isInOneStore, split, withoutForeignLinks } from './stores.js';
 
 const NO_ROWS: Found = Object.freeze({ rows: [] });
 
@@ -32,6 +34,8 @@ const having = (relation: Relation, rows: readonly Row[]) =>
 
 const canJoin = ({ joinable, heldBy }: Relation, parents: readonly Row[]) =>
   joinable && !(heldBy === 'self' && parents.some(({ isLoose }) => isLoose));
+
+const identityOnly = ({ model, id, primaryKey }: Identity): Identity => ({ model, id, primaryKey });
 
 /** The ids that a row holds in a link that SQL cannot follow. */
 export function heldIds(relation: Relation, { values }: Row): string[] {
@@ -61,7 +65,7 @@ export class Reader {
     const [own, foreignLinks] = withoutForeignLinks(plan);
     const repository = await this.repositories.of(plan.model, context);
     let found: Found;
-    if (isLocal(own)) {
+    if (isInOneStore(own)) {
       const limited = { limit: Infinity, ...own };
       limited.limit = Math.min(own.limit ?? Infinity, this.most + 1);
       found = this.bounded(await repository.find(limited, context));
@@ -96,7 +100,7 @@ export class Reader {
     if (owners.length === 0) return new Map();
     const [own, foreignLinks] = withoutForeignLinks(plan);
     const members =
-      canJoin(relation, owners) && isLocal(own)
+      canJoin(relation, owners) && isInOneStore(own)
         ? await this.joined(context, relation, owners, own)
         : await this.gathered(context, relation, owners, own);
     if (foreignLinks.length > 0)
@@ -115,7 +119,7 @@ export class Reader {
     const among = rows.some(({ isLoose }) => isLoose) ? rows : undefined;
     const failed = rows.map(() => new Set<string>());
     for (const [name, test] of tests) {
-      const plan = { model, select: IDENTITIES, where: allOf(withIds(rows.map(({ id }) => id)), test) };
+      const plan = { model, select: IDENTITIES, where: allOf(theseRows(rows), test) };
       const passed = new Set(
         isNothing(test) ? [] : (await this.find(context, plan, among)).rows.map(({ id }) => id),
       );
@@ -136,7 +140,7 @@ export class Reader {
     const isPlain = (model: Model) =>
       this.repositories.isPlainSql(model, 'find') && !this.repositories.isReplaced(model, 'findMembers');
     const store = this.repositories.storeOf(plan.model);
-    return shown.every(isPlain) && isLocal(read) ? store?.summarize?.(plan, context) : undefined;
+    return shown.every(isPlain) && isInOneStore(read) ? store?.summarize?.(plan, context) : undefined;
   }
 
   /** Reads the instances that these paths lead to from `rows`. */
@@ -176,7 +180,7 @@ export class Reader {
     plan: ReadPlan,
   ): Promise<Map<string, Found>> {
     const repository = await this.repositories.of(plan.model, context);
-    const wanted = { relation, ids: parents.map(({ id }) => id), most: this.most };
+    const wanted = { relation, ...namesOf(parents), most: this.most };
     return present(
       await repository.findMembers?.(plan, wanted, context),
       `findMembers() of the repository for ${plan.model.name}`,
@@ -257,7 +261,7 @@ export class Reader {
         const [linked] = members
           ? (members.get(row.id) ?? NO_ROWS).rows
           : heldIds(relation, row).map((id) => ({ model: target, id }));
-        row.links[name] = linked ? { model: linked.model, id: linked.id } : null;
+        row.links[name] = linked ? identityOnly(linked) : null;
       }
     }
   }

@@ -2,32 +2,28 @@ import { Injectable } from '@nestjs/common';
 import { getOrCreate, type MaybePromise, present } from '../../../protocol/src/index.js';
 import { Discovery, type Provided } from '../definitions/discovery.js';
 import { Mistakes } from '../errors/configuration-error.js';
-import { idOfTarget } from '../graph/ids.js';
-import { type Model, rootOf } from '../graph/model.js';
-import { IDENTITIES, withIds } from '../planning/read/read-plan.js';
-import type { Groups, SummaryPlan } from '../planning/read/summary-plan.js';
-import type { CompiledStep, LinkStep, WriteStep } from '../planning/write/write-plan.js';
+import { type Identity, type Model, type Relation, rootOf } from '../graph/model.js';
+import { IDENTITIES, type ReadPlan, theseRows } from '../plans/read-plan.js';
+import type { Groups, SummaryPlan } from '../plans/summary-plan.js';
+import { type LinkStep, pairsOf, type PlainStep, type Stored, type WriteStep } from '../plans/write-plan.js';
+import type { Needs } from '../plans/write.js';
 import type { Context } from '../request/context.js';
 import type { Store } from '../request/transaction.js';
-import { idsIn, withRows } from './members.js';
+import type { Action } from '../rules/checks.js';
+import { rowsIn, withRows } from './members.js';
 import { MemoryRepository } from './memory/memory-repository.js';
-import type { Identity, IResourceRepository, LinkPair, Row } from './repository.js';
+import type { IResourceRepository, LinkPair } from './repository.js';
 
 /** Runs SQL with `$n` placeholders, and gives each row as a list of values. */
 export type Statements = (text: string, values: readonly unknown[]) => Promise<(readonly unknown[])[]>;
 
-/** What a compiled step has written, in the order of its rows. */
-export interface Stored {
-  readonly identities: readonly Identity[];
-  /** As they are stored. A row that the store's own filters hide now is not among them. */
-  readonly rows: readonly Row[];
-}
-
-/** The compiled way of a store. A text that it gives is the reason why a write must take the other way. */
-export interface Compiler {
-  whyNot(model: Model, kind: CompiledStep['kind']): string | undefined;
-  /** After a reason, the caller undoes what may have been written. */
-  run(step: CompiledStep): Promise<Stored | string>;
+/** What a database can do with rows that are no entities. */
+export interface PlainWrites {
+  /** What its own mapping and events ask of a write that sets these links. */
+  needsOf(model: Model, action: Action, links: readonly Relation[]): Omit<Needs, 'ownWrite'>;
+  /** Whether nothing in the database could tell some such writes, stored together, from the same in turn. `reads` is all that they read. */
+  mayShare(action: Action, reads: ReadPlan, context: Context): Promise<boolean>;
+  save(step: PlainStep): Promise<Stored>;
 }
 
 /** An ORM, as the rest of the library sees it. */
@@ -41,7 +37,8 @@ export interface Database extends Store {
   /** A database without it gives the rows, and the groups are made in memory. */
   summarize?(plan: SummaryPlan, context: Context): Promise<Groups>;
 
-  readonly compiler?: Compiler;
+  /** A database without it is given entities. */
+  readonly plain?: PlainWrites;
   /** Looks for mistakes in its set-up, once all providers exist. */
   check?(mistakes: Mistakes): Promise<void>;
   /** A `JsonApiError` for an error of this store that has a meaning for the client; else the error itself. */
@@ -65,12 +62,23 @@ const METHOD_OF = {
   unlink: 'unlink',
 } as const;
 
-export function idPairs({ relation: { model, target }, pairs }: LinkStep): LinkPair[] {
-  return pairs.map(([owner, member]) => [
-    present(idOfTarget(model.key, owner)),
-    present(idOfTarget(target.key, member)),
-  ]);
+const exactPairs = new WeakMap<LinkPair, readonly [Identity, Identity]>();
+
+/** The links of a step as a repository takes them. */
+function idPairs(step: LinkStep): LinkPair[] {
+  return pairsOf(step).map((rows) => {
+    const pair = [rows[0].id, rows[1].id] as const;
+    exactPairs.set(pair, rows);
+    return pair;
+  });
 }
+
+/** The rows behind a pair that a repository of the host's hands on, or else whichever rows have its ids. */
+export const rowsOfPair = ({ model, target }: Relation, pair: LinkPair): readonly [Identity, Identity] =>
+  exactPairs.get(pair) ?? [
+    { model, id: pair[0] },
+    { model: target, id: pair[1] },
+  ];
 
 function completed(custom: Custom, builtIn: IResourceRepository): IResourceRepository {
   const find = custom.find?.bind(custom);
@@ -81,7 +89,7 @@ function completed(custom: Custom, builtIn: IResourceRepository): IResourceRepos
     const members = await present(join)({ ...plan, select: IDENTITIES, use: undefined }, parents, context);
     return withRows(
       members,
-      (await present(find)({ model, select, use, where: withIds(idsIn(members)) }, context)).rows,
+      (await present(find)({ model, select, use, where: theseRows(rowsIn(members)) }, context)).rows,
     );
   };
   return {

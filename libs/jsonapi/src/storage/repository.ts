@@ -1,13 +1,7 @@
 // The contract between the services and storage. A repository gets plans with the access rules worked in.
-import type { Model, Relation } from '../graph/model.js';
-import type { ReadPlan } from '../planning/read/read-plan.js';
+import type { Identity, Relation } from '../graph/model.js';
+import type { ReadPlan, RowNames } from '../plans/read-plan.js';
 import type { JsonApiContext } from '../request/json-api-context.js';
-
-export interface Identity {
-  /** The row's own subtype. */
-  readonly model: Model;
-  readonly id: string;
-}
 
 export interface Row<T = object> extends Identity {
   /** An instance, or a plain object where the plan selects only some properties. */
@@ -24,6 +18,9 @@ export interface Row<T = object> extends Identity {
   readonly isLoose?: boolean;
 }
 
+/** The entity of a row, which may be made only now. */
+export const entityOf = (row: Pick<Row, 'values' | 'instance'>): object => row.instance?.() ?? row.values;
+
 export interface Found<T = object> {
   readonly rows: readonly Row<T>[];
   readonly total?: number;
@@ -31,9 +28,8 @@ export interface Found<T = object> {
   readonly digest?: string;
 }
 
-export interface Parents {
+export interface Parents extends RowNames {
   readonly relation: Relation;
-  readonly ids: readonly string[];
   /** The most distinct rows worth reading. */
   readonly most: number;
 }

@@ -5,12 +5,13 @@ import type { OperationName } from '../graph/endpoints.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import { relationshipNamed } from '../graph/resource-type.js';
 import { encodeId } from '../graph/wire.js';
-import { idInUrl, RequestParser } from '../http/request.parser.js';
-import { endpointAt, placeAt, ROUTES, stepsTo } from '../http/routing/routes.js';
+import { RequestParser } from '../http/request.parser.js';
 import { Routing } from '../http/routing/routing.js';
+import { idInUrl } from '../operations/operation.js';
 import { usualSize } from '../query/page-parser.js';
 import { formatQueryString, parseQueryString } from '../query/query-string.js';
 import type { Endpoint } from '../request/context.js';
+import { endpointAt, placeAt, ROUTES, stepsTo } from '../request/routes.js';
 import { vocabularyOf } from './vocabulary.js';
 
 /** A request as the services get it: with the names of properties, and with ids and values through their converters. */

@@ -53,9 +53,9 @@ export function createTestContext<T extends object, User = unknown>(
   const operation = given.operation ?? (!changes ? 'getAll' : previous ? 'update' : 'create');
   const job = Context.of(createContext({ signal }));
   const context = new Context({ origin: { resource, operation }, ...given, operation }, job);
-  context.changes = changes && changesOf<object>(resource, changes);
-  context.previous = previous;
   Object.defineProperties(context, {
+    changes: { value: changes && changesOf<object>(resource, changes) },
+    previous: { value: previous },
     diff: { value: { ...plainDiff(changes ?? {}, previous ?? {}), ...diff } },
     ...(em && { em: { value: em } }),
   });

@@ -144,6 +144,7 @@ function relationship(
       add: relation.toMany && !relation.readOnly && (own.add ?? true),
       remove: relation.toMany && !relation.readOnly && (own.remove ?? true),
     },
+    isClearable: !!relation.isClearable && (own.set ?? true) && (own.change ?? true),
     links: { self: sendsLink('self', linkChoices), related: sendsLink('related', linkChoices) },
     dependent: !!own.dependent,
     alwaysLinked: relation.toMany && own.linkage === 'always',

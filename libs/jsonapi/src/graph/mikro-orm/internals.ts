@@ -2,6 +2,7 @@
 // The `internals*.spec.ts` beside it fail if one changes.
 import { isDeepStrictEqual } from 'node:util';
 import {
+  Cascade,
   type ChangeSet,
   Collection,
   type Connection,
@@ -153,11 +154,15 @@ export const loadedOf = (em: EntityManager, meta: EntityMetadata): Map<string, o
 export const vacate = (em: EntityManager, entity: object): void =>
   em.getUnitOfWork().getIdentityMap().delete(entity);
 
-/** How many entities the unit of work has. With none, a flush has nothing to write. */
-export function heldBy(em: EntityManager): number {
+/** How many entities code has given the unit of work to insert or delete. */
+export function pendingIn(em: EntityManager): number {
   const unit = em.getUnitOfWork(false);
-  return unit.getIdentityMap().values().length + unit.getPersistStack().size + unit.getRemoveStack().size;
+  return unit.getPersistStack().size + unit.getRemoveStack().size;
 }
+
+/** Whether the unit of work has any entity. With none, a flush has nothing to write. */
+export const holdsAny = (em: EntityManager): boolean =>
+  pendingIn(em) > 0 || !em.getUnitOfWork(false).getIdentityMap()[Symbol.iterator]().next().done;
 
 export const managerOf = (entity: object): EntityManager | undefined => wrap(entity, true).__em;
 export const metaOfEntity = (entity: object): EntityMetadata => wrap(entity, true).__meta;
@@ -286,6 +291,47 @@ export function takeOverStatements(
     persister[name] = shared;
   }
 }
+
+interface Searching {
+  computeChangeSets(): void;
+  cascade(entity: object, type: Cascade, ...rest: unknown[]): void;
+}
+
+/**
+ * Has the search for changes pass over the entities that `skipped` gives, if it gives any. MikroORM compares every
+ * entity that it holds in each flush, and has no option to leave some out.
+ */
+export function narrowFlushes(
+  em: EntityManager,
+  skipped: () => ReadonlyMap<object, unknown> | undefined,
+): void {
+  const unit = em.getUnitOfWork(false) as unknown as Searching;
+  const all = em.getUnitOfWork(false).getIdentityMap();
+  const [compute, cascade] = [unit.computeChangeSets.bind(unit), unit.cascade.bind(unit)];
+  const computeSome = () => {
+    const passed = skipped();
+    if (!passed) return compute();
+    const others = () =>
+      all
+        .values()
+        .filter((entity) => !passed.has(entity))
+        [Symbol.iterator]();
+    const cascadeToOthers: Searching['cascade'] = (entity, type, ...rest) =>
+      type === Cascade.PERSIST && passed.has(entity) ? undefined : cascade(entity, type, ...rest);
+    Object.assign(all, { [Symbol.iterator]: others });
+    unit.cascade = cascadeToOthers;
+    try {
+      compute();
+    } finally {
+      Reflect.deleteProperty(all, Symbol.iterator);
+      unit.cascade = cascade;
+    }
+  };
+  unit.computeChangeSets = computeSome;
+}
+
+/** Every entity that the unit of work holds. */
+export const entitiesIn = (em: EntityManager): object[] => em.getUnitOfWork(false).getIdentityMap().values();
 
 /** Puts in the payload the keys that earlier statements of the flush have made. */
 export function resolveKeys(em: EntityManager, change: Change): void {

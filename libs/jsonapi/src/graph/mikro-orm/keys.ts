@@ -5,9 +5,9 @@ import {
   Reference,
   ReferenceKind,
 } from '@mikro-orm/core';
-import { isList, present, readMember, writeMember } from '../../../../protocol/src/index.js';
+import { getOrCreate, isList, present, readMember, writeMember } from '../../../../protocol/src/index.js';
 import { joinId, keyText, keyValue, splitId } from '../ids.js';
-import { isInitialized, type Key } from '../model.js';
+import { type Identity, isInitialized, type Key, type Model } from '../model.js';
 import type { ValueType } from '../values/value-type.js';
 import { storedType } from './value-types.js';
 
@@ -28,8 +28,11 @@ export function leafValues(prop: EntityProperty, value: unknown): unknown[] {
     .flatMap((inner) => leafValues(inner, readMember(target, inner.name)));
 }
 
-/** For an entity whose key code holds rounded: its id as the database gave it, and as the entity gives it. */
-const exactIds = new WeakMap<object, Readonly<{ exact: string; held: string | undefined }>>();
+type ExactIds = WeakMap<object, Readonly<{ exact: string; held: string | undefined }>>;
+
+/** For each entity whose key code holds rounded: its id as the database gave it, and as the entity gives it. */
+const exactIdsByKey = new WeakMap<Key, ExactIds>();
+const exactIdsOf = (key: Key): ExactIds => getOrCreate(exactIdsByKey, key, () => new WeakMap());
 
 /** Whether two rows may have keys that are the same to JavaScript, which holds no digest at all. */
 export const isInexact = ({ parts, digested }: Key): boolean =>
@@ -39,11 +42,21 @@ export const isInexact = ({ parts, digested }: Key): boolean =>
 export const hasInstant = ({ parts }: Key): boolean => parts.some(({ kind }) => kind === 'timestamp');
 
 /** Makes `key.read` give this id for as long as the entity's key is left alone. */
-export function rememberId(key: Key, entity: object, exact: string): void {
+function rememberId(key: Key, entity: object, exact: string): void {
+  const exactIds = exactIdsOf(key);
   exactIds.delete(entity);
   const held = key.read(entity);
   if (held !== exact) exactIds.set(entity, { exact, held });
 }
+
+/** Makes an entity give the id and the primary key of this row, where code would round them. */
+export function rememberIdentity(entity: object, { model, id, primaryKey }: Identity): void {
+  rememberId(model.key, entity, id);
+  if (model.primaryKey && primaryKey !== undefined) rememberId(model.primaryKey, entity, primaryKey);
+}
+
+/** The key by which MikroORM and the database tell the rows of a model apart. */
+export const rowKeyOf = ({ primaryKey, key }: Model): Key => primaryKey ?? key;
 
 /** A virtual entity can have no primary key, but it can declare several properties as unique together. */
 function uniqueProps({ uniques, properties }: EntityMetadata): EntityProperty[] {
@@ -53,15 +66,16 @@ function uniqueProps({ uniques, properties }: EntityMetadata): EntityProperty[] 
 
 /** Only the database can work a digest out, so only an entity that the library has read has one. */
 function digestKey(): Key {
-  return {
+  const key: Key = {
     properties: [],
     parts: [{ kind: 'text' }],
     generated: true,
     given: [],
     digested: new Set(),
-    read: (entity) => exactIds.get(entity)?.exact,
-    write: (entity, exact) => void exactIds.set(entity, { exact, held: undefined }),
+    read: (entity) => exactIdsOf(key).get(entity)?.exact,
+    write: (entity, exact) => void exactIdsOf(key).set(entity, { exact, held: undefined }),
   };
+  return key;
 }
 
 const isFilled = ({ autoincrement, defaultRaw, onCreate, generated }: EntityProperty) =>
@@ -106,7 +120,7 @@ export function ormKey(
           leaves[index]?.customType?.convertToDatabaseValue(value, platform) ?? value,
       );
       const id = joinId(parts.map((type, index) => keyText(type, stored[index])));
-      const known = exactIds.get(entity);
+      const known = exactIdsOf(key).get(entity);
       return known?.held === id ? known.exact : id;
     },
     write(entity, id) {

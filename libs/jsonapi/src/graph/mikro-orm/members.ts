@@ -26,7 +26,7 @@ import { fromJson } from '../values/from-json.js';
 import { isOrdered, ValueError, type ValueType } from '../values/value-type.js';
 import { keepUnsent } from './embeddables.js';
 import { markStored, ofProperty, snapshotOf } from './internals.js';
-import { isInexact, leafValues } from './keys.js';
+import { isInexact, leafValues, rowKeyOf } from './keys.js';
 import { holdLink, previewLink, toOneValue } from './links.js';
 import { sharedColumnTest } from './shared-columns.js';
 import { allowsNull, hasUserType, typeNamesOf } from './value-types.js';
@@ -128,6 +128,7 @@ export function ormProperty(
         ? (prop.customType?.convertToJSValue(stored, present(prop.customType.platform)) as unknown)
         : stored,
     ),
+    isFormula: !!prop.formula,
     isVersion: prop.version ?? false,
     hidden: prop.hidden ?? false,
     isLazy: prop.lazy,
@@ -200,8 +201,8 @@ export function ormRelation(
   const { name } = prop;
   const heldBy = holderOf(prop);
   const isInView = heldBy === 'target' ? !!target.isView : heldBy === 'self' && !!model.isView;
-  const readOnly =
-    isInView || (!plainKey && (!!prop.formula || prop.persist === false || refersElsewhere(prop)));
+  const isDerived = isInView || (!plainKey && (!!prop.formula || prop.persist === false));
+  const readOnly = isDerived || (!plainKey && refersElsewhere(prop));
   const toMany = prop.kind === ReferenceKind.MANY_TO_MANY || prop.kind === ReferenceKind.ONE_TO_MANY;
   const inverseName = (prop.mappedBy as string | undefined) ?? prop.inversedBy;
 
@@ -215,7 +216,7 @@ export function ormRelation(
   /** MikroORM would take two keys that differ only in what code rounds away for the same. */
   function exposeChange(entity: object, next: object | undefined): void {
     const snapshot = snapshotOf(entity);
-    if (!snapshot || !next || !isInexact(target.key)) return;
+    if (!snapshot || !next || !isInexact(rowKeyOf(target))) return;
     const rounded = (held: unknown) => leafValues(prop, held).map((part) => Number(part) || part);
     if (isDeepStrictEqual(rounded(readMember(entity, name)), rounded(next))) snapshot[name] = undefined;
   }
@@ -244,6 +245,7 @@ export function ormRelation(
     removesOrphan: heldBy === 'self' && !!prop.orphanRemoval && !target.isView,
     yields: /set/i.test(prop.deleteRule ?? ''),
     readOnly,
+    isClearable: readOnly && !isDerived && !!prop.nullable,
     required: heldBy === 'self' && !readOnly && !(plainKey?.own ?? prop).nullable,
     hasDefault: heldBy === 'self' && hasDefault(model, plainKey?.own ?? prop),
     exclusive: prop.kind === ReferenceKind.ONE_TO_ONE,
@@ -256,6 +258,12 @@ export function ormRelation(
       const held = readMember(entity, name);
       const id = idOfTarget(target.key, Reference.isReference(held) ? held.unwrap() : held);
       return id === undefined ? [] : [id];
+    },
+    heldPrimaryKeys(entity) {
+      const held = readMember(entity, name);
+      const isHeld = target.primaryKey && !(prop.mapToPk && prop.targetKey);
+      const key = isHeld && idOfTarget(target.primaryKey, Reference.isReference(held) ? held.unwrap() : held);
+      return typeof key === 'string' ? [key] : undefined;
     },
     set(entity, targets) {
       if (toMany) (readMember(entity, name) as Collection<object>).set(targets);

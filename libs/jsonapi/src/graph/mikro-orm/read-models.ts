@@ -68,6 +68,9 @@ export function readOrmModels(
     const base = baseMeta && modelFor(baseMeta);
     const create: Model['create'] = (values, own = em) =>
       values ? construct(meta, own, values) : sample(meta, em);
+    const idProperty = idPropertyOf(meta.class as Class);
+    const isOtherId =
+      idProperty !== undefined && !isView(meta) && !isDeepStrictEqual(meta.primaryKeys, [idProperty]);
     const model: OpenModel = {
       name: meta.className,
       class: meta.class as Class,
@@ -77,7 +80,8 @@ export function readOrmModels(
       isView: isView(meta),
       base: undefined,
       subtypes: [],
-      key: base?.key ?? ormKey(meta, em, create, idPropertyOf(meta.class as Class)),
+      key: base?.key ?? ormKey(meta, em, create, idProperty),
+      primaryKey: base ? base.primaryKey : isOtherId ? ormKey(meta, em, create) : undefined,
       properties: new Map(),
       relations: new Map(),
       order: declaredOrder(meta, meta.orderBy),

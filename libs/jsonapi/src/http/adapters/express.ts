@@ -1,11 +1,12 @@
 // What JSON:API routes need of Express besides their controllers.
 import type { Server } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { HttpRequest } from '../../request/http-request.js';
+import { placeAt } from '../../request/routes.js';
 import { readsBody } from '../routing/handlers.js';
-import { placeAt } from '../routing/routes.js';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
-import { type HttpRequest, type HttpResponse, splitUrl } from './http.js';
+import { type HttpResponse, splitUrl } from './http.js';
 import { skipJsonParsers, skipOtherRoutes } from './internals.js';
 import { keepSameShape } from './same-shape.js';
 

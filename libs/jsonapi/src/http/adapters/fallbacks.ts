@@ -2,9 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { ATOMIC_EXTENSION } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
+import type { HttpRequest } from '../../request/http-request.js';
 import { readContentType } from '../../request/media-types.js';
-import { type Answer, Documents, noContent } from '../../response/answers/documents.js';
-import { Settings } from '../../settings.js';
 import {
   endpointAt,
   methodNotAllowed,
@@ -12,10 +11,12 @@ import {
   pathNotFound,
   placeAt,
   undecodablePath,
-} from '../routing/routes.js';
+} from '../../request/routes.js';
+import { type Answer, Documents, noContent } from '../../response/answers/documents.js';
+import { Settings } from '../../settings.js';
 import { Routing } from '../routing/routing.js';
 import { Sender } from '../sender.js';
-import { type HttpRequest, type HttpResponse, splitUrl } from './http.js';
+import { type HttpResponse, splitUrl } from './http.js';
 
 export type Next = (error?: unknown) => void;
 

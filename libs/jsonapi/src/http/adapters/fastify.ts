@@ -1,11 +1,12 @@
 // Makes Fastify route requests and hand over bodies as Express does, for JSON:API routes alone.
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { HttpRequest } from '../../request/http-request.js';
 import { Slot } from '../../support/slot.js';
 import { readsBody } from '../routing/handlers.js';
 import type { Routing } from '../routing/routing.js';
 import type { Fallbacks, Next } from './fallbacks.js';
-import { type HttpRequest, type HttpResponse, namesJsonApi, splitUrl } from './http.js';
+import { type HttpResponse, namesJsonApi, splitUrl } from './http.js';
 import { addRouteConfig, beforeRouting, finishingTogether } from './internals.js';
 
 interface Request extends HttpRequest {

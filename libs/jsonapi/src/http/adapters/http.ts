@@ -1,29 +1,14 @@
 // The little that differs between the requests and responses of Express and Fastify.
-import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { MEDIA_TYPE } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { parseJson, readBytes } from '../../request/body/body-reader.js';
 import type { Budget } from '../../request/budget.js';
 import { Cancellation } from '../../request/cancellation.js';
+import type { HttpRequest } from '../../request/http-request.js';
 import type { Answer } from '../../response/answers/documents.js';
 import type { Limits } from '../../support/limits.js';
 import { Slot } from '../../support/slot.js';
-
-export interface HttpRequest {
-  readonly method: string;
-  readonly url: string;
-  readonly originalUrl?: string;
-  readonly headers: IncomingHttpHeaders;
-  readonly params?: Record<string, string | undefined>;
-  /** Both adapters read forwarded headers for these only if the host trusts its proxy. */
-  readonly protocol: string;
-  readonly host?: string;
-  readonly user?: unknown;
-  body?: unknown;
-  readonly rawBody?: Buffer;
-  /** Fastify wraps Node's request. */
-  readonly raw?: IncomingMessage;
-}
 
 interface FastifyReply {
   readonly raw: ServerResponse;

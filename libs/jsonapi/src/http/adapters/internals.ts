@@ -1,8 +1,9 @@
 // What Express, Fastify and Nest's adapters for them do not document. `internals.spec.ts` fails if any of it changes.
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { HttpRequest } from '../../request/http-request.js';
 import { PathIndex } from '../routing/path-index.js';
-import type { HttpRequest, HttpResponse } from './http.js';
+import type { HttpResponse } from './http.js';
 
 interface Layer {
   readonly name: string;

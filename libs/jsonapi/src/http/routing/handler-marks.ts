@@ -1,9 +1,9 @@
 // What the decorators of hand-written controllers have recorded.
 import { type Class, getOrCreate } from '../../../../protocol/src/index.js';
 import type { QueryKind, ResourceRef } from '../../graph/resource-options.js';
+import type { FileOptions } from '../../operations/handler.operations.js';
+import type { UploadOptions } from '../../request/body/uploads.js';
 import { lineageOf } from '../../support/prototypes.js';
-import type { FileOptions } from '../downloads.js';
-import type { UploadOptions } from '../uploads.js';
 
 export interface HandlerMarks {
   returns?: ResourceRef;

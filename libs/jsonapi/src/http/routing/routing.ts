@@ -20,14 +20,14 @@ import {
   removeRoute,
   setPaths,
 } from '../../support/nest-internals.js';
-import type { Handler } from '../endpoints/handler.endpoints.js';
+import type { Handler } from '../../operations/handler.operations.js';
 import { generated } from './generated.js';
 import { resourceOfController } from './handler-marks.js';
 import { handlerFor } from './handlers.js';
 import { controllersOf, type HostRoute, routesOf } from './host-routes.js';
 import { joinPaths, Mount, patternOf } from './mount.js';
 import { PathIndex } from './path-index.js';
-import { type Method, ROUTES } from './routes.js';
+import { type Method, ROUTES } from '../../request/routes.js';
 import { Takeovers } from './takeovers.js';
 
 export type Route =

@@ -1,6 +1,6 @@
 // From one route that `@nestjs/swagger` has found to the operations that it stands for.
 import { covers } from '../../graph/endpoints.js';
-import { ROUTES } from '../../http/routing/routes.js';
+import { ROUTES } from '../../request/routes.js';
 import type { Description } from '../description.js';
 import type { Served } from '../scan.js';
 import { atomicOperation } from './atomic-operation.js';

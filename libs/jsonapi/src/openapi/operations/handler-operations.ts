@@ -1,7 +1,6 @@
 // The endpoints that are no resource's own: hand-written handlers, and the list of collections.
-import type { FileOptions } from '../../http/downloads.js';
-import type { Handler } from '../../http/endpoints/handler.endpoints.js';
-import { ANY_BYTES, FORM, type UploadOptions } from '../../http/uploads.js';
+import type { FileOptions, Handler } from '../../operations/handler.operations.js';
+import { ANY_BYTES, FORM, type UploadOptions } from '../../request/body/uploads.js';
 import type { Json } from '../components.js';
 import type { Description } from '../description.js';
 import { header, headersFor } from '../parameters/headers.js';

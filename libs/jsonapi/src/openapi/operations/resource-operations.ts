@@ -2,7 +2,7 @@
 import pluralize from 'pluralize';
 import { covers, Endpoints, type OperationName } from '../../graph/endpoints.js';
 import { familyOf } from '../../graph/resource-type.js';
-import { ROUTES } from '../../http/routing/routes.js';
+import { ROUTES } from '../../request/routes.js';
 import type { Endpoint } from '../../request/context.js';
 import type { Json } from '../components.js';
 import type { Description } from '../description.js';

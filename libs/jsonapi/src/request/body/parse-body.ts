@@ -54,6 +54,10 @@ export interface ParsedBody {
   readonly modelState: ModelState;
 }
 
+/** The properties that a body names. */
+export const fieldsIn = ({ attributes, relationships }: ParsedBody): string[] =>
+  [...attributes.keys(), ...relationships.keys()].map(({ key }) => key);
+
 export interface BodySettings {
   readonly ignoreUnknownFields?: boolean;
   readonly budget: Budget;

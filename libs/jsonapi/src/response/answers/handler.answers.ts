@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { isRecord, type JsonApiDocument } from '../../../../protocol/src/index.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import type { ResourceType } from '../../graph/resource-type.js';
-import { notFound } from '../../planning/lookup/lookup.js';
+import { notFound } from '../../reading/lookup.js';
 import type { Context } from '../../request/context.js';
 import { Accepted } from '../../services/accepted.js';
 import { encode } from '../json.js';

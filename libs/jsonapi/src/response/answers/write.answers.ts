@@ -1,27 +1,19 @@
 import { Injectable } from '@nestjs/common';
-import { type Class, isRecord, type MaybePromise, present } from '../../../../protocol/src/index.js';
-import { modelOf } from '../../graph/model.js';
+import { type Class, isRecord, type MaybePromise } from '../../../../protocol/src/index.js';
+import { type Identity, identityIn } from '../../graph/model.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import { resourceFor, type ResourceType } from '../../graph/resource-type.js';
 import { encodeId } from '../../graph/wire.js';
-import { Lookup } from '../../planning/lookup/lookup.js';
+import { Adopter } from '../../reading/adopter.js';
+import { Lookup } from '../../reading/lookup.js';
 import { Context } from '../../request/context.js';
 import type { Accepted } from '../../services/accepted.js';
-import { Adopter } from '../../services/reading/adopter.js';
-import type { Identity } from '../../storage/repository.js';
 import type { Encoded } from '../json.js';
 import type { Urls } from '../links.js';
 import { type AnswerPlan, isPage, Presenter } from '../presenter.js';
 import { identifierRenderer } from '../resources/identifiers.js';
 import { type Answer, Documents, noContent, topLevel } from './documents.js';
 import type { ReplyOptions } from './results.js';
-
-export function identityIn({ model }: ResourceType, entity: object): Identity {
-  return {
-    model: modelOf(model, entity),
-    id: present(model.key.read(entity), `The id of a written ${model.name}`),
-  };
-}
 
 /** The URL of a resource, if it can be fetched. */
 export function locationOf(urls: Urls, base: ResourceType, { model, id }: Identity): string | undefined {
@@ -50,26 +42,24 @@ export class WriteAnswers {
       throw new TypeError(
         `A service for type '${resource.type}' must return an entity, accepted() or nothing.`,
       );
-    context.verdicts = undefined;
+    // For a write with no entity, the writer has read the row.
+    const result = Object.is(context.write?.result, entity) ? context.write?.result : undefined;
+    if (!result) context.verdicts = undefined;
     const plan = await this.presenter.plan(context, resource, { defaultInclude });
-    const row = await this.presenter.rowsFor(context, plan, entity);
+    const row = result ? (result.row ?? null) : await this.presenter.rowsFor(context, plan, entity);
     if (isPage(row)) throw new TypeError(`A service for type '${resource.type}' must return one entity.`);
-    if (!row) await this.assertMayBeHidden(context, resource, entity);
+    if (!row && !result) await this.assertMayBeHidden(context, resource, entity);
     return {
       plan,
-      identity: row ?? identityIn(resource, entity),
+      identity: row ?? result?.identity ?? identityIn(resource.model, entity),
       content: row ? await this.presenter.render(context, plan, row) : undefined,
     };
   }
 
   async assertMayBeHidden(context: Context, resource: ResourceType, entity: object): Promise<void> {
-    const { id } = identityIn(resource, entity);
-    await this.lookup.assertInReach(
-      context,
-      resource,
-      [id],
-      this.adopter.collectionOf(resource, new Map([[id, entity]])).among,
-    );
+    const identity = identityIn(resource.model, entity);
+    const { among } = this.adopter.collectionOf(resource, new Map([[identity.id, entity]]));
+    await this.lookup.assertInReach(context, resource, [identity], among);
   }
 
   async written(context: Context, entity: unknown): Promise<Answer> {
@@ -79,14 +69,14 @@ export class WriteAnswers {
   }
 
   /** For a result that is hidden from the caller. */
-  unseen(context: Context, identity: Identity): MaybePromise<Answer> {
+  private unseen(context: Context, identity: Identity): MaybePromise<Answer> {
     return context.operation === 'create'
       ? this.documents.answer(context, { content: dataOf(context.subject, identity) }, { status: 201 })
       : noContent();
   }
 
   /** `content` is the resource as it is stored. */
-  showing(context: Context, plan: AnswerPlan, identity: Identity, content: Encoded): Promise<Answer> {
+  private showing(context: Context, plan: AnswerPlan, identity: Identity, content: Encoded): Promise<Answer> {
     const { subject: resource } = context;
     const isNew = context.operation === 'create';
     const location = locationOf(plan.urls, resource, identity);

@@ -1,6 +1,6 @@
+import type { Identity } from '../../graph/model.js';
 import { resourceFor, type ResourceType } from '../../graph/resource-type.js';
 import { encodeId } from '../../graph/wire.js';
-import type { Identity } from '../../storage/repository.js';
 import { encode } from '../json.js';
 
 /** Gives the function that renders an identifier of `base` or of a subtype. */

@@ -9,10 +9,10 @@ import {
   type ResourceType,
 } from '../../graph/resource-type.js';
 import { encodeId, encodeValue } from '../../graph/wire.js';
-import type { RowPermissions } from '../../planning/read/permissions.planner.js';
-import type { Fieldset } from '../../planning/read/selection.planner.js';
+import type { RowPermissions } from '../../rules/permissions.planner.js';
+import type { Fieldset } from '../../plans/selection.planner.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
-import { type Node, shows } from '../../services/reading/compound.js';
+import { type Node, shows } from '../../reading/compound.js';
 import type { Row } from '../../storage/repository.js';
 import { encode, hasMembers, listOf } from '../json.js';
 import type { Urls } from '../links.js';

@@ -19,7 +19,7 @@ import {
   type ReadPlan,
   type Step,
   typeOf,
-} from '../../planning/read/read-plan.js';
+} from '../../plans/read-plan.js';
 import { cannotUse } from '../refusals.js';
 import type { Found, Row } from '../repository.js';
 import { aggregateOf, jsonAt, resultOf } from './functions.js';

@@ -10,7 +10,7 @@ import { compareValues } from '../../graph/values/compare.js';
 import { jsonKindOf, memberAt } from '../../graph/values/json-values.js';
 import { toJson } from '../../graph/values/to-json.js';
 import type { ValueType } from '../../graph/values/value-type.js';
-import { type Operand, typeOf } from '../../planning/read/read-plan.js';
+import { type Operand, typeOf } from '../../plans/read-plan.js';
 import { cannotUse } from '../refusals.js';
 
 export function jsonAt({ subject, keys, as }: Operand & { kind: 'json' }, held: unknown): unknown {

@@ -1,7 +1,7 @@
 import type { MaybePromise } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
 import { isKindOf, rootOf } from '../../graph/model.js';
-import { conjuncts, type ReadPlan } from '../../planning/read/read-plan.js';
+import { conjuncts, type ReadPlan } from '../../plans/read-plan.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
 import type { Found, IResourceRepository } from '../repository.js';
 import { evaluate } from './evaluate.js';

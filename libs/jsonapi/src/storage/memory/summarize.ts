@@ -1,7 +1,7 @@
 // Makes the groups of a summary of instances in memory.
 import { present } from '../../../../protocol/src/index.js';
-import { isComputed, type Operand } from '../../planning/read/read-plan.js';
-import { type Groups, type SummaryPlan, typesOfCells } from '../../planning/read/summary-plan.js';
+import { isComputed, type Operand } from '../../plans/read-plan.js';
+import { type Groups, type SummaryPlan, typesOfCells } from '../../plans/summary-plan.js';
 import { type Budget, WEIGHT } from '../../request/budget.js';
 import type { Row } from '../repository.js';
 import { compareOrNull, type Related, valueOf } from './evaluate.js';

@@ -1,7 +1,7 @@
 // PostgreSQL's web search in memory, for the language `simple`. A word is a run of letters and digits.
 import { getOrCreate } from '../../../../protocol/src/index.js';
 import { JsonApiError } from '../../errors/json-api-error.js';
-import type { Condition } from '../../planning/read/read-plan.js';
+import type { Condition } from '../../plans/read-plan.js';
 
 type Search = Condition & { kind: 'words' };
 

@@ -5,33 +5,32 @@ import type { Mistakes } from '../../errors/configuration-error.js';
 import { allowSameSessionContext, isManaged } from '../../graph/mikro-orm/internals.js';
 import type { OrmSource } from '../../graph/mikro-orm/read-models.js';
 import { type Model, rootOf } from '../../graph/model.js';
-import type { ReadPlan } from '../../planning/read/read-plan.js';
-import type { Groups, SummaryPlan } from '../../planning/read/summary-plan.js';
-import type { WriteStep } from '../../planning/write/write-plan.js';
+import type { ReadPlan } from '../../plans/read-plan.js';
+import type { Groups, SummaryPlan } from '../../plans/summary-plan.js';
+import type { WriteStep } from '../../plans/write-plan.js';
 import { Budget } from '../../request/budget.js';
 import { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
 import type { Caller } from '../../request/transaction.js';
 import type { Settings } from '../../settings.js';
 import type { Tracer } from '../../support/tracer.js';
-import type { Compiler, Database, Statements } from '../repositories.js';
+import { type Database, type PlainWrites, rowsOfPair, type Statements } from '../repositories.js';
 import type { IResourceRepository } from '../repository.js';
-import { whyNotCompiled } from './compiled/allowed.js';
-import { runCompiled } from './compiled/run.js';
-import { Traits } from './compiled/table-traits.js';
+import { SqlCache } from './cache/sql-cache.js';
 import { Executor } from './connection/executor.js';
 import { HostTransactions } from './connection/host-transactions.js';
 import type { KyselyTransaction } from './connection/kysely-internals.js';
-import { Tables } from './connection/tables.js';
 import { explain } from './errors.js';
 import { Managers } from './managers.js';
 import { Mapping } from './mapping.js';
 import { OrmTransaction } from './orm-transaction.js';
 import { blameRead } from './read/blame.js';
 import { findMembers, findRows } from './read/reads.js';
-import { SqlCache } from './cache/sql-cache.js';
 import { findGroups } from './read/summaries.js';
 import { Session } from './session.js';
+import { Tables } from './tables.js';
+import { mayShare, needsOfOrm } from './write/needs.js';
+import { savePlain } from './write/plain.js';
 import { StepRunner } from './write/steps.js';
 
 /** One MikroORM context: its transactions, and the repository for its entities. */
@@ -39,7 +38,7 @@ export class OrmDatabase implements Database {
   private readonly orm: MikroORM;
   private readonly mapping: Mapping;
   private readonly executor: Executor;
-  private readonly traits: Traits;
+
   private readonly tables = new Tables();
   private readonly sqlCache = new SqlCache();
   private readonly hosts = new HostTransactions();
@@ -55,7 +54,7 @@ export class OrmDatabase implements Database {
     this.managers = new Managers(orm, name, modules);
     this.mapping = new Mapping(orm);
     this.executor = new Executor(orm, settings, tracer);
-    this.traits = new Traits(this.executor);
+
     orm.em.getEventManager().registerSubscriber(this.hosts);
   }
 
@@ -71,22 +70,28 @@ export class OrmDatabase implements Database {
       ),
     save: async (entities, context) => (await this.steps(context)).save(this.writtenBy(context), entities),
     remove: async (entity, context) => (await this.steps(context)).remove(this.writtenBy(context), [entity]),
-    link: async (relation, pairs, context) => (await this.steps(context)).link(relation, pairs),
-    unlink: async (relation, pairs, context) => (await this.steps(context)).unlink(relation, pairs),
+    link: async (relation, pairs, context) =>
+      (await this.steps(context)).link(
+        relation,
+        pairs.map((pair) => rowsOfPair(relation, pair)),
+      ),
+    unlink: async (relation, pairs, context) =>
+      (await this.steps(context)).unlink(
+        relation,
+        pairs.map((pair) => rowsOfPair(relation, pair)),
+      ),
   };
 
   async summarize(plan: SummaryPlan, context: Context): Promise<Groups> {
     return findGroups(await this.session(context), plan, context);
   }
 
-  readonly compiler: Compiler = {
-    whyNot: (model, kind) => whyNotCompiled(this.orm.em, this.mapping.metaOf(model), model, kind),
-    run: async (step) =>
-      runCompiled(
-        (await present(step.context.openTransaction).join<OrmTransaction>(this)).session,
-        this.traits,
-        step,
-      ),
+  readonly plain: PlainWrites = {
+    needsOf: (model, action, links) =>
+      needsOfOrm({ em: this.orm.em, mapping: this.mapping }, model, action, links),
+    mayShare: async (action, reads, context) => mayShare(await this.session(context), action, reads),
+    save: async (step) =>
+      savePlain((await present(step.context.openTransaction).join<OrmTransaction>(this)).session, step),
   };
 
   check(mistakes: Mistakes): Promise<void> {

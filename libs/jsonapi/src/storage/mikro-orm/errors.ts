@@ -31,13 +31,9 @@ export function unavailable(detail: string, cause?: unknown): JsonApiError {
   return new JsonApiError('database-unavailable', { detail, headers: RETRY, cause });
 }
 
-const IN_DOUBT = 'The database did not confirm the commit. The write may or may not be stored.';
-
 /** A commit that got no answer may have happened all the same. */
-export const inDoubt = (cause: unknown): JsonApiError => unavailable(IN_DOUBT, cause);
-
-export const isInDoubt = (error: unknown): boolean =>
-  error instanceof JsonApiError && error.errors[0]?.detail === IN_DOUBT;
+export const inDoubt = (cause: unknown): JsonApiError =>
+  unavailable('The database did not confirm the commit. The write may or may not be stored.', cause);
 
 /** Whether PostgreSQL has refused a statement and goes on, as opposed to having ended the session or said nothing. */
 export const isRefusal = (error: unknown): boolean =>

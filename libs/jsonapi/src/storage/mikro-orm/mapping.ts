@@ -3,7 +3,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { type EntityMetadata, type EntityProperty, type MikroORM, ReferenceKind } from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../protocol/src/index.js';
 import { nameByAccessor, pathOf, positionColumn } from '../../graph/mikro-orm/read-models.js';
-import type { Model, Property, Relation } from '../../graph/model.js';
+import type { Key, Model, Property, Relation } from '../../graph/model.js';
+import type { RowNames } from '../../plans/read-plan.js';
 
 export interface Column {
   /** The entity whose table has the column. Under table-per-type it may be a base or a subtype. */
@@ -24,6 +25,13 @@ export interface Pivot {
   readonly own: readonly string[];
   readonly target: readonly string[];
   readonly position: string | undefined;
+}
+
+/** The texts by which a statement names some rows, and the columns that they are values of. */
+export interface Keys {
+  readonly key: Key;
+  readonly columns: readonly Column[];
+  readonly texts: readonly string[];
 }
 
 /** The column that a virtual entity with no key is given for its ids. */
@@ -103,6 +111,13 @@ export class Mapping {
       if (model.key.digested) return columnsOf(meta, DIGEST);
       return model.key.properties.flatMap((name) => columnsOf(meta, present(meta.properties[name])));
     });
+  }
+
+  /** Rows are named by their primary keys wherever those are known. */
+  keysOf(model: Model, { ids, primaryKeys }: RowNames): Keys {
+    return primaryKeys && model.primaryKey
+      ? { key: model.primaryKey, columns: primaryColumns(this.metaOf(model)), texts: primaryKeys }
+      : { key: model.key, columns: this.keyOf(model), texts: ids };
   }
 
   propOf(model: Model, property: Property): EntityProperty {

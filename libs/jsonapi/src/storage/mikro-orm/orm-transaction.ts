@@ -5,14 +5,13 @@ import {
   TransactionEventBroadcaster,
 } from '@mikro-orm/core';
 import { present } from '../../../../protocol/src/index.js';
-import { heldBy } from '../../graph/mikro-orm/internals.js';
-import { isAborted } from '../../request/cancellation.js';
+import { holdsAny, pendingIn } from '../../graph/mikro-orm/internals.js';
 import type { Participant, Savepoint } from '../../request/transaction.js';
 import type { Executor } from './connection/executor.js';
 import type { HostTransactions } from './connection/host-transactions.js';
 import { connectionOf, type KyselyTransaction } from './connection/kysely-internals.js';
 import type { TransactionWatch } from './connection/transaction-watch.js';
-import { asConnectionError, inDoubt, isInDoubt } from './errors.js';
+import { asConnectionError } from './errors.js';
 import type { Session } from './session.js';
 import { FLUSH_EVENTS, isSubscribedTo, TRANSACTION_EVENTS } from './subscribers.js';
 import { StepRunner } from './write/steps.js';
@@ -74,14 +73,23 @@ export class OrmTransaction implements Participant {
   }
 
   activity(): number {
-    return this.watch.sent + heldBy(this.em);
+    return this.watch.sent + pendingIn(this.em);
   }
 
   async flush(): Promise<void> {
-    if (heldBy(this.em) > 0 || isSubscribedTo(this.em, FLUSH_EVENTS)) await this.em.flush();
+    if (holdsAny(this.em) || isSubscribedTo(this.em, FLUSH_EVENTS)) await this.steps.resting.flush();
+  }
+
+  rest(): void {
+    this.steps.resting.rest();
+  }
+
+  wake(): void {
+    this.steps.resting.wakeAll();
   }
 
   forget(isHeld: boolean): void {
+    this.wake();
     this.session.clear(isHeld);
   }
 
@@ -103,14 +111,10 @@ export class OrmTransaction implements Participant {
 
   async rollback(): Promise<void> {
     const { em, transaction, watch } = this;
+    this.wake();
     await em.rollback().catch(() => {}); // A lost connection has rolled back by itself.
     watch.stop();
     // A hook that has outlasted its request may go on, and must not write outside the transaction.
     if (this.session.caller.cancellation.reason) em.setTransactionContext(transaction);
-  }
-
-  tooLate(error: unknown): unknown {
-    // A caller who has left needs no warning, and the log no error.
-    return this.watch.isSettled && !isInDoubt(error) && !isAborted(error) ? inDoubt(error) : error;
   }
 }

@@ -1,7 +1,7 @@
 // Stands in for PostgreSQL behind the entities. Transactions run one at a time.
 import { present } from '../../../../protocol/src/index.js';
 import type { Model } from '../../graph/model.js';
-import type { ReadPlan } from '../../planning/read/read-plan.js';
+import type { ReadPlan } from '../../plans/read-plan.js';
 import { Context } from '../../request/context.js';
 import type { JsonApiContext } from '../../request/json-api-context.js';
 import type { Participant } from '../../request/transaction.js';

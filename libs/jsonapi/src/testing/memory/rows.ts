@@ -1,13 +1,7 @@
 // Between entities and stored rows, and plans run on those rows.
 import { getOrCreate, present } from '../../../../protocol/src/index.js';
 import type { Model, Property, Relation } from '../../graph/model.js';
-import {
-  type Condition,
-  type Operand,
-  type ReadPlan,
-  type Step,
-  withIds,
-} from '../../planning/read/read-plan.js';
+import { type Condition, type Operand, type ReadPlan, type Step, withIds } from '../../plans/read-plan.js';
 import { evaluate } from '../../storage/memory/evaluate.js';
 import { copyData } from '../../storage/memory/object-rows.js';
 import type { Found, Row } from '../../storage/repository.js';

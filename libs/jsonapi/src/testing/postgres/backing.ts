@@ -1,6 +1,6 @@
 import { MikroORM } from '@mikro-orm/core';
 import { ResourceGraph } from '../../graph/resource-graph.js';
-import { idempotencyTableSql } from '../../http/endpoints/idempotency.js';
+import { idempotencyTableSql } from '../../operations/idempotency.js';
 import { Repositories } from '../../storage/repositories.js';
 import type { Backing } from '../backing.js';
 import { ormOptions } from '../orm.js';

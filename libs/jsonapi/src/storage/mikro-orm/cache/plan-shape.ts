@@ -4,10 +4,11 @@ import {
   type Condition,
   type Operand,
   type ReadPlan,
+  type RowNames,
   type Selection,
   type Step,
   typeOf,
-} from '../../../planning/read/read-plan.js';
+} from '../../../plans/read-plan.js';
 import type { Parents } from '../../repository.js';
 
 /** No text that PostgreSQL can hold has a NUL, so no value is taken for a hole. */
@@ -20,8 +21,7 @@ const numbers = new WeakMap<object, number>();
 let counted = 0;
 
 /** Stands for a model, a relation or a property. */
-export const numberOf = (part: object | undefined) =>
-  part ? getOrCreate(numbers, part, () => counted++) : '';
+const numberOf = (part: object | undefined) => (part ? getOrCreate(numbers, part, () => counted++) : '');
 
 /** Takes a plan apart. Each method gives its part back with holes in place of values. */
 export class PlanShape {
@@ -54,10 +54,17 @@ export class PlanShape {
 
   parents(parents: Parents): Parents {
     this.key += `${numberOf(parents.relation)} ${parents.most} `;
-    return { ...parents, ids: this.holes(parents.ids) as string[] };
+    return { ...parents, ...this.names(parents) };
   }
 
-  protected selection(select: Selection): Selection {
+  /** Only the primary keys go into a statement, where there are any. */
+  private names({ ids, primaryKeys }: RowNames): RowNames {
+    this.note(!primaryKeys);
+    const holes = this.holes(primaryKeys ?? ids) as string[];
+    return { ids: holes, primaryKeys: primaryKeys && holes };
+  }
+
+  private selection(select: Selection): Selection {
     const { properties, skipped, lazyInstances, links, tests } = select;
     for (const some of [properties, skipped]) this.list(some, (property) => this.note(numberOf(property)));
     this.note(lazyInstances);
@@ -68,7 +75,7 @@ export class PlanShape {
     return { ...select, links: this.steps(links), tests: tested && new Map(tested) };
   }
 
-  protected steps(steps: readonly Step[]): readonly Step[] {
+  private steps(steps: readonly Step[]): readonly Step[] {
     return present(
       this.list(steps, ({ relation, where, pivot }) => {
         this.note(numberOf(relation));
@@ -86,7 +93,7 @@ export class PlanShape {
     return copy;
   }
 
-  protected optional(condition: Condition | undefined): Condition | undefined {
+  private optional(condition: Condition | undefined): Condition | undefined {
     this.key += ';';
     return condition && this.condition(condition);
   }
@@ -125,13 +132,13 @@ export class PlanShape {
         this.note(numberOf(condition.model));
         return { ...condition, where: this.optional(condition.where) };
       case 'ids':
-        return { ...condition, ids: this.holes(condition.ids) as string[] };
+        return { ...condition, ...this.names(condition) };
       case 'memberOf':
         this.note(numberOf(condition.relation));
         this.isKnown &&= condition.relation.joinable;
         return {
           ...condition,
-          ids: this.holes(condition.ids) as string[],
+          ...this.names(condition),
           pivot: this.optional(condition.pivot),
         };
       default:
@@ -173,7 +180,7 @@ export class PlanShape {
   }
 
   /** Several values are one parameter, so two holes stand for any number of them. The first has the whole list. */
-  protected holes(values: readonly unknown[]): unknown[] {
+  private holes(values: readonly unknown[]): unknown[] {
     this.key += values.length > 1 ? '*' : values.length;
     if (values.length < 2) return values.map((value) => this.hole(value));
     const whole = this.hole(values);
@@ -187,7 +194,7 @@ export class PlanShape {
     return all;
   }
 
-  protected note(part: string | number | boolean | undefined): void {
+  private note(part: string | number | boolean | undefined): void {
     this.key += `${part} `;
   }
 }

@@ -2,23 +2,30 @@ import { LRUCache } from 'lru-cache';
 import { getOrCreate, isList } from '../../../../../protocol/src/index.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Relation } from '../../../graph/model.js';
-import type { ReadPlan } from '../../../planning/read/read-plan.js';
+import type { ReadPlan } from '../../../plans/read-plan.js';
 import type { Parents } from '../../repository.js';
-import { compileWrite, type CompiledSql, readBy, type Saving } from '../compiled/write-sql.js';
+import { relationsIn } from '../read/orm-filters.js';
 import type { Session } from '../session.js';
 import { isLoadObserved } from '../sql/projection.js';
-import { type MemberSelect, type Select, selectMembers, selectRows } from '../sql/select.js';
+import {
+  type MemberSelect,
+  type Returning,
+  type Select,
+  selectMembers,
+  selectReturned,
+  selectRows,
+} from '../sql/select.js';
 import { type Restrictions, Statement } from '../sql/statement.js';
-import { relationsIn } from '../read/orm-filters.js';
 import { HOLE, PlanShape } from './plan-shape.js';
-import { StepShape } from './step-shape.js';
 
 /** Clients choose the shape of a plan, so what is kept for them is bounded: in number, and in characters of SQL. */
 const BOUNDS = { max: 500, maxSize: 500_000, maxEntrySize: 16_000 };
 
+type Compiled = Pick<Select, 'sql' | 'projection'>;
+
 /** A statement whose parameters are still to be filled in. With none, the shape is known not to fit the cache. */
 interface Entry {
-  readonly made?: CompiledSql;
+  readonly made?: Compiled;
   /** For each parameter, the number of its hole, unless it is a constant. */
   readonly holes?: readonly (number | undefined)[];
 }
@@ -37,9 +44,10 @@ function hasLiveSql({ mapping }: Session, model: Model): boolean {
 }
 
 /** Whether an id goes to the database as it is, in one parameter. */
-const hasPlainId = ({ key: { parts } }: Model) => parts.length === 1 && parts[0]?.kind !== 'binary';
+const hasPlainId = ({ key, primaryKey = key }: Model) =>
+  [key, primaryKey].every(({ parts }) => parts.length === 1 && parts[0]?.kind !== 'binary');
 
-/** The SQL of read plans and compiled steps, and the way to read their rows, by their shape. */
+/** The SQL of read plans, and the way to read their rows, by their shape. */
 export class SqlCache {
   private readonly entries = new LRUCache<string, Entry>({
     ...BOUNDS,
@@ -64,16 +72,16 @@ export class SqlCache {
     return this.filled(session, shape, plan, [parents.relation], compile) ?? anew();
   }
 
-  write(session: Session, restrictions: Restrictions, saving: Saving): CompiledSql {
-    const anew = () => compileWrite(session.statement(restrictions), saving);
-    if (restrictions.size > 0) return anew();
-    const shape = new StepShape();
-    const holed = shape.saving(saving);
-    const compile = (statement: Statement) => compileWrite(statement, holed);
-    return this.filled(session, shape, readBy(saving.step), [], compile) ?? anew();
+  /** The list of a `returning` clause that gives what a plan selects. */
+  returning(session: Session, plan: ReadPlan): Returning {
+    const shape = new PlanShape();
+    shape.key = 'returning ';
+    const holed = shape.plan(plan);
+    const compile = (statement: Statement) => selectReturned(statement, holed);
+    return this.filled(session, shape, plan, [], compile) ?? selectReturned(session.statement(), plan);
   }
 
-  private filled<Made extends CompiledSql>(
+  private filled<Made extends Compiled>(
     session: Session,
     { key: own, values, isKnown }: PlanShape,
     plan: ReadPlan,

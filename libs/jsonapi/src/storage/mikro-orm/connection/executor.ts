@@ -11,7 +11,7 @@ import type { Caller } from '../../../request/transaction.js';
 import type { Settings } from '../../../settings.js';
 import { Slot } from '../../../support/slot.js';
 import type { Tracer } from '../../../support/tracer.js';
-import { asConnectionError, asReadError, isInDoubt } from '../errors.js';
+import { asConnectionError, asReadError } from '../errors.js';
 import type { Session } from '../session.js';
 import type { Sql } from '../sql/statement.js';
 import type { Result } from './flight.js';
@@ -237,33 +237,23 @@ export class Executor {
     const { cancellation } = session.caller;
     cancellation.throwIfCancelled();
     const watch = TransactionWatch.on(on);
-    const isAlone = !!statements[0]?.needsNoBegin && !!watch?.isNeedless;
-    const isFinal = isAlone && !isQuiet;
     const prelude = () => [
-      ...(isAlone ? [] : (watch?.takeWaiting() ?? [])),
+      ...(watch?.takeWaiting() ?? []),
       ...(statements.some(({ isLarge }) => isLarge) ? ['set local jit = off'] : []),
     ];
     const manifest = {
       prelude,
       statements,
-      names: statements.map((sql) => (isQuiet ? undefined : this.prepared.nameFor(sql))),
-      isInTransaction: isOpen && !isAlone,
+      names: statements.map((sql) => this.prepared.nameFor(sql)),
+      isInTransaction: isOpen,
       parsers: driver.parsers && exactParsers(driver.parsers, (bytes) => session.spend(bytes)),
     };
-    const limited = { cancellation, isQuiet, isFinal, meter: meterFor(session) };
-    if (isFinal) watch.isSettled = true;
-    try {
-      await this.limiter.run(statements, limited, (next) =>
-        sendAll(on, this.prepared, {
-          ...manifest,
-          toText: driver.toText,
-          onResult: (result) => (results.push(result), next()),
-        }),
-      );
-      if (isFinal) watch.isSettled = present(results[0]).rows.length > 0;
-    } catch (error) {
-      if (isFinal && !isInDoubt(error)) watch.isSettled = false;
-      throw error;
-    }
+    await this.limiter.run(statements, { cancellation, isQuiet, meter: meterFor(session) }, (next) =>
+      sendAll(on, this.prepared, {
+        ...manifest,
+        toText: driver.toText,
+        onResult: (result) => (results.push(result), next()),
+      }),
+    );
   }
 }

@@ -28,7 +28,7 @@ const MOST_PREPARED = 200;
 const AFFECTED = /^(?:INSERT \d+|UPDATE|DELETE) (\d+)/;
 const BINDING = 'jsonapi_binding';
 
-/** What brings a transaction back after a repeatable flight has failed in it. */
+/** What brings a transaction back after a recoverable flight has failed in it. */
 export const RECOVERY: readonly string[] = [`rollback to ${BINDING}`, `release ${BINDING}`];
 
 /** The names that each connection has prepared, the least recently used first. */
@@ -36,8 +36,8 @@ const preparedOn = new WeakMap<Wire, Set<string>>();
 let portals = 0;
 
 export class Flight implements Submitted {
-  /** Whether it failed on a statement that has a name, and in a way that leaves the statement free to be sent again. */
-  isRepeatable = false;
+  /** Whether it failed in a way that leaves the statement free to be sent again, after `RECOVERY` in a transaction. */
+  isRecoverable = false;
   /** What `pg` calls at the end. It may wrap this. */
   callback!: (error?: unknown) => void;
   /** How many of its statements have their result. */
@@ -79,10 +79,10 @@ export class Flight implements Submitted {
     this.prepared = getOrCreate(preparedOn, wire, () => new Set());
     wire.stream.cork();
     for (const text of prelude()) this.command(wire, text);
-    for (const [index, { text }] of statements.entries()) {
+    for (const [index, sql] of statements.entries()) {
       // Each answer comes as soon as it is there, so that each statement has its own time.
       if (index > 0) wire.flush();
-      this.statement(wire, text, names[index], present(values[index]));
+      this.statement(wire, sql, names[index], present(values[index]));
     }
     wire.sync();
     wire.stream.uncork();
@@ -119,8 +119,7 @@ export class Flight implements Submitted {
     const { names, isInTransaction } = this.manifest;
     // What came after the failure was not prepared.
     for (const name of names.slice(this.answered)) if (name) this.prepared.delete(name);
-    this.isRepeatable =
-      !this.failure && !!names[this.answered] && (!isInTransaction || this.expected[0] === 'binding');
+    this.isRecoverable = !this.failure && (!isInTransaction || this.expected[0] === 'binding');
     this.callback(this.failure ?? error);
   }
 
@@ -139,8 +138,14 @@ export class Flight implements Submitted {
    * A named statement can fail for its name alone, behind a pooler or after a migration, and a transaction would not
    * survive that. So it is bound inside a savepoint. It runs outside, or each write would be a subtransaction.
    */
-  private statement(wire: Wire, text: string, name: string | undefined, values: unknown[]): void {
-    const portal = name && this.manifest.isInTransaction ? `jsonapi_${portals++}` : undefined;
+  private statement(
+    wire: Wire,
+    { text, isTentative }: Sql,
+    name: string | undefined,
+    values: unknown[],
+  ): void {
+    const portal =
+      (name ?? isTentative) && this.manifest.isInTransaction ? `jsonapi_${portals++}` : undefined;
     if (portal) this.command(wire, `savepoint ${BINDING}`);
     if (name) this.prepare(wire, text, name);
     else wire.parse({ text });

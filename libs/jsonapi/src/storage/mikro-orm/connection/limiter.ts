@@ -5,7 +5,7 @@ import type { Cancellation } from '../../../request/cancellation.js';
 import type { Settings } from '../../../settings.js';
 import { logger } from '../../../support/log.js';
 import type { Tracer } from '../../../support/tracer.js';
-import { inDoubt, isDriverTimeout, isRefusal, unavailable } from '../errors.js';
+import { isDriverTimeout, unavailable } from '../errors.js';
 import type { Sql } from '../sql/statement.js';
 import { PoolWatch } from './pool-watch.js';
 
@@ -13,8 +13,7 @@ export interface Limited {
   readonly cancellation?: Cancellation;
   /** Neither logged nor traced. */
   readonly isQuiet?: boolean;
-  /** Whether it writes and commits at once, so that its answer is worth waiting for even after a cancel. */
-  readonly isFinal?: boolean;
+
   /** Is told of the bytes that come in, and throws when they are too many. */
   readonly meter?: (bytes: number) => void;
 }
@@ -53,7 +52,7 @@ export class Limiter {
   /** `send` sends the statements together, and calls `next` as each is answered. */
   async run<R>(
     statements: readonly Sql[],
-    { cancellation, isQuiet, isFinal, meter }: Limited,
+    { cancellation, isQuiet, meter }: Limited,
     send: (next: () => void) => Promise<R>,
   ): Promise<R> {
     const { pools } = this;
@@ -62,7 +61,7 @@ export class Limiter {
     cancellation?.throwIfCancelled();
     let stopping: Promise<JsonApiError> | undefined;
     const stop = (reason: JsonApiError) => {
-      stopping ??= pools.interrupt(values, isFinal ? sending : undefined).then(() => reason);
+      stopping ??= pools.interrupt(values).then(() => reason);
     };
     const timer = setTimeout(
       () => stop(timedOut(`A statement ran for more than ${limits.statementMs} ms and was cancelled.`)),
@@ -83,14 +82,12 @@ export class Limiter {
     );
     try {
       const result = await sending;
-      if (stopping && !isFinal) throw await stopping;
-      if (stopping) await stopping;
+      if (stopping) throw await stopping;
       return result;
     } catch (error) {
       // `pg` stops waiting at its `query_timeout`, but leaves the statement running.
       if (isDriverTimeout(error)) stop(timedOut('The driver stopped waiting for a statement.'));
-      const reason = (await stopping) ?? error;
-      throw isFinal && !isRefusal(error) ? inDoubt(error) : reason;
+      throw (await stopping) ?? error;
     } finally {
       clearTimeout(timer);
       if (meter) pools.meters.delete(values);

@@ -3,7 +3,7 @@ import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import type { ClientConfig, FieldDef, Pool, PoolClient } from 'pg';
 
-export const LONGEST_CANCEL_MS = 1000;
+const LONGEST_CANCEL_MS = 1000;
 
 /** A client's `Connection`, which writes the messages of the protocol. */
 export interface Wire extends EventEmitter {

@@ -1,9 +1,8 @@
 // Knows which clients of a `pg` pool are in use, so that a statement can be measured or stopped, and no client is lost.
-import { setTimeout } from 'node:timers/promises';
 import type { Pool, PoolClient } from 'pg';
 import { present } from '../../../../../protocol/src/index.js';
 import { Slot } from '../../../support/slot.js';
-import { activeQueryOf, limitHandshakes, LONGEST_CANCEL_MS, sendCancel, socketOf } from './pg-internals.js';
+import { activeQueryOf, limitHandshakes, sendCancel, socketOf } from './pg-internals.js';
 
 const BEGINS = /^(begin|start transaction)\b/;
 const doNothing = () => {};
@@ -32,15 +31,12 @@ export class PoolWatch {
     });
   }
 
-  /** Stops a statement. Its connection is never used again, and nothing more is read from it but a prompt `answer`. */
-  async interrupt(values: readonly unknown[], answer?: Promise<unknown>): Promise<void> {
+  /** Stops a statement. Its connection is never used again, and nothing more is read from it. */
+  async interrupt(values: readonly unknown[]): Promise<void> {
     const client = [...this.busy.keys()].find((one) => activeQueryOf(one)?.values === values);
     if (!client) return;
-    if (!answer) socketOf(client).pause();
-    const patience =
-      answer &&
-      Promise.race([answer.catch(() => {}), setTimeout(LONGEST_CANCEL_MS, undefined, { ref: false })]);
-    await Promise.all([sendCancel(client, present(this.pools.get(client))), patience]);
+    socketOf(client).pause();
+    await sendCancel(client, present(this.pools.get(client)));
     this.drop(client);
   }
 

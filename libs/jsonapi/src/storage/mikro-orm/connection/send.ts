@@ -1,4 +1,6 @@
 import type { DatabaseConnection } from 'kysely';
+import { isRecord } from '../../../../../protocol/src/index.js';
+import { isRefusal } from '../errors.js';
 import type { Cells } from '../sql/projection.js';
 import { Flight, type Manifest, RECOVERY } from './flight.js';
 import { execute } from './kysely-internals.js';
@@ -16,22 +18,41 @@ async function sendInTurn(on: DatabaseConnection, { prelude, statements, parsers
   }
 }
 
+const survived = new WeakSet<object>();
+
+/** Whether this is the refusal of a tentative statement, after which the transaction has gone on. */
+export const isSurvived = (error: unknown): error is Record<string, unknown> =>
+  isRecord(error) && survived.has(error);
+
 /** Sends the statements in one round trip. If a name may be why one fails, it and those after it go again with none. */
-export async function sendAll(on: DatabaseConnection, prepared: PreparedNames, given: Given): Promise<void> {
+export async function sendAll(
+  on: DatabaseConnection,
+  prepared: PreparedNames,
+  given: Given,
+  values?: readonly unknown[],
+): Promise<void> {
   if (!given.parsers || !given.toText) return sendInTurn(on, given);
   const manifest = given as Manifest;
-  const flight = new Flight(manifest);
+  const flight = new Flight(manifest, values);
   try {
     await execute(on, flight, flight.values);
   } catch (error) {
-    if (!flight.isRepeatable || !mayBlameName(error)) throw error;
-    const prelude = () => (manifest.isInTransaction ? RECOVERY : []);
+    if (!flight.isRecoverable) throw error;
+    const recovery = manifest.isInTransaction ? RECOVERY : [];
     const statements = manifest.statements.slice(flight.answered);
-    await execute(
-      on,
-      new Flight({ ...manifest, prelude, statements, names: [] }, flight.values),
-      flight.values,
-    );
-    prepared.blame(error);
+    if (manifest.names[flight.answered] && mayBlameName(error)) {
+      await sendAll(
+        on,
+        prepared,
+        { ...manifest, prelude: () => recovery, statements, names: [] },
+        flight.values,
+      );
+      return prepared.blame(error);
+    }
+    if (statements[0]?.isTentative && isRefusal(error)) {
+      if (recovery.length > 0) await execute(on, recovery.join('; '), []);
+      survived.add(error as object);
+    }
+    throw error;
   }
 }

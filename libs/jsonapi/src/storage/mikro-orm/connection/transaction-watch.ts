@@ -20,8 +20,6 @@ const watches = new Slot<DatabaseConnection, TransactionWatch | undefined>();
 export class TransactionWatch {
   /** How many statements have been sent. */
   sent = 0;
-  /** Whether a write that went with no `begin` is stored, or may be. Nothing can take that back. */
-  isSettled = false;
 
   private readonly outer: TransactionWatch | undefined;
   private readonly restore: () => void;
@@ -54,11 +52,6 @@ export class TransactionWatch {
   stop(): void {
     if (watches.get(this.connection) === this) watches.set(this.connection, this.outer);
     this.restore();
-  }
-
-  /** Whether one statement by itself would do just what the transaction would. */
-  get isNeedless(): boolean {
-    return !this.hasBegun && this.begin === 'begin';
   }
 
   /** The commands that must go before the next statement. The caller sends them. */

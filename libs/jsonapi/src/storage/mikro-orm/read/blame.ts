@@ -3,7 +3,7 @@ import type { DatabaseError } from 'pg';
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import type { Property } from '../../../graph/model.js';
 import { isOpaque } from '../../../graph/values/value-type.js';
-import type { Condition, Operand, ReadPlan } from '../../../planning/read/read-plan.js';
+import type { Condition, Operand, ReadPlan } from '../../../plans/read-plan.js';
 import { Context } from '../../../request/context.js';
 import type { JsonApiContext } from '../../../request/json-api-context.js';
 

@@ -2,7 +2,7 @@
 import type { EntityProperty, Platform } from '@mikro-orm/core';
 import { fitsDouble, present } from '../../../../../protocol/src/index.js';
 import { joinId, keyText } from '../../../graph/ids.js';
-import type { Model } from '../../../graph/model.js';
+import type { Key } from '../../../graph/model.js';
 import { keepMicroseconds } from '../../../graph/values/time.js';
 import type { ValueType } from '../../../graph/values/value-type.js';
 
@@ -51,7 +51,7 @@ export function sortValueDecoder(
 
 /** Reads an id from the cells at `places`. Nothing if one of them is null. */
 export function idDecoder(
-  { key }: Model,
+  key: Key,
   places: readonly number[],
 ): (cells: readonly unknown[]) => string | undefined {
   const [place = 0] = places;

@@ -2,7 +2,6 @@ import {
   type EntityManager,
   type EntityMetadata,
   type EntityProperty,
-  EventType,
   JsonType,
   type Platform,
   ReferenceKind,
@@ -17,14 +16,20 @@ import {
   snapshotOf,
   vacate,
 } from '../../../graph/mikro-orm/internals.js';
-import { hasInstant, isInexact, leavesOf, rememberId } from '../../../graph/mikro-orm/keys.js';
+import {
+  hasInstant,
+  isInexact,
+  leavesOf,
+  rememberIdentity,
+  rowKeyOf,
+} from '../../../graph/mikro-orm/keys.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
-import type { Model } from '../../../graph/model.js';
+import { exactId, type Identity, identityIn, type Model } from '../../../graph/model.js';
 import { withDigits, withDigitsOf } from '../../../graph/values/json-digits.js';
-import type { ReadPlan } from '../../../planning/read/read-plan.js';
+import type { ReadPlan } from '../../../plans/read-plan.js';
 import { weightOfEmbeddables, weightOfEntity } from '../../../request/budget.js';
-import type { Identity } from '../../repository.js';
 import type { Session } from '../session.js';
+import { isSeenByOrm } from '../write/needs.js';
 import { valueDecoder } from './decoders.js';
 
 /** Makes an entity from a row whose values are keyed by column name. */
@@ -112,53 +117,38 @@ function weightOf({ props }: EntityMetadata, raw: Record<string, unknown>, use: 
   return weight;
 }
 
-const WRITE_EVENTS = [
-  EventType.beforeCreate,
-  EventType.afterCreate,
-  EventType.beforeUpdate,
-  EventType.afterUpdate,
-  EventType.beforeDelete,
-  EventType.afterDelete,
-  EventType.beforeFlush,
-  EventType.onFlush,
-  EventType.afterFlush,
-];
-
-/** Whether code of the user's runs when MikroORM writes an entity of this model or of a subtype. */
-export function isObserved({ em, mapping }: Session, model: Model): boolean {
-  return [model, ...model.subtypes].some((member) => {
-    const meta = mapping.metaOf(member);
-    return (
-      WRITE_EVENTS.some((event) => em.getEventManager().hasListeners(event, meta)) ||
-      meta.props.some(({ onUpdate, onCreate }) => onUpdate ?? onCreate)
-    );
-  });
-}
-
 /** Makes entities as `em.find` does. What a write loads belongs to its transaction, and what a read loads is detached. */
 export class Instances {
   private em: EntityManager | undefined;
   private readonly isManaged: boolean;
   private readonly made: object[] = [];
 
+  private readonly use: ReadPlan['use'];
+
   constructor(
     private readonly session: Session,
-    private readonly use: ReadPlan['use'],
+    { use, select }: Pick<ReadPlan, 'use' | 'select'>,
   ) {
-    this.isManaged = !!use;
+    // An instance that is made on demand is only for code to look at.
+    this.use = select.lazyInstances ? undefined : use;
+    this.isManaged = !!this.use;
   }
 
   readonly hydrate: Hydrate = this.make.bind(this);
 
-  private make({ model, id }: Identity, meta: EntityMetadata, raw: Record<string, unknown>): object {
+  private make(identity: Identity, meta: EntityMetadata, raw: Record<string, unknown>): object {
+    const { model } = identity;
     const em = (this.em ??= this.isManaged ? this.session.em : this.fork());
     this.session.spend(weightOf(meta, raw, this.use));
     const data = present(em.getDriver().mapResult(raw, meta)) as Record<string, unknown>;
     dropUnwritable(meta, data);
     if (this.isManaged) roundLinks(meta, data, em.getPlatform());
-    const entity = isInexact(model.key) ? this.exactly(em, { model, id }, meta, data) : merge(em, meta, data);
+    const entity = isInexact(rowKeyOf(model))
+      ? this.exactly(em, identity, meta, data)
+      : merge(em, meta, data);
+    if (isInexact(model.key) || isInexact(rowKeyOf(model))) rememberIdentity(entity, identity);
     if (Object.values(raw).some((cell) => withDigits(cell) !== cell)) restoreDigits(meta, entity, raw);
-    if (this.isManaged) this.session.known.set(entity, { model, id });
+    if (this.isManaged) this.session.known.set(entity, { model, identity });
     this.made.push(entity);
     return entity;
   }
@@ -171,7 +161,7 @@ export class Instances {
       ? groupBy(this.made, (entity) => present(session.known.get(entity)).model)
       : []) {
       const eager = session.mapping.metaOf(model).relations.flatMap(({ name, eager }) => (eager ? name : []));
-      const isRead = (one: Model | undefined) => !!one && one.orm === model.orm && isObserved(session, one);
+      const isRead = (one: Model | undefined) => !!one && one.orm === model.orm && isSeenByOrm(session, one);
       if (eager.length > 0 && (isRead(model) || isRead(written))) await em.populate(entities, eager as never);
     }
     await dispatchOnLoad(em);
@@ -180,31 +170,33 @@ export class Instances {
   /** To the identity map, two keys that differ only in what JavaScript rounds away are one. */
   private exactly(
     em: EntityManager,
-    { model, id }: Identity,
+    identity: Identity,
     meta: EntityMetadata,
     data: Record<string, unknown>,
   ): object {
+    const { model } = identity;
     const unit = em.getUnitOfWork();
     const key = Utils.getOrderedPrimaryKeys(data as never, meta, em.getPlatform(), true);
     const other = unit.getById<object>(meta.class, (meta.simplePK ? key[0] : key) as never, em.schema);
-    const isTaken =
-      other && Utils.isEntity(other) && wrap(other).isInitialized() && this.idOf(model, other) !== id;
     const { session, isManaged } = this;
-    const own = isManaged ? session.byExactId({ model, id }) : undefined;
-    if (isTaken && isManaged && !own) {
-      const identity = { model, id: present(this.idOf(model, other)) };
-      getOrCreate(session.known, other, () => identity);
-      session.keepExactly(identity, other);
+    const holder =
+      other && Utils.isEntity(other) && wrap(other).isInitialized()
+        ? this.identityOf(model, other)
+        : undefined;
+    const isTaken = !!holder && exactId(holder) !== exactId(identity);
+    const own = isManaged ? session.byExactId(identity) : undefined;
+    if (other && isTaken && isManaged && !own) {
+      getOrCreate(session.known, other, () => ({ model, identity: holder }));
+      session.keepExactly(holder, other);
       vacate(em, other);
     }
     const entity = merge(isTaken && !isManaged ? this.fork() : em, meta, data, own);
-    rememberId(model.key, entity, id);
-    if (isManaged && (isTaken || hasInstant(model.key))) session.keepExactly({ model, id }, entity);
+    if (isManaged && (isTaken || hasInstant(rowKeyOf(model)))) session.keepExactly(identity, entity);
     return entity;
   }
 
-  private idOf(model: Model, entity: object): string | undefined {
-    return this.session.known.get(entity)?.id ?? model.key.read(entity);
+  private identityOf(model: Model, entity: object): Identity {
+    return this.session.known.get(entity)?.identity ?? identityIn(model, entity);
   }
 
   private fork(): EntityManager {

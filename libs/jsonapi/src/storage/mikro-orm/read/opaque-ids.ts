@@ -8,7 +8,7 @@ import {
   IDENTITIES,
   type ReadPlan,
   withIds,
-} from '../../../planning/read/read-plan.js';
+} from '../../../plans/read-plan.js';
 import type { Session } from '../session.js';
 import { matching } from '../sql/select.js';
 import { isBadParameter } from './blame.js';
@@ -38,7 +38,7 @@ const MOST_INVALID = 100;
 /** The plan without those of its ids that the key's type refuses. Nothing where the ids have been checked already. */
 export function withValidIds(session: Session, plan: ReadPlan): Promise<ReadPlan> | undefined {
   const term = plan.model.key.parts.some(isOpaque) && conjuncts(plan.where).find((one) => one.kind === 'ids');
-  return term ? sifted(session, plan, term) : undefined;
+  return term && !term.primaryKeys ? sifted(session, plan, term) : undefined;
 }
 
 async function sifted(

@@ -17,8 +17,8 @@ import {
   withFilters,
 } from '../../../graph/mikro-orm/internals.js';
 import type { Model, Relation } from '../../../graph/model.js';
-import { orderPaths, pathsIn, stepsWithin, testPaths } from '../../../planning/read/plan-paths.js';
-import { conjuncts, type ReadPlan } from '../../../planning/read/read-plan.js';
+import { orderPaths, pathsIn, stepsWithin, testPaths } from '../../../plans/plan-paths.js';
+import { conjuncts, type ReadPlan } from '../../../plans/read-plan.js';
 import { columnNamed, columnsOf, holdsLink, primaryColumns } from '../mapping.js';
 import type { Session } from '../session.js';
 import { quote, type Restriction, type Restrictions, unescaped } from '../sql/statement.js';

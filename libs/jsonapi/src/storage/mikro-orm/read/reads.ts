@@ -1,9 +1,9 @@
 // Compiles a plan, runs it, and reads the rows.
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
-import type { Model } from '../../../graph/model.js';
-import { IDENTITIES, type ReadPlan, withIds } from '../../../planning/read/read-plan.js';
+import { exactId, type Model } from '../../../graph/model.js';
+import { IDENTITIES, type ReadPlan, theseRows } from '../../../plans/read-plan.js';
 import { WEIGHT } from '../../../request/budget.js';
-import { idsIn, withRows } from '../../members.js';
+import { rowsIn, withRows } from '../../members.js';
 import { tooManyResources } from '../../refusals.js';
 import type { Found, Parents, Row } from '../../repository.js';
 import type { Session } from '../session.js';
@@ -55,10 +55,10 @@ async function readRows(session: Session, plan: ReadPlan, written: Model | undef
     ? await readLocked(session, plan, select)
     : [await session.rows(select.sql)];
   spendOn(session, records);
-  const instances = new Instances(session, plan.use);
+  const instances = new Instances(session, plan);
   const rows = records.map((cells) => projection.read(cells, instances.hydrate));
-  for (const { id, values } of locked ? rows : [])
-    if (!locked?.has(id)) session.unlocked.set(values, undefined);
+  for (const row of locked ? rows : [])
+    if (!locked?.has(exactId(row))) session.unlocked.set(row.values, undefined);
   await instances.complete(written);
   if (plan.total === undefined || plan.total === 'none') return { rows };
   const [first = []] = records;
@@ -81,8 +81,8 @@ async function findLinked(session: Session, plan: ReadPlan, parents: Parents): P
     },
   );
   const { projection, numberAt, totalAt } = select;
-  const parentOf = idDecoder(relation.model, select.parentAt);
-  const instances = new Instances(session, plan.use);
+  const parentOf = idDecoder(relation.model.key, select.parentAt);
+  const instances = new Instances(session, plan);
 
   const noTotal = plan.limit === undefined || plan.total === 'none' ? undefined : 0;
   const members = new Map(parents.ids.map((id) => [id, { rows: [] as Row[], total: noTotal }]));
@@ -112,11 +112,11 @@ export async function findMembers(
     return findLinked(session, plan, parents);
 
   const members = await findLinked(session, { ...plan, select: IDENTITIES, use: undefined }, parents);
-  const ids = idsIn(members);
-  if (ids.length > parents.most) throw tooManyResources(parents.most);
+  const found = rowsIn(members);
+  if (found.length > parents.most) throw tooManyResources(parents.most);
   const { rows } =
-    ids.length === 0
+    found.length === 0
       ? { rows: [] }
-      : await findRows(session, { model, select, use, where: withIds(ids), through: parents.relation });
+      : await findRows(session, { model, select, use, where: theseRows(found), through: parents.relation });
   return withRows(members, rows);
 }

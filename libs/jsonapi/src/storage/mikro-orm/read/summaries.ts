@@ -1,12 +1,7 @@
 // Compiles a summary, runs it, and reads its groups.
 import { picksOne } from '../../../graph/field-function.js';
-import type { Operand } from '../../../planning/read/read-plan.js';
-import {
-  asReadPlan,
-  type Groups,
-  type SummaryPlan,
-  typesOfCells,
-} from '../../../planning/read/summary-plan.js';
+import type { Operand } from '../../../plans/read-plan.js';
+import { asReadPlan, type Groups, type SummaryPlan, typesOfCells } from '../../../plans/summary-plan.js';
 import { WEIGHT } from '../../../request/budget.js';
 import type { JsonApiContext } from '../../../request/json-api-context.js';
 import type { Session } from '../session.js';

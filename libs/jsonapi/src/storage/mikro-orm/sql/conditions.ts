@@ -3,14 +3,14 @@ import { type Comparison, present, type TextTest, unreachable } from '../../../.
 import { hasSpellings } from '../../../graph/ids.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
 import { isKindOf, type Relation } from '../../../graph/model.js';
-import { type Condition, type Operand, type Step, typeOf } from '../../../planning/read/read-plan.js';
+import { type Condition, type Operand, type Step, typeOf } from '../../../plans/read-plan.js';
 import { stringify } from '../../../support/stringify.js';
 import { cannotUse } from '../../refusals.js';
 import { areSameColumns, isDiscriminated } from '../mapping.js';
 import { aggregateSql, callSql } from './functions.js';
 import { comparedWith, containsOneOf, isOneOf, memberSql } from './json.js';
 import { linkColumns, memberOf, placeInCollection, placeInList } from './membership.js';
-import { amongIds, toParameter } from './parameters.js';
+import { amongKeys, toParameter } from './parameters.js';
 import { itemsSql, wordsSql } from './search.js';
 import { Source } from './source.js';
 import { pairwiseEqual, type Statement, tuple, whereClause } from './statement.js';
@@ -227,7 +227,10 @@ export function operandSql(source: Source, operand: Operand, isRaw = false): str
         placeInCollection(
           source,
           operand.relation,
-          present(operand.parentId),
+          {
+            ids: [present(operand.parentId)],
+            primaryKeys: operand.parentKey === undefined ? undefined : [operand.parentKey],
+          },
           pivotRowsSql(source.statement, operand.relation, operand.pivot),
         )
       );
@@ -340,10 +343,12 @@ export function conditionSql(source: Source, condition: Condition): string {
       const isOfType = source.isKindOf(condition.model);
       return condition.where ? `(${isOfType} and ${conditionSql(source, condition.where)})` : isOfType;
     }
-    case 'ids':
-      return `(${amongIds(source.statement, source.key(), source.model, condition.ids)})`;
+    case 'ids': {
+      const keys = source.statement.mapping.keysOf(source.model, condition);
+      return `(${amongKeys(source.statement, source.columns(keys.columns), keys)})`;
+    }
     case 'memberOf':
-      return `(${memberOf(source, condition.relation, condition.ids, pivotRowsSql(source.statement, condition.relation, condition.pivot))})`;
+      return `(${memberOf(source, condition.relation, condition, pivotRowsSql(source.statement, condition.relation, condition.pivot))})`;
     default:
       return unreachable(condition);
   }

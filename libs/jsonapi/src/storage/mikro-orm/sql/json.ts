@@ -1,5 +1,5 @@
 // Members of a JSON column. `json` is the SQL of the whole value, and the keys are parameters.
-import type { Operand } from '../../../planning/read/read-plan.js';
+import type { Operand } from '../../../plans/read-plan.js';
 import { stringify } from '../../../support/stringify.js';
 import type { Statement } from './statement.js';
 

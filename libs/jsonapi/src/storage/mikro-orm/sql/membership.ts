@@ -2,8 +2,9 @@
 import { present } from '../../../../../protocol/src/index.js';
 import { hasSpellings } from '../../../graph/ids.js';
 import type { Relation } from '../../../graph/model.js';
+import type { RowNames } from '../../../plans/read-plan.js';
 import { areSameColumns, columnsOf, type Pivot } from '../mapping.js';
-import { amongIds, idArrays } from './parameters.js';
+import { amongKeys, keyArrays } from './parameters.js';
 import { Source } from './source.js';
 import { pairwiseEqual, quote, type Statement, tuple, whereClause } from './statement.js';
 
@@ -42,7 +43,7 @@ export function linkColumns(targets: Source, relation: Relation, rows: string | 
 function distinctLinks(
   statement: Statement,
   relation: Relation,
-  ids: readonly string[],
+  parents: RowNames,
   rows: string | undefined,
 ): string {
   const pivot = present(statement.mapping.joinOf(relation).pivot);
@@ -52,14 +53,14 @@ function distinctLinks(
     pivot.position && ![...own, ...target].includes(present(position))
       ? `, (array_agg(${position} order by ${position}))[1] as ${quote(pivot.position)}`
       : '';
-  return `(select ${pair}${first} from ${from} where ${leadsToParents(statement, own, relation, ids)} group by ${pair})`;
+  return `(select ${pair}${first} from ${from} where ${leadsToParents(statement, own, relation, parents)} group by ${pair})`;
 }
 
-/** Joins each target to those of its parents that have one of `ids`. Gives the columns of a parent's key, and the terms. */
+/** Joins each target to those of its parents that are among `parents`. Gives the columns of a parent's key, and the terms. */
 export function joinParents(
   targets: Source,
   relation: Relation,
-  ids: readonly string[],
+  parents: RowNames,
   rows: string | undefined,
 ): [key: string[], terms: string[]] {
   const { statement } = targets;
@@ -67,13 +68,17 @@ export function joinParents(
   const held = linkColumns(
     targets,
     relation,
-    isPivot ? distinctLinks(statement, relation, ids, rows) : undefined,
+    isPivot ? distinctLinks(statement, relation, parents, rows) : undefined,
   );
   const key =
     holdsId(statement, relation) && !hasSpellings(relation.model.key)
       ? held
       : parentKey(targets, relation, held);
-  return [key, isPivot ? [] : [amongIds(statement, key, relation.model, ids)]];
+  if (isPivot) return [key, []];
+  const isAmong = parents.primaryKeys
+    ? leadsToParents(statement, held, relation, parents)
+    : amongKeys(statement, key, statement.mapping.keysOf(relation.model, parents));
+  return [key, [isAmong]];
 }
 
 function parentKey(targets: Source, relation: Relation, held: readonly string[]): string[] {
@@ -85,26 +90,28 @@ function parentKey(targets: Source, relation: Relation, held: readonly string[])
   return key;
 }
 
-/** Whether `held`, the columns of a link, lead to one of the parents with these ids. */
+/** Whether `held`, the columns of a link, lead to one of these parents. */
 function leadsToParents(
   statement: Statement,
   held: readonly string[],
   relation: Relation,
-  ids: readonly string[],
+  names: RowNames,
 ): string {
-  if (holdsId(statement, relation)) return amongIds(statement, held, relation.model, ids);
+  const { own } = statement.mapping.joinOf(relation);
+  const keys = statement.mapping.keysOf(relation.model, names);
+  if (areSameColumns(own, keys.columns)) return amongKeys(statement, held, keys);
   const parents = new Source(statement, relation.model);
-  const columns = parents.columns(statement.mapping.joinOf(relation).own);
-  const where = amongIds(statement, parents.key(), relation.model, ids);
+  const columns = parents.columns(own);
+  const where = amongKeys(statement, parents.columns(keys.columns), keys);
   return `${tuple(held)} in (select ${columns.join(', ')} from ${parents.from()} where ${where})`;
 }
 
-function pivotRows(source: Source, relation: Relation, ids: readonly string[], rows: string | undefined) {
+function pivotRows(source: Source, relation: Relation, parents: RowNames, rows: string | undefined) {
   const { statement } = source;
   const { target, pivot } = statement.mapping.joinOf(relation);
   const links = aliased(statement, present(pivot), rows);
   const terms = [
-    leadsToParents(statement, links.own, relation, ids),
+    leadsToParents(statement, links.own, relation, parents),
     ...pairwiseEqual(links.target, source.columns(target)),
   ];
   return { position: links.position, rest: `from ${links.from}${whereClause(terms)}` };
@@ -113,27 +120,29 @@ function pivotRows(source: Source, relation: Relation, ids: readonly string[], r
 export function memberOf(
   source: Source,
   relation: Relation,
-  ids: readonly string[],
+  parents: RowNames,
   rows: string | undefined,
 ): string {
   const { statement, meta, model } = source;
   if (!relation.joinable) {
     const prop = statement.mapping.propOf(model, present(relation.inverse?.foreignKey));
-    return amongIds(statement, source.columns(columnsOf(meta, prop)), relation.model, ids);
+    const { key } = relation.model;
+    const columns = columnsOf(meta, prop);
+    return amongKeys(statement, source.columns(columns), { key, columns, texts: parents.ids });
   }
   const { target, pivot } = statement.mapping.joinOf(relation);
   return pivot
-    ? `exists (select 1 ${pivotRows(source, relation, ids, rows).rest})`
-    : leadsToParents(statement, source.columns(target), relation, ids);
+    ? `exists (select 1 ${pivotRows(source, relation, parents, rows).rest})`
+    : leadsToParents(statement, source.columns(target), relation, parents);
 }
 
 export function placeInCollection(
   source: Source,
   relation: Relation,
-  parentId: string,
+  parent: RowNames,
   rows: string | undefined,
 ): string {
-  const { position, rest } = pivotRows(source, relation, [parentId], rows);
+  const { position, rest } = pivotRows(source, relation, parent, rows);
   return `(select ${present(position)} ${rest} order by 1 limit 1)`;
 }
 
@@ -142,7 +151,7 @@ export function placeInList(source: Source, ids: readonly string[]): string {
   const alias = statement.alias();
   const names = model.key.parts.map((_type, part) => `k${part}`);
   const listed = names.map((name) => `${alias}.${name}`);
-  const list = `unnest(${idArrays(statement, model, ids).join(', ')}) with ordinality`;
+  const list = `unnest(${keyArrays(statement, statement.mapping.keysOf(model, { ids })).join(', ')}) with ordinality`;
   const on = pairwiseEqual(listed, source.key()).join(' and ');
   source.joins.push(`left join ${list} ${alias}(${names.join(', ')}, place) on ${on}`);
   return `${alias}.place`;

@@ -2,11 +2,11 @@
 import { present } from '../../../../../protocol/src/index.js';
 import { keyValue, splitId } from '../../../graph/ids.js';
 import { leavesOf } from '../../../graph/mikro-orm/keys.js';
-import type { Key, Model } from '../../../graph/model.js';
+import type { Key } from '../../../graph/model.js';
 import { preciseIso } from '../../../graph/values/time.js';
 import { toJson } from '../../../graph/values/to-json.js';
 import type { ValueType } from '../../../graph/values/value-type.js';
-import type { Column } from '../mapping.js';
+import type { Column, Keys } from '../mapping.js';
 import { quote, type Statement, tuple } from './statement.js';
 
 /** A column without a zone ignores the offset, so an instant is written in the zone that MikroORM reads it in. */
@@ -55,31 +55,24 @@ export function keyParts(key: Key, ids: readonly string[]): (readonly unknown[])
 }
 
 /** One typed array for each part of the key, to pass to `unnest`. */
-export function idArrays(statement: Statement, model: Model, ids: readonly string[]): string[] {
-  const columns = statement.mapping.keyOf(model);
-  return keyParts(model.key, ids).map(
+export function keyArrays(statement: Statement, { key, columns, texts }: Keys): string[] {
+  return keyParts(key, texts).map(
     (values, part) => `${statement.bind(values)}::${castFor(statement, present(columns[part]))}[]`,
   );
 }
 
-/** Whether `columns`, which hold a key of `model`, hold one of `ids`. */
-export function amongIds(
-  statement: Statement,
-  columns: readonly string[],
-  model: Model,
-  ids: readonly string[],
-): string {
-  if (ids.length === 0) return 'false';
-  if (ids.length > 1 && columns.length > 1)
-    return `${tuple(columns)} in (select * from unnest(${idArrays(statement, model, ids).join(', ')}))`;
-  const parts = keyParts(model.key, ids).map((values) =>
-    ids.length === 1 ? statement.bind(values[0]) : `any(${statement.bind(values)})`,
+/** Whether `held`, the SQL for each part of a key, is one of `keys`. */
+export function amongKeys(statement: Statement, held: readonly string[], keys: Keys): string {
+  const { key, texts } = keys;
+  if (texts.length === 0) return 'false';
+  if (texts.length > 1 && held.length > 1)
+    return `${tuple(held)} in (select * from unnest(${keyArrays(statement, keys).join(', ')}))`;
+  const parts = keyParts(key, texts).map((values) =>
+    texts.length === 1 ? statement.bind(values[0]) : `any(${statement.bind(values)})`,
   );
-  return parts.map((part, index) => `${columns[index]} = ${part}`).join(' and ');
+  return parts.map((part, index) => `${held[index]} = ${part}`).join(' and ');
 }
 
-/** `value` with the type that a column has in the database, whatever the mapping says. It reads nothing, and needs no privilege. */
-export function typedAs(table: string, column: string, value = 'null', isArray = false): string {
-  const sample = `(select ${quote(column)} from ${table})`;
-  return `case when false then ${isArray ? `array[${sample}]` : sample} else ${value} end`;
-}
+/** A null of the type that a column has in the database, whatever the mapping says. It reads nothing, and needs no privilege. */
+export const nullOfColumn = (table: string, column: string): string =>
+  `case when false then (select ${quote(column)} from ${table}) end`;

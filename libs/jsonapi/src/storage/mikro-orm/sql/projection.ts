@@ -8,17 +8,12 @@ import {
 } from '@mikro-orm/core';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { hasOwnHydrator } from '../../../graph/mikro-orm/internals.js';
+import { rowKeyOf } from '../../../graph/mikro-orm/keys.js';
 import { hasUserType } from '../../../graph/mikro-orm/value-types.js';
-import { isKindOf, type Property } from '../../../graph/model.js';
-import {
-  isNothing,
-  type Operand,
-  type ReadPlan,
-  type Step,
-  typeOf,
-} from '../../../planning/read/read-plan.js';
-import type { Identity, Row } from '../../repository.js';
-import { columnsOf, holdsLink, jsonHolderOf } from '../mapping.js';
+import { exactId, type Identity, isKindOf, type Property } from '../../../graph/model.js';
+import { isNothing, type Operand, type ReadPlan, type Step, typeOf } from '../../../plans/read-plan.js';
+import type { Row } from '../../repository.js';
+import { columnsOf, holdsLink, jsonHolderOf, primaryColumns } from '../mapping.js';
 import { idDecoder, sortValueDecoder, valueDecoder } from '../read/decoders.js';
 import type { Hydrate } from '../read/instances.js';
 import { conditionSql, follow, operandSql, storedKeyAt } from './conditions.js';
@@ -92,28 +87,31 @@ export class Projection {
   read(cells: Cells, hydrate: Hydrate): Row {
     const identity =
       this.identity(cells) ?? present<Identity>(undefined, `The id of a ${this.source.model.name}`);
-    const { model, id } = identity;
+    const { model, id, primaryKey } = identity;
     const links: Row['links'] = {};
     for (const [{ relation }, target] of this.links)
       if (isKindOf(model, relation.model)) links[relation.name] = target(cells);
     const sortValues = this.sortValues?.map((read) => read(cells));
     const failed = this.tests && new Set<string>();
     for (const [name, place] of this.tests ?? []) if (cells[place ?? -1] !== true) failed?.add(name);
-    const row = { model, id, values: this.values(cells, identity, hydrate), links, sortValues, failed };
+    const values = this.values(cells, identity, hydrate);
+    const row = { model, id, primaryKey, values, links, sortValues, failed };
     const { instance } = this;
-    return instance ? { ...row, instance: () => instance(cells, identity, hydrate) } : row;
+    let made: object | undefined;
+    return instance ? { ...row, instance: () => (made ??= instance(cells, identity, hydrate)) } : row;
   }
 
-  idOf(cells: Cells): string {
-    return present(this.identity(cells)).id;
+  exactIdOf(cells: Cells): string {
+    return exactId(present(this.identity(cells)));
   }
 
   private identityAt(via: readonly Step[]): Read<Identity | null> {
     const base = via.at(-1)?.relation.target ?? this.source.model;
-    const readId = idDecoder(
-      base,
-      storedKeyAt(this.source, via).map((column) => this.add(column)),
-    );
+    const placesOf = (columns: readonly string[]) => columns.map((column) => this.add(column));
+    const readId = idDecoder(base.key, placesOf(storedKeyAt(this.source, via)));
+    const rows = base.primaryKey && follow(this.source, via);
+    const readPrimaryKey =
+      rows && idDecoder(rowKeyOf(base), placesOf(rows.columns(primaryColumns(rows.meta))));
     // A subtype is listed after its base, so the last that matches is the row's own.
     const cases = base.subtypes.map(
       (subtype, index) => `when ${follow(this.source, via).isKindOf(subtype)} then ${index}`,
@@ -122,7 +120,9 @@ export class Projection {
     return (cells) => {
       const id = readId(cells);
       const subtype = subtypeAt === undefined ? undefined : base.subtypes[cells[subtypeAt] as number];
-      return id === undefined ? null : { model: subtype ?? base, id };
+      if (id === undefined) return null;
+      const model = subtype ?? base;
+      return readPrimaryKey ? { model, id, primaryKey: readPrimaryKey(cells) } : { model, id };
     };
   }
 

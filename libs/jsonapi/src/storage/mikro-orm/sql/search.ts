@@ -1,7 +1,7 @@
 // Tests for the items of an array and the words of a text, in the forms that a GIN index serves.
 import type { EntityProperty } from '@mikro-orm/core';
 import { readMember } from '../../../../../protocol/src/index.js';
-import { type Condition, typeOf } from '../../../planning/read/read-plan.js';
+import { type Condition, typeOf } from '../../../plans/read-plan.js';
 import { asArray } from './functions.js';
 import { toParameter } from './parameters.js';
 import type { Statement } from './statement.js';

@@ -1,7 +1,8 @@
 // A plan as one SELECT.
 import { present } from '../../../../../protocol/src/index.js';
-import { allOf, type Condition, conjuncts, type ReadPlan } from '../../../planning/read/read-plan.js';
+import { allOf, type Condition, conjuncts, type ReadPlan } from '../../../plans/read-plan.js';
 import type { Parents } from '../../repository.js';
+import { hasTriggerSql } from '../tables.js';
 import { operandSql, pivotRowsSql, restrict } from './conditions.js';
 import { joinParents } from './membership.js';
 import { Projection } from './projection.js';
@@ -83,6 +84,8 @@ export interface Select {
   readonly digestAt?: number;
   /** What to add to the statement to lock its rows, if the plan asks for that. */
   readonly lock?: string;
+  /** Whether it reads no table but its own. */
+  readonly isOneTable?: boolean;
 }
 
 /** Each range of a cursor page is a branch of its own, so that an index serves it at any depth. */
@@ -94,13 +97,36 @@ export function selectRows(statement: Statement, plan: ReadPlan): Select {
       plan,
       seek && { kind: 'or', terms: seek },
     );
-    return { sql: statement.finish(text), projection, totalAt, digestAt, lock };
+    return {
+      sql: statement.finish(text),
+      projection,
+      totalAt,
+      digestAt,
+      lock,
+      isOneTable: statement.isOneTable,
+    };
   }
   const branches = seek.map((range) => branch(statement, plan, range, true));
   const { projection, totalAt, sortedBy } = present(branches[0]);
   const union = branches.map(({ text }) => `(${text})`).join(' union all ');
   const text = `select * from (${union}) page${orderClause(plan, sortedBy)}${pageClause(statement, plan)}`;
   return { sql: statement.finish(text), projection, totalAt };
+}
+
+/** What a statement that writes a row can tell of it. `sql` is the list for its `returning` clause. */
+export interface Returning extends Pick<Select, 'sql' | 'projection' | 'isOneTable'> {
+  /** The name that the list has for the written table. */
+  readonly alias: string;
+  /** The place of whether the table has a trigger, which may change the row once more. */
+  readonly triggerAt: number;
+}
+
+export function selectReturned(statement: Statement, plan: ReadPlan): Returning {
+  const source = new Source(statement, plan.model);
+  const projection = new Projection(source, plan);
+  const triggerAt = projection.add(hasTriggerSql(statement.bind(statement.table(source.meta))));
+  const { isOneTable } = statement;
+  return { sql: statement.finish(projection.list()), projection, isOneTable, alias: source.alias, triggerAt };
 }
 
 export interface MemberSelect extends Select {
@@ -114,7 +140,12 @@ export interface MemberSelect extends Select {
 export function selectMembers(statement: Statement, plan: ReadPlan, parents: Parents): MemberSelect {
   const { relation, ids, most } = parents;
   const source = new Source(statement, plan.model, relation);
-  const [parent, terms] = joinParents(source, relation, ids, pivotRowsSql(statement, relation, plan.pivot));
+  const [parent, terms] = joinParents(
+    source,
+    relation,
+    parents,
+    pivotRowsSql(statement, relation, plan.pivot),
+  );
   const projection = new Projection(source, plan);
   const parentAt = parent.map((column) => projection.add(column));
   const where = whereClause([...terms, ...restrict(source, plan.where)]);

@@ -2,7 +2,7 @@ import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import type { AbstractSqlDriver } from '@mikro-orm/postgresql';
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
 import { type Model, type Relation, rootOf } from '../../../graph/model.js';
-import type { Step } from '../../../planning/read/read-plan.js';
+import type { Step } from '../../../plans/read-plan.js';
 import { type Column, columnsOf, isDiscriminated, primaryColumns } from '../mapping.js';
 import { virtualRows, withDigests } from '../virtual.js';
 import { pairwiseEqual, quote, type Restriction, type Statement, tuple, unescaped } from './statement.js';

@@ -20,8 +20,8 @@ export interface Sql {
   readonly values: readonly unknown[];
   /** Whether it has so many parts that PostgreSQL must not compile it to machine code: nothing can cancel that. */
   readonly isLarge?: boolean;
-  /** Whether a transaction that has not begun can do without `begin` for it. It must give rows if it writes any. */
-  readonly needsNoBegin?: boolean;
+  /** Whether PostgreSQL may refuse to plan it, and the transaction must go on all the same. */
+  readonly isTentative?: boolean;
   /** For a write that would not notice that a column has a new type, and so must not keep the old one. */
   readonly isUnprepared?: boolean;
 }
@@ -64,6 +64,11 @@ export class Statement {
     return `_t${this.aliases++}`;
   }
 
+  /** Whether nothing has been joined to its first table, and no subquery or filter of the ORM's reads another. */
+  get isOneTable(): boolean {
+    return this.aliases <= 1 && [...this.restrictions.values()].every(({ length }) => length === 0);
+  }
+
   schemaOf(meta: EntityMetadata): string | undefined {
     return schemaOf(this.em, meta);
   }
@@ -80,13 +85,13 @@ export class Statement {
     return this.qualified(meta, meta.tableName);
   }
 
+  /** For a statement that reads. */
   finish(text: string): Sql {
-    return {
-      text,
-      values: this.values,
-      isLarge:
-        text.startsWith('select') &&
-        (this.aliases > MOST_COMPILED || this.values.length > MOST_COMPILED * 10),
-    };
+    const isLarge = this.aliases > MOST_COMPILED || this.values.length > MOST_COMPILED * 10;
+    return { text, values: this.values, isLarge };
+  }
+
+  finishWrite(text: string): Sql {
+    return { text, values: this.values };
   }
 }

@@ -1,5 +1,5 @@
 // A summary as one SELECT. Its operands are the columns of a subquery, so that each is written once.
-import { asReadPlan, operandsIn, type SummaryPlan } from '../../../planning/read/summary-plan.js';
+import { asReadPlan, operandsIn, type SummaryPlan } from '../../../plans/summary-plan.js';
 import { operandSql, restrict } from './conditions.js';
 import { aggregateSql } from './functions.js';
 import { sourceFor } from './select.js';

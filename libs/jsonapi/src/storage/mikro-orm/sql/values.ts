@@ -5,7 +5,7 @@ import { picksOne } from '../../../graph/field-function.js';
 import { pathOf } from '../../../graph/mikro-orm/read-models.js';
 import { hasUserType, isNumberFormula } from '../../../graph/mikro-orm/value-types.js';
 import type { Model, Property } from '../../../graph/model.js';
-import type { Operand } from '../../../planning/read/read-plan.js';
+import type { Operand } from '../../../plans/read-plan.js';
 import { columnsOf, jsonHolderOf, type Mapping } from '../mapping.js';
 import { withoutLimits } from './parameters.js';
 import type { Source } from './source.js';

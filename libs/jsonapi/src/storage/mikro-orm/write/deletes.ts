@@ -3,12 +3,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { getOrCreate, isRecord, isSubclass, present } from '../../../../../protocol/src/index.js';
 import { type Model, rootOf } from '../../../graph/model.js';
-import type { RowSet } from '../../../planning/write/write-plan.js';
+import { namesOf } from '../../../plans/read-plan.js';
+import type { RowSet } from '../../../plans/write-plan.js';
 import { areSameColumns, primaryColumns, referencedBy } from '../mapping.js';
 import type { Session } from '../session.js';
-import { amongIds } from '../sql/parameters.js';
+import { amongKeys } from '../sql/parameters.js';
 import { pairwiseEqual, quote, type Statement, tuple, whereClause } from '../sql/statement.js';
-import { refused, rowsWhere } from './rows.js';
+import { refused, rowsWhere } from './statements.js';
 
 /** The columns of a pivot table that point at some rows. */
 interface PivotEnd {
@@ -71,7 +72,7 @@ async function deleteTogether(session: Session, sets: readonly RowSet[]): Promis
   const ends = new Map<string, string[]>();
   for (const [index, set] of sets.entries()) {
     const table = session.mapping.metaOf(rootOf(set.model));
-    deletes.push(`delete from ${statement.table(table)} where ${rowsWhere(session, statement, table, set)}`);
+    deletes.push(`delete from ${statement.table(table)} where ${rowsWhere(statement, table, set)}`);
     for (const { table: pivot, columns } of await unruledEnds(session, set.model))
       getOrCreate(ends, statement.table(pivot), () => []).push(
         `${tuple(columns.map(quote))} in (select * from gone${index})`,
@@ -79,8 +80,8 @@ async function deleteTogether(session: Session, sets: readonly RowSet[]): Promis
   }
   const links = [...ends].map(([pivot, terms]) => `from ${pivot} where ${terms.join(' or ')}`);
   if (deletes.length === 1 && links.length === 0) {
-    const { count } = await session.execute(statement.finish(present(deletes[0])));
-    return sets.filter(({ ids }) => count < ids.length);
+    const { count } = await session.execute(statement.finishWrite(present(deletes[0])));
+    return sets.filter(({ rows }) => count < rows.length);
   }
   const keyOf = ({ model }: RowSet) =>
     primaryColumns(session.mapping.metaOf(rootOf(model)))
@@ -91,27 +92,28 @@ async function deleteTogether(session: Session, sets: readonly RowSet[]): Promis
   const unlinked = links.map((rows, index) => `links${index} as (delete ${rows} returning 1)`);
   const kept = links.map((rows, index) => `(select count(*) ${rows}) > (select count(*) from links${index})`);
   const [counted = []] = await session.rows(
-    statement.finish(`with ${[...gone, ...unlinked].join(', ')} select ${[...counts, ...kept].join(', ')}`),
+    statement.finishWrite(
+      `with ${[...gone, ...unlinked].join(', ')} select ${[...counts, ...kept].join(', ')}`,
+    ),
   );
   if (counted.slice(sets.length).some(Boolean)) throw refused();
-  return sets.filter(({ ids }, index) => Number(counted[index]) < ids.length);
+  return sets.filter(({ rows }, index) => Number(counted[index]) < rows.length);
 }
 
 /** The row goes before its links, so that a trigger or a rule sees those, and may keep the row or remove them. */
 async function deleteWatched(session: Session, set: RowSet): Promise<RowSet[]> {
-  const { model, ids } = set;
+  const { model, rows } = set;
+  const keys = session.mapping.keysOf(model, namesOf(rows));
   const table = session.mapping.metaOf(rootOf(model));
   const ends = await unruledEnds(session, model);
-  if (ends.length === 0 || !areSameColumns(session.mapping.keyOf(model), primaryColumns(table)))
+  if (ends.length === 0 || !areSameColumns(keys.columns, primaryColumns(table)))
     return deleteTogether(session, [set]);
   const run = (text: (statement: Statement) => string, statement = session.statement()) =>
-    session.execute(statement.finish(text(statement)));
+    session.execute(statement.finishWrite(text(statement)));
   await run(() => 'savepoint jsonapi_delete');
   let count: number;
   try {
-    ({ count } = await run(
-      (sql) => `delete from ${sql.table(table)} where ${rowsWhere(session, sql, table, set)}`,
-    ));
+    ({ count } = await run((sql) => `delete from ${sql.table(table)} where ${rowsWhere(sql, table, set)}`));
   } catch (error) {
     if (!isRecord(error) || error.code !== FOREIGN_KEY_VIOLATION) throw error;
     await run(() => 'rollback to savepoint jsonapi_delete');
@@ -122,10 +124,10 @@ async function deleteWatched(session: Session, set: RowSet): Promise<RowSet[]> {
     const held = columns.map((name) => `link.${quote(name)}`);
     await run(
       (sql) =>
-        `delete from ${sql.table(pivot)} link where ${amongIds(sql, held, model, ids)} and not exists (select from ${sql.table(table)} owner${whereClause(pairwiseEqual(key, held))})`,
+        `delete from ${sql.table(pivot)} link where ${amongKeys(sql, held, keys)} and not exists (select from ${sql.table(table)} owner${whereClause(pairwiseEqual(key, held))})`,
     );
   }
-  return count < ids.length ? [set] : [];
+  return count < rows.length ? [set] : [];
 }
 
 /**

@@ -1,27 +1,30 @@
-// Changes links by ids, so that no collection is loaded.
+// Changes links by the keys of their rows, so that no collection is loaded.
 import { present } from '../../../../../protocol/src/index.js';
-import type { Model, Relation } from '../../../graph/model.js';
-import type { LinkPair } from '../../repository.js';
+import type { Identity, Model, Relation } from '../../../graph/model.js';
+import { namesOf } from '../../../plans/read-plan.js';
 import { areSameColumns, type Column, primaryColumns } from '../mapping.js';
 import type { Session } from '../session.js';
-import { idArrays } from '../sql/parameters.js';
+import { keyArrays } from '../sql/parameters.js';
 import { Source } from '../sql/source.js';
 import { pairwiseEqual, quote, type Statement, whereClause } from '../sql/statement.js';
-import { nextVersion, refused, rowsWhere } from './rows.js';
+import { nextVersion, refused, rowsWhere } from './statements.js';
+
+export type Pair = readonly [owner: Identity, target: Identity];
 
 /** The pairs as rows, and for each column of the pivot table the expression that it must hold. */
-function listed(statement: Statement, relation: Relation, pairs: readonly LinkPair[]) {
+function listed(statement: Statement, relation: Relation, pairs: readonly Pair[]) {
   const { own, target, pivot } = statement.mapping.joinOf(relation);
   const [arrays, names, joins] = [[], [], []] as [string[], string[], string[]];
 
-  function end(model: Model, held: readonly Column[], ids: readonly string[]): string[] {
-    const key = idArrays(statement, model, ids).map((array) => {
+  function end(model: Model, held: readonly Column[], ends: readonly Identity[]): string[] {
+    const keys = statement.mapping.keysOf(model, namesOf(ends));
+    const key = keyArrays(statement, keys).map((array) => {
       names.push(`k${arrays.push(array)}`);
       return `pairs.k${arrays.length}`;
     });
-    if (areSameColumns(held, statement.mapping.keyOf(model))) return key;
+    if (areSameColumns(held, keys.columns)) return key;
     const rows = new Source(statement, model);
-    const [columns, on] = [rows.columns(held), pairwiseEqual(rows.key(), key).join(' and ')];
+    const [columns, on] = [rows.columns(held), pairwiseEqual(rows.columns(keys.columns), key).join(' and ')];
     joins.push(` join ${rows.joins.length > 0 ? `(${rows.from()})` : rows.from()} on ${on}`);
     return columns;
   }
@@ -30,12 +33,12 @@ function listed(statement: Statement, relation: Relation, pairs: readonly LinkPa
     ...end(
       relation.model,
       own,
-      pairs.map(([id]) => id),
+      pairs.map(([owner]) => owner),
     ),
     ...end(
       relation.target,
       target,
-      pairs.map(([, id]) => id),
+      pairs.map(([, member]) => member),
     ),
   ];
   const { table, own: ownNames, target: targetNames } = present(pivot);
@@ -98,7 +101,7 @@ function counted(
 async function insertPairs(
   session: Session,
   relation: Relation,
-  pairs: readonly LinkPair[],
+  pairs: readonly Pair[],
   position: Position | undefined,
 ) {
   const statement = session.statement();
@@ -117,7 +120,7 @@ async function insertPairs(
   const rows = `select ${[...columns.values()].join(', ')} from ${from} where not exists (select 1 from ${table} link${isStored}) order by pairs.place`;
   return (
     await session.execute(
-      statement.finish(`insert into ${table} (${[...columns.keys()].join(', ')}) ${rows}`),
+      statement.finishWrite(`insert into ${table} (${[...columns.keys()].join(', ')}) ${rows}`),
     )
   ).count;
 }
@@ -126,7 +129,7 @@ async function insertPairs(
 async function moveToEnd(
   session: Session,
   relation: Relation,
-  pairs: readonly LinkPair[],
+  pairs: readonly Pair[],
   { column, next }: Position,
 ): Promise<void> {
   // One statement takes defaults in no particular order.
@@ -152,16 +155,12 @@ async function moveToEnd(
       `link.${column} is not distinct from moved.jsonapi_old`,
     ];
     const text = `update ${table} link set ${column} = ${next === 'default' ? 'default' : 'moved.jsonapi_new'} from (select *, ${fresh} as jsonapi_new from (${ordered}) ordered) moved${whereClause(same)}`;
-    if ((await session.execute(statement.finish(text))).count < some.length) throw refused();
+    if ((await session.execute(statement.finishWrite(text))).count < some.length) throw refused();
   }
 }
 
 /** How many of the pairs are stored. */
-async function countStored(
-  session: Session,
-  relation: Relation,
-  pairs: readonly LinkPair[],
-): Promise<number> {
+async function countStored(session: Session, relation: Relation, pairs: readonly Pair[]): Promise<number> {
   const statement = session.statement();
   const { table, from, isStored } = listed(statement, relation, pairs);
   return Number(
@@ -176,11 +175,7 @@ async function countStored(
 }
 
 /** The owners are locked, so no other request adds these pairs. In an ordered collection they end up last, whether or not they were there. */
-export async function addLinks(
-  session: Session,
-  relation: Relation,
-  pairs: readonly LinkPair[],
-): Promise<void> {
+export async function addLinks(session: Session, relation: Relation, pairs: readonly Pair[]): Promise<void> {
   const position = await positionOf(session, relation);
   if ((await insertPairs(session, relation, pairs, position)) === pairs.length) return;
   if ((await countStored(session, relation, pairs)) < pairs.length) throw refused();
@@ -190,12 +185,12 @@ export async function addLinks(
 export async function removeLinks(
   session: Session,
   relation: Relation,
-  pairs: readonly LinkPair[],
+  pairs: readonly Pair[],
 ): Promise<void> {
   const statement = session.statement();
   const { table, from, isStored } = listed(statement, relation, pairs);
   const { count } = await session.execute(
-    statement.finish(`delete from ${table} link using ${from}${isStored}`),
+    statement.finishWrite(`delete from ${table} link using ${from}${isStored}`),
   );
   if (count !== pairs.length && (await countStored(session, relation, pairs)) > 0) throw refused();
 }
@@ -204,7 +199,7 @@ export async function removeLinks(
 export async function clearLinks(
   session: Session,
   relation: Relation,
-  ids: readonly string[],
+  rows: readonly Identity[],
 ): Promise<boolean> {
   const { model } = relation;
   const meta = session.mapping.metaOf(model);
@@ -213,7 +208,7 @@ export async function clearLinks(
     return false;
   const statement = session.statement();
   const set = [`${quote(first.name)} = null`, ...nextVersion(session.em, meta)];
-  const text = `update ${statement.table(meta)} set ${set.join(', ')} where ${rowsWhere(session, statement, meta, { model, ids })}`;
-  if ((await session.execute(statement.finish(text))).count < ids.length) throw refused();
+  const text = `update ${statement.table(meta)} set ${set.join(', ')} where ${rowsWhere(statement, meta, { model, rows })}`;
+  if ((await session.execute(statement.finishWrite(text))).count < rows.length) throw refused();
   return true;
 }

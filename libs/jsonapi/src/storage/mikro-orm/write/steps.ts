@@ -3,28 +3,29 @@ import { getOrCreate, groupBy, isRecord, present, readMember } from '../../../..
 import { JsonApiError } from '../../../errors/json-api-error.js';
 import {
   type Change,
-  loadedOf,
+  holdsAny,
   snapshotOf,
   takeOverStatements,
   vacate,
   writeBasesFirst,
 } from '../../../graph/mikro-orm/internals.js';
-import { hasInstant, isInexact } from '../../../graph/mikro-orm/keys.js';
+import { hasInstant, isInexact, rowKeyOf } from '../../../graph/mikro-orm/keys.js';
 import { forgetLinksTo, keepOnly } from '../../../graph/mikro-orm/links.js';
 import { cascadesRemoval } from '../../../graph/mikro-orm/members.js';
-import { isKindOf, type Model, modelOf, type Relation, rootOf } from '../../../graph/model.js';
-import { allOf, IDENTITIES, INSTANCES, withIds } from '../../../planning/read/read-plan.js';
-import type { DeleteStep, RowSet, WriteStep } from '../../../planning/write/write-plan.js';
-import { idPairs } from '../../repositories.js';
-import type { LinkPair } from '../../repository.js';
+import { identityIn, isKindOf, type Model, modelOf, type Relation, rootOf } from '../../../graph/model.js';
+import { allOf, IDENTITIES, INSTANCES, theseRows } from '../../../plans/read-plan.js';
+import { type DeleteStep, pairsOf, type RowSet, type WriteStep } from '../../../plans/write-plan.js';
+import { distinctRows } from '../../members.js';
 import { holdsLink } from '../mapping.js';
-import { isObserved } from '../read/instances.js';
 import { findRows } from '../read/reads.js';
 import type { Session } from '../session.js';
-import { exposeFineChanges } from './columns.js';
 import { deleteRows } from './deletes.js';
-import { addLinks, clearLinks, removeLinks } from './links.js';
-import { insertRows, refused, updateRows } from './rows.js';
+import { exposeFineChanges, flushInserts, flushUpdates } from './flush.js';
+import { addLinks, clearLinks, type Pair, removeLinks } from './links.js';
+import { isSeenByOrm } from './needs.js';
+import { loadedAmong } from './plain.js';
+import { RestingEntities } from './resting.js';
+import { refused } from './statements.js';
 
 function targetsOf(entity: object, name: string): object[] {
   const held = readMember(entity, name);
@@ -42,11 +43,13 @@ export class StepRunner {
   /** Rows that a delete has not counted. */
   private spared: RowSet[] = [];
   private readonly deleted = new WeakSet<Change>();
+  readonly resting: RestingEntities;
 
   constructor(
     private readonly session: Session,
     ownsManager = true,
   ) {
+    this.resting = new RestingEntities(session.em);
     if (!ownsManager) return;
     // The host's code may catch what a flush throws, and expects MikroORM's classes.
     const asOrms = (error: unknown) =>
@@ -56,8 +59,8 @@ export class StepRunner {
           : session.em.getDriver().convertException(error as never),
       );
     takeOverStatements(session.em, (entity) => session.known.has(entity), {
-      executeInserts: (changes) => insertRows(session, changes).catch(asOrms),
-      executeUpdates: (changes) => updateRows(session, changes).catch(asOrms),
+      executeInserts: (changes) => flushInserts(session, changes).catch(asOrms),
+      executeUpdates: (changes) => flushUpdates(session, changes).catch(asOrms),
       executeDeletes: (changes) => this.deleteInTurn(changes).catch(asOrms),
     });
   }
@@ -66,10 +69,10 @@ export class StepRunner {
   async run(step: WriteStep, byRepository?: () => Promise<void>): Promise<void> {
     const { session } = this;
     const { model } = step.resource;
-    if ('pairs' in step) return byRepository?.() ?? this[step.kind](step.relation, idPairs(step));
+    if ('pairs' in step) return byRepository?.() ?? this[step.kind](step.relation, pairsOf(step));
     if (step.kind === 'delete') {
       this.spared = [];
-      await (byRepository?.() ?? this.remove(model, step.entities, step.cascades));
+      await (byRepository?.() ?? this.remove(model, step.entities, step.sets));
       return this.assertGone(step);
     }
     for (const entity of step.entities)
@@ -81,6 +84,7 @@ export class StepRunner {
   async save(base: Model | undefined, entities: readonly object[]): Promise<void> {
     const { session } = this;
     for (const entity of entities) {
+      this.resting.wake(entity);
       if (base && entity instanceof base.class && !snapshotOf(entity))
         session.known.set(entity, { model: modelOf(base, entity) });
       const model = session.known.get(entity)?.model;
@@ -88,7 +92,7 @@ export class StepRunner {
       if (model?.base) writeBasesFirst(session.em);
     }
     session.em.persist([...entities]);
-    await session.em.flush();
+    await this.resting.flush();
   }
 
   /** With no `cascades`, it follows those of the model by itself. */
@@ -99,9 +103,9 @@ export class StepRunner {
   ): Promise<void> {
     const { session } = this;
     const removed = new Set(entities);
+    const [first] = entities;
     const model =
-      session.known.get(present(entities[0]))?.model ??
-      (base && entities[0] instanceof base.class ? base : undefined);
+      first && (session.known.get(first)?.model ?? (base && first instanceof base.class ? base : undefined));
     if (model) await this.loadCascades(rootOf(model), entities, !cascades, removed);
     for (const set of cascades ?? []) {
       if (!this.needsEntities(set) && !this.hasUnplanned(set.model)) this.waiting.push(set);
@@ -109,38 +113,33 @@ export class StepRunner {
     }
     for (const entity of cascades ? removed : []) this.confineCascades(entity, removed);
     session.em.remove([...removed]);
-    await session.em.flush();
+    if (holdsAny(session.em)) await this.resting.flush();
     await this.deleteWaiting();
   }
 
-  link(relation: Relation, pairs: readonly LinkPair[]): Promise<void> {
+  link(relation: Relation, pairs: readonly Pair[]): Promise<void> {
     return addLinks(this.session, relation, pairs);
   }
 
-  async unlink(relation: Relation, pairs: readonly LinkPair[]): Promise<void> {
+  async unlink(relation: Relation, pairs: readonly Pair[]): Promise<void> {
     if (relation.heldBy === 'pivot') return removeLinks(this.session, relation, pairs);
-    const set = { model: relation.model, ids: pairs.map(([id]) => id) };
-    if (!this.needsEntities(set) && (await clearLinks(this.session, relation, set.ids))) return;
+    const set = { model: relation.model, rows: pairs.map(([owner]) => owner) };
+    if (!this.needsEntities(set) && (await clearLinks(this.session, relation, set.rows))) return;
     const entities = await this.load(set, 'update');
     for (const entity of entities) relation.hold(entity, []);
     await this.save(set.model, entities);
   }
 
   /** Whether code would see these rows change, or holds one of them as an entity that would go stale. */
-  private needsEntities({ model, ids }: RowSet): boolean {
-    const { em, mapping } = this.session;
-    const loaded = [...loadedOf(em, mapping.metaOf(model)).values()];
-    const named = new Set(loaded.length > 0 ? ids : []);
-    return (
-      isObserved(this.session, model) || loaded.some((entity) => named.has(model.key.read(entity) ?? ''))
-    );
+  private needsEntities(set: RowSet): boolean {
+    return isSeenByOrm(this.session, set.model) || loadedAmong(this.session, set).length > 0;
   }
 
-  private async load({ model, ids }: RowSet, use: 'update' | 'delete'): Promise<object[]> {
+  private async load({ model, rows: named }: RowSet, use: 'update' | 'delete'): Promise<object[]> {
     const { rows } = await findRows(this.session, {
       model,
       select: INSTANCES,
-      where: withIds(ids),
+      where: theseRows(named),
       use,
       unfiltered: true,
     });
@@ -166,10 +165,10 @@ export class StepRunner {
     for (const prop of model ? this.cascadesOf(model, true) : []) {
       const relation = model?.relations.get(prop.name);
       if (!relation?.cascades) continue;
-      const isExact = ![relation.model, relation.target].some(({ key }) => isInexact(key));
+      const isExact = ![relation.model, relation.target].some((end) => isInexact(rowKeyOf(end)));
       keepOnly(prop, entity, (target) => planned.has(target) || (isExact && wrap(target).isInitialized()));
     }
-    if (model && hasInstant(model.key)) forgetLinksTo(entity, planned);
+    if (model && hasInstant(rowKeyOf(model))) forgetLinksTo(entity, planned);
   }
 
   /** `em.remove` follows a cascade only as far as it is loaded. */
@@ -181,7 +180,8 @@ export class StepRunner {
   ): Promise<void> {
     const { em, known } = this.session;
     for (const [model, group] of groupBy(entities, (entity) => modelOf(base, entity))) {
-      for (const entity of group) getOrCreate(known, entity, () => ({ model, id: model.key.read(entity) }));
+      for (const entity of group)
+        getOrCreate(known, entity, () => ({ model, identity: identityIn(model, entity) }));
       for (const entity of group) reached.add(entity);
       for (const { name } of this.cascadesOf(model, all)) {
         await em.populate(group, [name] as never, { filters: false });
@@ -197,9 +197,8 @@ export class StepRunner {
   /** Rows that others of the same flush still point at wait for those, and go in one statement with them. */
   private async deleteInTurn(changes: readonly Change[]): Promise<void> {
     const { em, known, mapping } = this.session;
-    const rows = changes.map(({ entity }) => present(known.get(entity)));
-    for (const [model, group] of groupBy(rows, (row) => row.model))
-      this.waiting.push({ model, ids: group.map(({ id }) => present(id)) });
+    const rows = changes.map(({ entity }) => present(known.get(entity)?.identity));
+    for (const [model, group] of groupBy(rows, (row) => row.model)) this.waiting.push({ model, rows: group });
     for (const change of changes) this.deleted.add(change);
     const roots = new Set(this.waiting.map(({ model }) => mapping.metaOf(model).root));
     const pointsAtThem = ({ relations }: EntityMetadata) =>
@@ -209,7 +208,7 @@ export class StepRunner {
         change.type === ChangeSetType.DELETE && !this.deleted.has(change) && known.has(change.entity),
     );
     if (![...new Set(later.map(({ meta }) => meta))].some(pointsAtThem)) await this.deleteWaiting();
-    for (const { model, id } of rows) this.session.keepExactly({ model, id: present(id) }, undefined);
+    for (const row of rows) this.session.keepExactly(row, undefined);
     // For each entity that it deletes, MikroORM looks through all loaded ones that could link to it.
     for (const { entity } of changes) {
       known.delete(entity);
@@ -220,15 +219,15 @@ export class StepRunner {
   private async deleteWaiting(): Promise<void> {
     const sets = [...groupBy(this.waiting.splice(0), ({ model }) => model)].map(([model, group]) => ({
       model,
-      ids: [...new Set(group.flatMap(({ ids }) => ids))],
+      rows: distinctRows(group.flatMap(({ rows }) => rows)),
     }));
     if (sets.length > 0) this.spared.push(...(await deleteRows(this.session, sets)));
   }
 
   /** A trigger may turn a delete into a soft one, so a row that was not counted passes if the caller no longer finds it. */
   private async assertGone({ resource, rule }: DeleteStep): Promise<void> {
-    for (const { model, ids } of this.spared.splice(0)) {
-      const where = allOf(withIds(ids), isKindOf(model, resource.model) ? rule : undefined);
+    for (const { model, rows } of this.spared.splice(0)) {
+      const where = allOf(theseRows(rows), isKindOf(model, resource.model) ? rule : undefined);
       if ((await findRows(this.session, { model, select: IDENTITIES, where, limit: 1 })).rows.length > 0)
         throw refused();
     }
