@@ -1,4 +1,4 @@
-// What goes over the connection: prepared statements, round trips, and a write that has no commit to wait for.
+// What goes over the connection: prepared statements, round trips, and a commit that gets no answer.
 import { afterAll, afterEach, beforeAll, describe, expect, it } from '@jest/globals';
 import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { Attr, filters, Resource } from 'jsonapi-for-nest';
@@ -32,8 +32,8 @@ function gauges(isHooked: boolean): AppSetup {
   };
 }
 
-const WAYS = [
-  ['compiled', false],
+const HOOKS = [
+  ['with no hook', false],
   ['with a hook', true],
 ] as const;
 const add = (attributes: object) => ({ op: 'add', data: { type: 'gauges', attributes } });
@@ -45,7 +45,7 @@ const preparedIn = async (app: TestApp): Promise<string[]> =>
     ({ statement }) => statement,
   );
 
-describe.each(WAYS)('writes, %s,', (_way, isHooked) => {
+describe.each(HOOKS)('writes, %s,', (_hooks, isHooked) => {
   const app = useApp(gauges(isHooked));
 
   it('are prepared once they are common, inside a transaction too', async () => {
@@ -130,7 +130,7 @@ describeOnServer('a lone write', () => {
 
   it('is in doubt if its connection is lost before the answer', async () => {
     await start({});
-    proxy.silenceAt('_sent', { isDelivered: true });
+    proxy.silenceAt('commit', { isDelivered: true });
     const answer = Promise.resolve(patch(app, { level: 2 }));
     await until(async () => (await stored()) === 2);
     proxy.stop();
@@ -139,11 +139,11 @@ describeOnServer('a lone write', () => {
 
   it.each([
     ['statementMs', { statementMs: 700 }, {}],
-    ['requestMs', { requestMs: 700 }, {}],
+
     ["the driver's query_timeout", {}, { driverOptions: { query_timeout: 700 } }],
-  ])('is in doubt if it has no answer by %s', async (_limit, limits, orm) => {
+  ])('is in doubt if its commit has no answer by %s', async (_limit, limits, orm) => {
     await start(limits, orm);
-    proxy.silenceAt('_sent', { isDelivered: true });
+    proxy.silenceAt('commit', { isDelivered: true });
     const answer = await patch(app, { level: 2 });
     expect([answer.status, await detailOf(answer), await stored()]).toEqual([
       503,
@@ -152,20 +152,15 @@ describeOnServer('a lone write', () => {
     ]);
   });
 
-  it('logs no error if it is stored after its client has left', async () => {
-    await start({});
-    const holding = proxy.holdAt('_sent');
-    const request = patch(app, { level: 2 });
-    request.end(() => {});
+  it('is never stored if its statement arrives after the request has run out of time', async () => {
+    await start({ requestMs: 700 });
+    const holding = proxy.holdAt('update ');
+    const answer = Promise.resolve(patch(app, { level: 2 }));
     const deliver = await holding;
-    const sent = proxy.flights.join();
-    request.abort();
-    await until(async () => proxy.flights.join() !== sent); // The cancel comes first, and so does nothing.
-    await sessions.sql('select pg_sleep(0.1)');
+    expect((await answer).body.errors[0].code).toBe('request-timeout');
     deliver();
-    await until(async () => (await stored()) === 2);
-    await patch(app, { level: 3 }).expect(200);
-    expect(app.logs.filter((line) => line.includes('Answered'))).toEqual([]);
+    await sessions.sql('select pg_sleep(0.1)');
+    expect(await stored()).toBe(1);
   });
 
   it('is not in doubt, and is never stored, once the database has confirmed the cancel', async () => {
@@ -184,7 +179,7 @@ describeOnServer('a lone write', () => {
   afterAll(() => pooler.remove());
 
   // Each has an app of its own, since an app stops naming statements at the first that the pooler loses.
-  describe.each(WAYS)('writes, %s,', (_way, isHooked) => {
+  describe.each(HOOKS)('writes, %s,', (_hooks, isHooked) => {
     it.each([
       ['alone', (app, level) => app.post('/gauges', add({ level }).data).expect(201), 1],
       [

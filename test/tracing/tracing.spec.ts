@@ -221,7 +221,9 @@ describe('spans', () => {
       events,
     }));
     expect(JSON.stringify(told).replaceAll(app.schema, '')).not.toMatch(/secret|9876|1987/);
-    expect(textsOf()).toContainEqual(expect.stringMatching(/insert into \S*"tag" \("label"\) select/));
+    expect(textsOf()).toContainEqual(
+      expect.stringMatching(/insert into \S*"tag" as \w+ \("label"\) values \(\$/),
+    );
     expect(textsOf()).toContainEqual(expect.stringContaining('$1'));
   });
 });

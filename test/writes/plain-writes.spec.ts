@@ -425,7 +425,10 @@ describe('neighbouring operations of a batch', () => {
   it('are one round trip for updates, with the results in their order', async () => {
     const request = app.atomic(update(3, { weight: 6 }), update(2, { weight: 3 }), update(1, { weight: 4 }));
     const flights = await flightsOf(request);
-    expect(flights.map((text) => text.match(/update "/g)?.length ?? 0)).toEqual([0, 3, 0]);
+    const sent = app.statements.map((sql) => sql.split(' ')[0]);
+    expect(sent).toEqual(['select', 'update', 'update', 'update']);
+    // Besides these there are only the look at the table's facts and the commit.
+    expect(flights.length).toBeLessThanOrEqual(4);
     const answer = await request;
     expect(resultsOf(answer).map(({ id, attributes }) => [id, attributes.weight])).toEqual([
       ['3', 6],

@@ -138,10 +138,7 @@ export class Services {
     context.assertValid();
     await context.openTransaction?.flush();
     if (!confirm || result instanceof Accepted) return result;
-    const stored = result ?? write.id ?? write.changes?.id;
-    const isOwnWork = contexts.isOffered(context);
-    await confirm(stored, !isOwnWork);
-    if (isOwnWork && write.action !== 'delete') await referee.assertVisible(write, stored);
+    await confirm(result ?? write.id ?? write.changes?.id, !contexts.isOffered(context));
     return result;
   }
 

@@ -1,16 +1,17 @@
 import { Injectable } from '@nestjs/common';
-import { isRecord, present } from '../../../protocol/src/index.js';
+import { groupBy, isRecord, present } from '../../../protocol/src/index.js';
 import { Definitions } from '../definitions/definitions.js';
 import { idOfTarget } from '../graph/ids.js';
 import { type Identity, identityIn, type Model, type Relation } from '../graph/model.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceType } from '../graph/resource-type.js';
-import { allOf, IDENTITIES, linksTo, theseRows } from '../plans/read-plan.js';
-import type { DueCheck } from '../plans/write-plan.js';
+import { allOf, type Condition, IDENTITIES, linksTo, theseRows } from '../plans/read-plan.js';
+import { type DueCheck, IdentitySet, type LinkStep, pairsOf } from '../plans/write-plan.js';
 import { modeOf, proceed, type Write } from '../plans/write.js';
 import { Lookup } from '../reading/lookup.js';
 import type { Context } from '../request/context.js';
 import { Rules } from '../rules/rules.js';
+import { distinctRows } from '../storage/members.js';
 import { Reader } from '../storage/reader.js';
 import { Repositories } from '../storage/repositories.js';
 import { isStoredRow, unstoredRow } from './caused.js';
@@ -64,13 +65,22 @@ export class Referee {
       const isLeft = ({ check, rows }: DueCheck) =>
         !stored || (!!rows && !stored.includes(check.cause ?? ''));
       const { due } = present(own);
-      const isJudged = due.some(isLeft) || caused.length > 0;
-      const row = isJudged ? this.resultOf(write, result) : undefined;
+      const isJudged = due.some(isLeft) || caused.some((one) => !one.write.stored && one.due.length > 0);
+      const row = this.rowOf(write, result);
+      if (isJudged && !row)
+        throw new TypeError(
+          `The rules must judge the ${resource.model.name} that was stored. Return that entity.`,
+        );
       await this.spoiling(context, async () => {
-        const results: Result[] = [{ write, due: await this.stillThere(context, due.filter(isLeft)), row }];
-        for (const one of caused)
-          if (!stored?.includes(one.link)) results.push(...(await this.resultsOf(one, row)));
-        await this.checker.assertResults(results);
+        const others = await this.resultsOf(
+          caused.filter(({ link }) => !stored?.includes(link)),
+          row,
+        );
+        const left = await this.stillThere(context, due.filter(isLeft));
+        await this.checker.assertResults([{ write, due: left, row }, ...others]);
+        // What a handler returns is read again for its answer.
+        const isOwnWork = !stored && write.action !== 'delete' && context.operation !== 'custom';
+        await this.assertVisible(context, isOwnWork ? [{ write, row }, ...others] : others);
       });
     };
   }
@@ -99,12 +109,14 @@ export class Referee {
   }
 
   /** Refuses if the caller could no longer see a row that the host's code has stored. */
-  async assertVisible({ context, stored }: Write, result: unknown): Promise<void> {
-    const { subject } = context;
-    if (!this.rules.governs(subject) || !this.repositories.hasStorage(subject.model)) return;
-    const row = stored ?? identityOfResult(subject.model, result);
-    context.verdicts = undefined;
-    if (row) await this.spoiling(context, () => this.lookup.assertInReach(context, subject, [row]));
+  private async assertVisible(context: Context, results: readonly Omit<Result, 'due'>[]): Promise<void> {
+    for (const [resource, group] of groupBy(results, ({ write }) => write.resource)) {
+      const rows = distinctRows(group.flatMap(({ row }) => row ?? []));
+      if (rows.length === 0 || !this.rules.governs(resource) || !this.repositories.hasStorage(resource.model))
+        continue;
+      context.verdicts = undefined;
+      await this.lookup.assertInReach(context, resource, rows);
+    }
   }
 
   /** Checks all that a write causes. `link` is the property of the first write that they follow from. */
@@ -116,6 +128,9 @@ export class Referee {
       const plan = await this.planner.plan({ write, entity, values: new Map(), links: [change] });
       all.push(...plan.due);
       const steps = this.bearsOn(resource) ? [...plan.before, ...plan.steps, ...plan.after] : [];
+      for (const step of steps)
+        if (step.kind === 'unlink' && !step.relation.toMany)
+          caused.push(...unlinkedBy(write, step, link || change.relation.name));
       for (const nested of steps.flatMap((step) => (step.kind === 'nested' ? step.writes : []))) {
         const targets = new Map(nested.targets);
         if (!stored && targets.has(entity)) targets.set(entity, unstoredRow(resource.model, entity));
@@ -123,34 +138,47 @@ export class Referee {
         caused.push(...(await this.rehearse(checked, link || change.relation.name)));
       }
     }
-    return [{ write, due: all, link }, ...caused.filter((one) => one.due.length > 0)];
+    return [
+      { write, due: all, link },
+      ...caused.filter(({ write }) => write.action !== 'delete' && this.rules.governs(write.resource)),
+    ];
   }
 
-  /** The write's own row. Its checks cannot do without it. */
-  private resultOf(write: Write, result: unknown): Identity {
+  /** The write's own row, if the host's code has told which it is. */
+  private rowOf(write: Write, result: unknown): Identity | undefined {
     const { resource, stored } = write;
-    const hasStorage = this.repositories.hasStorage(resource.model);
-    const row = hasStorage ? stored : isRecord(result) ? looseRow(write, result) : undefined;
-    const found = row ?? identityOfResult(resource.model, result);
-    if (found) return found;
-    throw new TypeError(
-      `The rules must judge the ${resource.model.name} that was stored. Return that entity.`,
-    );
+    const row = this.repositories.hasStorage(resource.model)
+      ? stored
+      : isRecord(result)
+        ? looseRow(write, result)
+        : undefined;
+    return row ?? identityOfResult(resource.model, result);
   }
 
-  /** The rows that the host's code has made of a caused write. A new one is known by its links. */
-  private async resultsOf({ write, due }: Rehearsed, first: Identity | undefined): Promise<Result[]> {
-    const { context, resource, stored, links = [] } = write;
-    const ends = links.map(({ relation, added }) =>
-      linksTo(
-        relation,
-        added.map((row) => (isStoredRow(row) ? row : present(first))),
-      ),
-    );
-    const where = stored ? theseRows([stored]) : allOf(...ends);
-    const { rows } = await this.reader.find(context, { model: resource.model, select: IDENTITIES, where });
-    const left = await this.stillThere(context, due);
-    return rows.map((row) => ({ write, due: left, row }));
+  /** The rows that the host's code has made of the caused writes. A new one is known by its links. */
+  private async resultsOf(caused: readonly Rehearsed[], first: Identity | undefined): Promise<Result[]> {
+    const results: Result[] = [];
+    for (const [{ model }, group] of groupBy(caused, ({ write }) => write.resource)) {
+      const { context } = present(group[0]).write;
+      const find = async (where: Condition | undefined) =>
+        (await this.reader.find(context, { model, select: IDENTITIES, where })).rows;
+      const stored = group.flatMap(({ write }) => write.stored ?? []);
+      const there = new IdentitySet(stored.length > 0 ? await find(theseRows(stored)) : []);
+      for (const { write, due } of group) {
+        const ends = write.links?.map(({ relation, added }) =>
+          linksTo(
+            relation,
+            added.flatMap((end) => (isStoredRow(end) ? end : (first ?? []))),
+          ),
+        );
+        const rows = write.stored
+          ? [write.stored].filter((row) => there.has(row))
+          : await find(allOf(...(ends ?? [])));
+        const left = await this.stillThere(context, due);
+        for (const row of rows) results.push({ write, due: left, row });
+      }
+    }
+    return results;
   }
 
   /** The host's code may delete a row that the writer would have unlinked. */
@@ -180,6 +208,16 @@ export class Referee {
 
 interface Rehearsed extends Checked {
   readonly link: string;
+}
+
+/** The rows that lose their link as a set. Their checks are among the plan's, but they must stay visible too. */
+function unlinkedBy(write: Write, step: LinkStep, link: string): Rehearsed[] {
+  const { resource } = step;
+  return pairsOf(step).map(([row]) => ({
+    write: { ...write, resource, stored: { ...row, values: {}, links: {} } },
+    due: [],
+    link,
+  }));
 }
 
 /** `result` is an entity, or the id that the client chose. */

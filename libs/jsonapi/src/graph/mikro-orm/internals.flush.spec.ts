@@ -5,8 +5,10 @@ import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/l
 import { useApp } from '../../../../../test/support/app.js';
 import {
   assertRequired,
+  entitiesIn,
   isManaged,
   markPersisted,
+  narrowFlushes,
   resolveKeys,
   takeOverStatements,
   writeBasesFirst,
@@ -221,5 +223,22 @@ describe('writeBasesFirst, on `getCommitOrder`', () => {
 
   it('is still needed', async () => {
     expect(await tablesInOrder()).not.toEqual(['vehicle', 'car', 'van']);
+  });
+});
+
+describe('narrowFlushes', () => {
+  it('has a flush pass over some entities, also where another links to them, for as long as they are named', async () => {
+    const [skipped, other] = await em.find(Shelf, {}, { orderBy: { id: 'asc' } });
+    expect(entitiesIn(em)).toEqual([skipped, other]);
+    let passed: Map<object, unknown> | undefined = new Map([[skipped, true]]);
+    narrowFlushes(em, () => passed);
+    const labels = async () =>
+      (await app.sql('select shelf_label from $schema.shelf order by id')).map((row) => row.shelf_label);
+    skipped.label = other.label = 'new';
+    await em.persist(em.create(Jar, { shelf: skipped })).flush();
+    expect(await labels()).toEqual(['ours', 'new']);
+    passed = undefined;
+    await em.flush();
+    expect(await labels()).toEqual(['new', 'new']);
   });
 });

@@ -34,7 +34,8 @@ import {
   entityFor,
   filterJoins,
   hasOwnHydrator,
-  heldBy,
+  holdsAny,
+  pendingIn,
   isAsExpected,
   isSavepoint,
   isStrict,
@@ -347,13 +348,14 @@ describe('managerOf, metaOfEntity and primaryKeyOf, on the wrapped entity', () =
   });
 });
 
-describe('referenceKeyOf and heldBy', () => {
+describe('referenceKeyOf, holdsAny and pendingIn', () => {
   it('give a key that finds the entity again, and count what a manager has', async () => {
     const own = em.fork();
-    expect(heldBy(own)).toBe(0);
+    expect(holdsAny(own)).toBe(false);
     const slice = await own.findOne(Slice, { loaf: 2 });
     expect(own.getReference(Slice, referenceKeyOf(slice))).toBe(slice);
-    expect(heldBy(own)).toBeGreaterThan(0);
+    expect([holdsAny(own), pendingIn(own)]).toEqual([true, 0]);
+    expect(pendingIn(own.remove(slice))).toBe(1);
   });
 });
 

@@ -266,7 +266,10 @@ export function ormRelation(
       return typeof key === 'string' ? [key] : undefined;
     },
     set(entity, targets) {
-      if (toMany) (readMember(entity, name) as Collection<object>).set(targets);
+      const members = toMany ? (readMember(entity, name) as Collection<object>) : undefined;
+      // To MikroORM, a collection that is not loaded is empty already.
+      if (members && targets.length === 0 && !members.isInitialized()) members.removeAll();
+      else if (members) members.set(targets);
       else {
         exposeChange(entity, targets[0]);
         writeMember(entity, name, toOneValue(prop, targets[0]));
