@@ -103,17 +103,21 @@ export type {
   Page,
   Related,
 } from '../libs/jsonapi/src/services/contracts.js';
-export { AddToRelationshipService } from '../libs/jsonapi/src/services/built-in/add-to-relationship.service.js';
-export { CreateService } from '../libs/jsonapi/src/services/built-in/create.service.js';
-export { DeleteService } from '../libs/jsonapi/src/services/built-in/delete.service.js';
-export { GetAllService } from '../libs/jsonapi/src/services/built-in/get-all.service.js';
-export { GetByIdService } from '../libs/jsonapi/src/services/built-in/get-by-id.service.js';
-export { GetRelationshipService } from '../libs/jsonapi/src/services/built-in/get-relationship.service.js';
-export { GetSecondaryService } from '../libs/jsonapi/src/services/built-in/get-secondary.service.js';
-export { JsonApiResourceService } from '../libs/jsonapi/src/services/built-in/json-api-resource.service.js';
-export { RemoveFromRelationshipService } from '../libs/jsonapi/src/services/built-in/remove-from-relationship.service.js';
-export { SetRelationshipService } from '../libs/jsonapi/src/services/built-in/set-relationship.service.js';
-export { UpdateService } from '../libs/jsonapi/src/services/built-in/update.service.js';
+export {
+  AddToRelationshipService,
+  CreateService,
+  DeleteService,
+  RemoveFromRelationshipService,
+  SetRelationshipService,
+  UpdateService,
+} from '../libs/jsonapi/src/services/command.services.js';
+export {
+  GetAllService,
+  GetByIdService,
+  GetRelationshipService,
+  GetSecondaryService,
+} from '../libs/jsonapi/src/services/query.services.js';
+export { JsonApiResourceService } from '../libs/jsonapi/src/services/json-api-resource.service.js';
 export { MemoryRepository } from '../libs/jsonapi/src/storage/memory/memory-repository.js';
 export { ObjectRepository, type Wanted } from '../libs/jsonapi/src/storage/memory/object-repository.js';
 export type { Found, IResourceRepository } from '../libs/jsonapi/src/storage/repository.js';

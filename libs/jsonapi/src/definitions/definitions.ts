@@ -8,6 +8,7 @@ import type { ResourceType } from '../graph/resource-type.js';
 import { QUERY_KINDS } from '../query/parse-query.js';
 import { splitName } from '../query/query-string.js';
 import type { Context } from '../request/context.js';
+import { after } from '../support/after.js';
 import { declaredMethod, lineageOf } from '../support/prototypes.js';
 import { Tracer } from '../support/tracer.js';
 import { Discovery, type Provided } from './discovery.js';
@@ -179,21 +180,22 @@ export class Definitions {
         atOnce(definition, 'onSerialize', definition.onSerialize(entity as never, context));
   }
 
-  async through<V>(
+  /** It gives a promise only if a hook or a provider does. A promise costs more than most hooks. */
+  through<V>(
     context: Context,
     entries: readonly DefinitionEntry[],
     hook: HookName,
     value: V,
     call: Call<V>,
-  ): Promise<V> {
-    let result = value;
-    for (const { provider } of entries) {
-      const definition = await provider.get(context);
-      result = await this.tracer.span(hook, () => call(definition, result), {
-        'jsonapi.definition': provider.class.name,
-      });
-    }
-    return result;
+  ): MaybePromise<V> {
+    const ask = ({ provider }: DefinitionEntry, given: V) =>
+      after(provider.get(context), (definition) =>
+        this.tracer.span(hook, () => call(definition, given), { 'jsonapi.definition': provider.class.name }),
+      );
+    return entries.reduce<MaybePromise<V>>(
+      (result, entry) => after(result, (given) => ask(entry, given)),
+      value,
+    );
   }
 
   private parameterNames(entry: DefinitionEntry): string[] {

@@ -23,7 +23,7 @@ function isLocalOperand(operand: Operand | ValueOperand): boolean {
 }
 
 /** A custom type may read its column through SQL of the user's. */
-export const isPlainColumn = ({ isFormula, type }: Property): boolean => !isFormula && type.kind !== 'custom';
+const isPlainColumn = ({ isFormula, type }: Property): boolean => !isFormula && type.kind !== 'custom';
 
 /** Whether the row's own foreign key says all that a step asks of its target. */
 export const isOwnColumn = ({ relation, where }: Step): boolean =>

@@ -63,7 +63,3 @@ export function stepsWithin(paths: readonly Path[], found: Step[] = []): Step[] 
     }
   return found;
 }
-
-/** Every step along a relation that some conditions take. */
-export const stepsIn = (...conditions: (Condition | undefined)[]): Step[] =>
-  stepsWithin(conditions.flatMap(pathsIn));

@@ -70,7 +70,7 @@ export interface Written {
 
 /** The write with what a stage has learnt. Hooks see it through `context.changes`, `previous` and `diff`. */
 export function proceed(write: Write, learnt: Partial<Write> = {}): Write {
-  return (write.context.write = { ...write, ...learnt });
+  return (write.context.write = Object.assign({}, write, learnt));
 }
 
 const ACTION_OF: Partial<Record<string, Action>> = { create: 'create', delete: 'delete' };

@@ -1,5 +1,5 @@
 // Checks an entity that has the changes applied: column facts, decorators, a schema, and rules across fields.
-import { defineMember, readMember } from '../../../protocol/src/index.js';
+import { defineMember, type MaybePromise, readMember } from '../../../protocol/src/index.js';
 import type { Relation } from '../graph/model.js';
 import type { Field, ResourceType } from '../graph/resource-type.js';
 import { type DecoratedRules, messagesOf } from './class-validator.js';
@@ -150,11 +150,11 @@ async function checkSchema(candidate: Candidate, due: ReadonlyMap<string, Field>
 }
 
 /** Adds every failure to `state`. A field that has failed already is not checked again. */
-export async function validate(
+export function validate(
   candidate: Candidate,
   decorated: DecoratedRules,
   state: ModelState,
-): Promise<void> {
+): MaybePromise<void> {
   const { resource, sent, isWhole, hidden } = candidate;
   const due = new Map<string, Field>();
   for (const [key, field] of resource.fieldsByProperty) {
@@ -167,6 +167,18 @@ export async function validate(
       });
     else due.set(key, field);
   }
+  const ruled = decorated.propertiesOf(resource.model.class);
+  const hasValidators = ruled.size > 0 || !!resource.schema || resource.rules.length > 0;
+  return hasValidators ? runValidators(candidate, due, decorated, state) : undefined;
+}
+
+async function runValidators(
+  candidate: Candidate,
+  due: ReadonlyMap<string, Field>,
+  decorated: DecoratedRules,
+  state: ModelState,
+): Promise<void> {
+  const { resource, isWhole } = candidate;
   const filled = isWhole ? withDefaults(candidate) : candidate;
   const ruled = decorated.propertiesOf(resource.model.class);
   const given = [...due].filter(([key, field]) => ruled.has(key) && !takesDefault(field, candidate));

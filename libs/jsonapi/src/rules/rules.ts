@@ -17,6 +17,7 @@ import { allOf, type Condition, type Step, type Tests } from '../plans/read-plan
 import type { Write } from '../plans/write.js';
 import type { Context } from '../request/context.js';
 import { Settings } from '../settings.js';
+import { after } from '../support/after.js';
 import type { Action } from './checks.js';
 import { resolveFilter } from './resolve-filter.js';
 import type { Guard } from './walk.js';
@@ -26,7 +27,7 @@ export interface Verdicts {
   /** The write that `onAuthorize` could see. */
   readonly write: Write | undefined;
   readonly filters: Map<DefinitionEntry, Promise<FilterNode | undefined>>;
-  readonly permissions: Map<DefinitionEntry, Readonly<{ model: Model; given: Promise<GivenRules> }>>;
+  readonly permissions: Map<DefinitionEntry, Readonly<{ model: Model; given: MaybePromise<GivenRules> }>>;
   readonly rules: Map<ResourceType, Map<RuleName, Promise<Condition | undefined>>>;
   readonly fields: Map<ResourceType, Promise<ReadonlySet<string>>>;
 }
@@ -54,8 +55,10 @@ export function sharePermissions(parent: Context, context: Context): void {
 }
 
 /** An earlier answer that was an error agrees with nothing. */
-const agrees = async (earlier: Promise<unknown>, now: unknown) =>
-  isDeepStrictEqual(await earlier.catch(() => agrees), await now);
+const agrees = (earlier: unknown, now: unknown) =>
+  after(earlier instanceof Promise ? earlier.catch(() => agrees) : earlier, (was) =>
+    after(now, (is) => isDeepStrictEqual(was, is)),
+  );
 
 const isEverything = (node: FilterNode) => node.kind === 'and' && node.terms.length === 0;
 
@@ -90,6 +93,11 @@ export class Rules {
     return this.definitions.inFamily(resource, 'onApplyFilter') || this.governs(resource);
   }
 
+  /** Whether some fields of a resource may be hidden. */
+  hidesFields(resource: ResourceType): boolean {
+    return this.definitions.has(resource, 'onApplySparseFieldSet') || this.governs(resource);
+  }
+
   /** Which rows exist. Nothing if all do. */
   visibility(context: Context, resource: ResourceType): MaybePromise<Condition | undefined> {
     return this.allowed(context, resource, 'view');
@@ -97,7 +105,8 @@ export class Rules {
 
   /** The rows that meet a rule. Nothing if all do. */
   allowed(context: Context, resource: ResourceType, name: RuleName): MaybePromise<Condition | undefined> {
-    if (!(name === 'view' ? this.hidesRows(resource) : this.governs(resource))) return undefined;
+    if (name === 'view' ? !this.hidesRows(resource) : this.isUnruled(context, resource, name))
+      return undefined;
     const known = getOrCreate(verdictsOf(context).rules, resource, () => new Map());
     return getOrCreate(known, name, () =>
       this.rowsAllowedBy(context, resource, name, name === 'view' ? [resource] : []),
@@ -117,7 +126,10 @@ export class Rules {
         for (const name of (await this.permissions(context, member.model, entry)).keys()) names.add(name);
     const tests = new Map<string, Condition>();
     for (const name of names) {
-      const rule = isWanted(name) && (await this.allowed(context, resource, name));
+      const rule =
+        isWanted(name) &&
+        !this.isUnruled(context, resource, name) &&
+        (await this.allowed(context, resource, name));
       if (rule) tests.set(name, rule);
     }
     return tests.size > 0 ? tests : undefined;
@@ -144,9 +156,8 @@ export class Rules {
   }
 
   /** Asks every hook that gave `earlier` again, for this context. If all say the same, the context goes by `earlier`. */
-  async reviewAll(context: Context, earlier: Verdicts | undefined): Promise<boolean> {
+  async reviewAll(context: Context, earlier: Verdicts): Promise<boolean> {
     context.verdicts = undefined;
-    if (!earlier) return true;
     if (!(await this.arePermissionsAs(context, earlier))) return false;
     for (const [entry, node] of earlier.filters)
       if (!(await agrees(node, this.ownFilter(context, entry)))) return false;
@@ -233,6 +244,18 @@ export class Rules {
     return resolveFilter(filter, { model: resource.model, resource }, this.guard(context));
   }
 
+  /** Whether it is known already that no definition restricts a rule. Most rules of most fields have no entry. */
+  private isUnruled(context: Context, resource: ResourceType, name: RuleName): boolean {
+    if (this.requires(resource) && REQUIRED.includes(name)) return false;
+    return familyOf(resource).every((member) =>
+      this.definitions.entries(member, 'onAuthorize').every((entry) => {
+        const given = context.verdicts?.permissions.get(entry)?.given;
+        const node = given instanceof Map && (given as GivenRules).get(name);
+        return node === undefined || (node && isEverything(node));
+      }),
+    );
+  }
+
   private requires(resource: ResourceType): boolean {
     return !!this.settings.options.requirePermissions && this.graph.find(resource.ref) === resource;
   }
@@ -261,18 +284,19 @@ export class Rules {
 
   private ownFilter(context: Context, entry: DefinitionEntry): Promise<FilterNode | undefined> {
     const ask = (definition: AnyDefinition) => definition.onApplyFilter(undefined, context);
-    return getOrCreate(verdictsOf(context).filters, entry, () =>
+    return getOrCreate(verdictsOf(context).filters, entry, async () =>
       this.definitions.through<FilterNode | undefined>(context, [entry], 'onApplyFilter', undefined, ask),
     );
   }
 
-  private permissions(context: Context, model: Model, entry: DefinitionEntry): Promise<GivenRules> {
+  private permissions(context: Context, model: Model, entry: DefinitionEntry): MaybePromise<GivenRules> {
     const ask = (definition: AnyDefinition) => definition.onAuthorize(context);
     return getOrCreate(verdictsOf(context).permissions, entry, () => ({
       model,
-      given: this.definitions
-        .through<unknown>(context, [entry], 'onAuthorize', undefined, ask)
-        .then((given) => readPermissions(given, model, `${entry.provider.class.name}.onAuthorize`)),
+      given: after(
+        this.definitions.through<unknown>(context, [entry], 'onAuthorize', undefined, ask),
+        (given) => readPermissions(given, model, `${entry.provider.class.name}.onAuthorize`),
+      ),
     })).given;
   }
 

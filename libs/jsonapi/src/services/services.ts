@@ -15,9 +15,9 @@ import { Locker } from '../writing/locker.js';
 import { Referee } from '../writing/referee.js';
 import { Writer } from '../writing/writer.js';
 import { Accepted } from './accepted.js';
-import { BuiltInService, CONTEXTS, FINDER, SERVED, WRITER } from './built-in/built-in.service.js';
-import { JsonApiResourceService } from './built-in/json-api-resource.service.js';
+import { BuiltInService, CONTEXTS, FINDER, SERVED, WRITER } from './built-in.service.js';
 import { Contexts } from './contexts.js';
+import { JsonApiResourceService } from './json-api-resource.service.js';
 import { ServedRepository } from './served.repository.js';
 import { FOR_CODE, linkChanges, writeFor } from './writes.js';
 

@@ -3,14 +3,14 @@ import { pointerTo, present } from '../../../protocol/src/index.js';
 import { Definitions } from '../definitions/definitions.js';
 import { fieldRule } from '../definitions/permissions.js';
 import type { Field, ResourceType } from '../graph/resource-type.js';
-import { proceed, modeOf, type Write } from '../plans/write.js';
+import { modeOf, proceed, type Write } from '../plans/write.js';
 import { memberGuards } from '../request/body/member-guards.js';
 import type { ParsedBody } from '../request/body/parse-body.js';
 import { Changes, type Sent } from '../request/changes.js';
 import type { Context } from '../request/context.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
 import { Settings } from '../settings.js';
-import { Capabilities } from './capabilities.js';
+import { assertLinkable, Capabilities } from './capabilities.js';
 import { Checker } from './checker.js';
 import { LinkTargets, type Preloaded } from './link-targets.js';
 
@@ -60,19 +60,22 @@ export class Admission {
     const body = asSubtype(write.body, resource);
     const pointer = isLinkage(context) ? '/data' : undefined;
     context.modelState = body.modelState;
-    await this.assertShown(write, body, pointer);
-    const allowed = pointer
-      ? this.capabilities.linkage(write, body)
-      : await this.capabilities.withoutReadOnly(write, body);
+    if (this.rules.hidesFields(resource)) await this.assertShown(write, body, pointer);
+    if (pointer) assertLinkable(write, body);
+    const isAllowed = !!pointer || this.capabilities.allowsAll(write, body);
+    const allowed = isAllowed ? body : await this.capabilities.withoutReadOnly(write, body);
     // The changes that hooks have seen so far are then complete, and `onAuthorize` need not be asked again.
-    const isComplete = allowed.attributes === write.body.attributes && allowed.relationships.size === 0;
-    const { values, rows, instances } = await this.targets.named(write, allowed, preloaded);
-    let changes = isComplete ? present(write.changes) : changesIn(allowed, values, { pointer, instances });
+    const isComplete = allowed === write.body && allowed.relationships.size === 0;
+    const named =
+      allowed.relationships.size > 0 ? await this.targets.named(write, allowed, preloaded) : undefined;
+    let changes = isComplete
+      ? present(write.changes)
+      : changesIn(allowed, named?.values, { pointer, instances: named?.instances });
 
     const guardsAll = !pointer && !!this.settings.options.guardToMany;
     const guards = action === 'update' && modeOf(context) === 'set' && memberGuards(body, changes, guardsAll);
     if (guards) changes = changes.noting({ guards });
-    const admitted = proceed(write, { body: undefined, changes, targets: rows });
+    const admitted = proceed(write, { body: undefined, changes, targets: named?.rows });
     return pointer || !this.definitions.has(resource, 'onDeserialize')
       ? admitted
       : this.deserialized(admitted);

@@ -48,6 +48,17 @@ function shows(entity: object, attribute: Attribute, json: unknown): boolean {
   }
 }
 
+/** A required column shows null where it holds infinity, or JSON's own null. */
+const hasValue = ({ property }: Attribute, sent: SentAttribute) =>
+  'value' in sent && (sent.json !== null || property.nullable);
+
+/** For the body of a relationship URL. */
+export function assertLinkable({ context }: Write, { relationships }: ParsedBody): void {
+  for (const [relationship, { length }] of relationships)
+    if (!relationship.can[modeOf(context)] && !(relationship.isClearable && length === 0))
+      throw new JsonApiError(readOnly(relationship, '/data'));
+}
+
 /** What a client may not write. It may still send back what it has read, so such a value is dropped, not refused. */
 @Injectable()
 export class Capabilities {
@@ -57,12 +68,13 @@ export class Capabilities {
     private readonly getters: GetterLoader,
   ) {}
 
-  /** For the body of a relationship URL. */
-  linkage({ context }: Write, body: ParsedBody): ParsedBody {
-    for (const [relationship, { length }] of body.relationships)
-      if (!relationship.can[modeOf(context)] && !(relationship.isClearable && length === 0))
-        throw new JsonApiError(readOnly(relationship, '/data'));
-    return body;
+  /** Whether the body has only values that a client may write, and that are stored as they are sent. */
+  allowsAll({ action }: Write, { resource, attributes, relationships }: ParsedBody): boolean {
+    const isNew = action === 'create';
+    if (this.definitions.has(resource, 'onSerialize')) return false;
+    for (const [one, sent] of attributes)
+      if (!one.can[isNew ? 'create' : 'change'] || hasConverter(one) || !hasValue(one, sent)) return false;
+    return [...relationships.keys()].every(({ can }) => can[isNew ? 'create' : 'set']);
   }
 
   /** The body without the read-only fields that it leaves as they are. One that it would change is a 403. */
@@ -102,14 +114,7 @@ export class Capabilities {
     const isNew = action === 'create';
     const isWritable = ({ can }: Attribute) => (isNew ? can.create : can.change);
     const isMasked = this.definitions.has(resource, 'onSerialize');
-    // A required column shows null where it holds infinity, or JSON's own null.
-    const hasValue = ({ property }: Attribute, sent: SentAttribute) =>
-      'value' in sent && (sent.json !== null || property.nullable);
-    if (
-      !isMasked &&
-      [...attributes].every(([one, sent]) => isWritable(one) && !hasConverter(one) && hasValue(one, sent))
-    )
-      return attributes;
+
     const shown = stored && (await this.asShown(context, resource, stored, [...attributes.keys()]));
     const kept = new Map<Attribute, SentAttribute>();
     for (const [attribute, sent] of attributes) {

@@ -120,6 +120,11 @@ export class Checker {
     private readonly reader: Reader,
   ) {}
 
+  /** Whether any rule has a say in a write's own row, or in the targets of its links. */
+  bearsOn({ resource, links = [] }: Write): boolean {
+    return this.rules.governs(resource) || links.some(({ target }) => this.rules.governs(target));
+  }
+
   /** For the write's own row and the targets of the links that it holds, before any hook that writes. */
   async checkWrite(write: Write): Promise<DueCheck[]> {
     const { resource, links = [] } = write;

@@ -43,7 +43,7 @@ function rowFor(relation: Relation, entity: object): Row {
 /** The value of each relationship of a body, and the rows behind those values. */
 interface Named extends Pick<Sent, 'instances'> {
   readonly values: [string, unknown][];
-  readonly rows?: ReadonlyMap<unknown, Row>;
+  readonly rows: ReadonlyMap<unknown, Row>;
 }
 
 const selectionFor = ({ needs }: Write) => (needs.entity === undefined ? ON_DEMAND : INSTANCES);
@@ -70,7 +70,6 @@ export class LinkTargets {
 
   /** Each target that is missing or hidden is an error. */
   async named(write: Write, body: ParsedBody, preloaded?: Preloaded): Promise<Named> {
-    if (body.relationships.size === 0) return { values: [] };
     const found = preloaded ?? (await this.preload(write, [body]));
     const missing: ErrorInit[] = [];
     const values: [string, unknown][] = [];

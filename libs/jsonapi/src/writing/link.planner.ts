@@ -60,7 +60,7 @@ export class LinkPlanner {
     }
 
     // A link that is written through its column, or through the id, is a link all the same.
-    for (const relation of write.needs.entity === undefined ? [] : relations.values()) {
+    for (const relation of relations.values()) {
       const { name, keyProperty: column } = relation;
       const sent = requests.get(relation);
       if (column && column.name !== name && values.has(column.name)) {

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { getOrCreate } from '../../../protocol/src/index.js';
 import { Definitions, WRITE_HOOKS } from '../definitions/definitions.js';
 import { type Relation, rootOf } from '../graph/model.js';
 import { familyOf, type ResourceType } from '../graph/resource-type.js';
@@ -20,6 +21,8 @@ const isPlainLink = (relation: Relation) =>
 /** Says whether code of the user's can observe a write, and so what that write needs. It reads nothing. */
 @Injectable()
 export class NeedsPlanner {
+  private readonly observers = new Map<ResourceType, string | null>();
+
   constructor(
     private readonly definitions: Definitions,
     private readonly rules: Rules,
@@ -31,7 +34,7 @@ export class NeedsPlanner {
   of(resource: ResourceType, action: Action, fields: readonly string[] = []): Needs {
     const { model } = resource;
     const links = fields.flatMap((name) => model.relations.get(name) ?? []);
-    const observer = this.observerOf(resource);
+    const observer = getOrCreate(this.observers, resource, () => this.observerOf(resource) ?? null);
     const stored = this.repositories.storeOf(model)?.plain;
     const reason = observer ?? this.whyEntity(resource, action, fields);
     const ofStorage = observer ? undefined : stored?.needsOf(model, action, links.filter(isPlainLink));

@@ -41,11 +41,12 @@ export class PlainSaver {
 
   /** Puts the changes on a stand-in for the entity, and validates that. */
   async change(unchanged: PlannedRow, due: readonly DueCheck[]): Promise<Changed> {
-    const { write } = unchanged;
-    const row = write.stored ? { ...unchanged, entity: this.copyOf(write, write.stored) } : unchanged;
+    const { write, values, links } = unchanged;
+    const entity = write.stored ? this.copyOf(write, write.stored) : unchanged.entity;
+    const row = { write, entity, values, links };
     const changed = applyAttributes(row);
     await this.validator.checkRow(row);
-    return { ...row, due, changed };
+    return { write, entity, values, links, due, changed };
   }
 
   /** Stores writes that go by the same rules, and checks the results in their order. */
@@ -77,7 +78,8 @@ export class PlainSaver {
     for (const [index, { write, entity }] of changed.slice(0, refusal?.index).entries()) {
       const identity = present(identities[index]);
       try {
-        const row = await this.asVisible(write, identity, rows[index]);
+        // With no verdicts, no hook has a say in what the caller sees.
+        const row = write.context.verdicts ? await this.asVisible(write, identity, rows[index]) : rows[index];
         const values = write.stored || !row ? entity : withMade(entity, row);
         writes.push(proceed(write, { result: { identity, row, values } }));
       } catch (error) {
@@ -123,7 +125,7 @@ export class PlainSaver {
     stored: Row | undefined,
   ): Promise<Row | undefined> {
     const { context, resource } = write;
-    const isRuledAsBefore = !context.verdicts || (await this.rules.reviewAll(context, context.verdicts));
+    const isRuledAsBefore = await this.rules.reviewAll(context, present(context.verdicts));
     const [row] = isRuledAsBefore
       ? [stored]
       : await this.read(write, [identity], await this.wanted(write, []));

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { defineMember, present } from '../../../protocol/src/index.js';
+import { defineMember, type MaybePromise, present } from '../../../protocol/src/index.js';
 import type { Relation } from '../graph/model.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import { countOf, INSTANCES, targetsHeldBy } from '../plans/read-plan.js';
@@ -13,6 +13,7 @@ import { type Candidate, hasRulesFor, type Target, validate } from '../request/v
 import { Rules } from '../rules/rules.js';
 import { Reader } from '../storage/reader.js';
 import type { Row } from '../storage/repository.js';
+import { after } from '../support/after.js';
 
 /** Validates what a write would store. Each failure goes to the context's `modelState`. */
 @Injectable()
@@ -38,7 +39,7 @@ export class Validator {
     const sent = new Set(stored ? values.keys() : present(write.changes).fields);
     for (const { name } of links.keys()) sent.add(name);
     // A link can give a new pivot row nothing but its ends, so the rest is left to the table's defaults.
-    await this.check(write, stored, { entity, sent, links, isWhole: !stored && !cause });
+    return this.check(write, stored, { entity, sent, links, isWhole: !stored && !cause });
   }
 
   /** For changes alone, which no entity may have yet. `isWhole` checks the fields that they leave out too. */
@@ -69,16 +70,21 @@ export class Validator {
     await this.check(write, stored, { entity, sent, links, isWhole });
   }
 
-  private async check(
+  private check(
     write: Write,
     stored: Row | undefined,
-    candidate: Pick<Candidate, 'entity' | 'sent' | 'links' | 'isWhole'>,
-  ) {
+    { entity, sent, links, isWhole }: Pick<Candidate, 'entity' | 'sent' | 'links' | 'isWhole'>,
+  ): MaybePromise<void> {
     const { context, resource } = write;
-    const hidden = await this.rules.hiddenFields(context, resource);
-    const keptTargets = (relation: Relation) => this.keptTargets(write, stored, candidate.entity, relation);
-    await validate({ resource, hidden, keptTargets, ...candidate }, this.decorated, context.modelState);
-    context.assertValid();
+    const keptTargets = (relation: Relation) => this.keptTargets(write, stored, entity, relation);
+    const checked = after(this.rules.hiddenFields(context, resource), (hidden) =>
+      validate(
+        { resource, hidden, keptTargets, entity, sent, links, isWhole },
+        this.decorated,
+        context.modelState,
+      ),
+    );
+    return after(checked, () => context.assertValid());
   }
 
   private checkLink({ modelState }: Context, entity: object, { relation, added, removed }: LinkChange): void {

@@ -28,11 +28,14 @@ export class WriteHooks {
       proceed(write, { entity: previousOf({ model: resource.model, values: entity }) });
     for (const entry of this.definitions.entries(resource, 'onWriteSucceeded')) {
       const call = (definition: AnyDefinition) => definition.onWriteSucceeded(entity as never, context);
-      const log = (error: unknown) =>
-        logError(`${entry.provider.class.name}.onWriteSucceeded failed. The write stands.`, error);
-      transaction.afterCommit(() =>
-        this.definitions.through(context, [entry], 'onWriteSucceeded', undefined, call).catch(log),
-      );
+
+      transaction.afterCommit(async () => {
+        try {
+          await this.definitions.through(context, [entry], 'onWriteSucceeded', undefined, call);
+        } catch (error) {
+          logError(`${entry.provider.class.name}.onWriteSucceeded failed. The write stands.`, error);
+        }
+      });
     }
   }
 }

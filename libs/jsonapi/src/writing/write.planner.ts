@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { MaybePromise } from '../../../protocol/src/index.js';
 import { Definitions } from '../definitions/definitions.js';
 import { at, JsonApiError } from '../errors/json-api-error.js';
 import type { Relation } from '../graph/model.js';
@@ -15,6 +16,7 @@ import type {
 import { proceed, type Write } from '../plans/write.js';
 import { weightOfEntity } from '../request/budget.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
+import { after } from '../support/after.js';
 import { type Checked, Checker } from './checker.js';
 import { LinkPlanner } from './link.planner.js';
 import { Locker } from './locker.js';
@@ -57,20 +59,26 @@ export class WritePlanner {
   }
 
   /** No hook that writes has run yet, so a refusal from here changes nothing. */
-  async approve({ write, requests }: Asked): Promise<Approved> {
-    return { write, requests, due: await this.checker.checkWrite(write) };
+  approve({ write, requests }: Asked): MaybePromise<Approved> {
+    if (!this.checker.bearsOn(write)) return { write, requests, due: [] };
+    return this.checker.checkWrite(write).then((due) => ({ write, requests, due }));
   }
 
   /** Loads all that the changes name, and learns which links they change. */
   async ask(given: Write): Promise<Asked> {
     const { context, resource, changes } = given;
-    const hidden = changes && (await this.rules.hiddenFields(context, resource));
+    const hidden =
+      changes && this.rules.hidesFields(resource)
+        ? await this.rules.hiddenFields(context, resource)
+        : undefined;
     const field = hidden?.size
       ? changes?.fields.find((name) => hidden.has(name) && !changes.sent?.trusted?.has(name))
       : undefined;
     if (field !== undefined) throw fieldForbidden(resource, field, at(changes?.pointerTo(field)).source);
 
-    const requests = await this.links.requests(given);
+    const mayLink =
+      given.needs.entity !== undefined || changes?.fields.some((name) => resource.model.relations.has(name));
+    const requests = mayLink ? await this.links.requests(given) : [];
     const links: LinkChange[] = [];
     for (const request of requests) {
       const change = await this.links.difference(given, request);
@@ -80,18 +88,24 @@ export class WritePlanner {
   }
 
   /** The row before its changes: the locked entity, or a new one. */
-  async rowOf({ write, requests }: Approved): Promise<PlannedRow> {
+  rowOf({ write, requests }: Approved): MaybePromise<PlannedRow> {
     const { resource, changes, stored, links = [] } = write;
     const values = new Map(changes?.values);
     for (const { relation } of requests) values.delete(relation.name);
     // A new entity also has its payload, and is read back.
     if (!stored) write.context.budget.spend(1.5 * weightOfEntity(resource.model.properties.size, true));
-    const entity = stored?.values ?? (await this.construct(write, values, requests));
+
     // Even an empty list replaces the members that a new entity starts with, and null the default of a link.
     const emptied = stored
       ? []
       : requests.filter(({ relation, targets }) => targets.length === 0 && replacesDefault(relation));
-    return { write, entity, values, links: [...links, ...emptied.map(withNoTargets)] };
+    const all = [...links, ...emptied.map(withNoTargets)];
+    return after(stored?.values ?? this.construct(write, values, requests), (entity) => ({
+      write,
+      entity,
+      values,
+      links: all,
+    }));
   }
 
   /** Asks the hooks that come before the changes. A hook for a link runs only if that link does change. */
@@ -120,30 +134,30 @@ export class WritePlanner {
     const rule = stored && (await this.rules.visibility(context, context.subject));
     const own: SaveStep = { kind: stored ? 'update' : 'insert', context, resource, rule, entities: [entity] };
     const before: NestedStep[] = [];
-    const [first, after]: [(WriteStep | NestedStep)[], (WriteStep | NestedStep)[]] = [[], []];
+    const [first, last]: [(WriteStep | NestedStep)[], (WriteStep | NestedStep)[]] = [[], []];
     const due: DueCheck[] = [];
     for (const link of links) {
       if (!link.relation.owns) {
         const unlinked = await this.otherEnds.unlinking(row, link);
-        after.push(...unlinked.after, ...(await this.otherEnds.linking(row, link)));
+        last.push(...unlinked.after, ...(await this.otherEnds.linking(row, link)));
         due.push(...unlinked.due);
       } else if (link.relation.heldBy === 'pivot') {
         first.push(...(await this.pivots.unlinking(row, link)));
-        after.unshift(...(await this.pivots.linking(row, link)));
+        last.unshift(...(await this.pivots.linking(row, link)));
       } else {
         before.push(...(await this.otherEnds.freeing(row, link)));
-        after.push(...(await this.otherEnds.orphans(row, link)));
+        last.push(...(await this.otherEnds.orphans(row, link)));
       }
     }
-    return { before, steps: [...first, own], after, due };
+    return { before, steps: [...first, own], after: last, due };
   }
 
   /** What the constructor makes of a value replaces that value. */
-  private async construct(
+  private construct(
     write: Write,
     values: Map<string, unknown>,
     links: readonly LinkRequest[],
-  ): Promise<object> {
+  ): MaybePromise<object> {
     const { context, resource, changes } = write;
     const { model, type } = resource;
     if (model.abstract)
@@ -160,8 +174,7 @@ export class WritePlanner {
       entity = model.create(given, model.orm === undefined ? undefined : context.em);
     } catch (error) {
       // It has most likely missed a value that the client must send.
-      await this.validator.checkChanges(write, true);
-      throw error;
+      return this.validator.checkChanges(write, true).then(() => Promise.reject(error));
     }
     if (id !== undefined) model.key.write(entity, id);
     for (const name of model.constructedFrom ?? [])

@@ -59,7 +59,8 @@ export class Writer {
 
     const approved = await this.planner.check(await this.admission.admit(present(writes[0]), targets));
     const { write, isRuledAsBefore } = approved;
-    if (await this.isPassedOver(write)) return { writes: [proceed(write, { entity: write.stored?.values })] };
+    if (this.isIdle(write) && !(await this.checker.mayUpdate(write)))
+      return { writes: [proceed(write, { entity: write.stored?.values })] };
     const row = write.action === 'delete' ? undefined : await this.planner.rowOf(approved);
 
     // From here on something may have changed, so a failure spoils the transaction even if the caller catches it.
@@ -92,11 +93,8 @@ export class Writer {
   }
 
   /** A write that names only other rows' links, and changes none, is judged by no row. So no hook may change its own. */
-  private async isPassedOver(write: Write): Promise<boolean> {
-    const { action, resource, changes } = write;
-    if (action !== 'update' || write.links?.length || updatesRow(resource, present(changes).fields))
-      return false;
-    return !(await this.checker.mayUpdate(write));
+  private isIdle({ action, resource, changes, links }: Write): boolean {
+    return action === 'update' && !links?.length && !updatesRow(resource, present(changes).fields);
   }
 
   /** The one branch: where code can observe the entity, hooks and the flush supply the values, and otherwise the request does. */
@@ -117,7 +115,7 @@ export class Writer {
     context.verdicts = verdicts;
     try {
       const asked = await this.planner.ask(await this.admission.admit(proceed(neighbour), targets));
-      if (!(await this.rules.reviewAll(context, verdicts))) return undefined;
+      if (verdicts && !(await this.rules.reviewAll(context, verdicts))) return undefined;
       const approved = await this.planner.approve(asked);
       return neighbour.action === 'delete'
         ? approved

@@ -63,17 +63,7 @@ export class TransactionWatch {
     return commands;
   }
 
-  /** Before `begin`, the point to return to needs no savepoint. */
   savepoint(): Savepoint {
-    if (!this.hasBegun)
-      return {
-        release: () => {},
-        undo: async () => {
-          if (this.hasBegun) await this.command('abort');
-          this.hasBegun = false;
-          this.waiting = [];
-        },
-      };
     this.waiting.push(SAVEPOINT);
     const release = () =>
       void (this.waiting.at(-1) === SAVEPOINT

@@ -1,18 +1,22 @@
 import { Injectable } from '@nestjs/common';
-import { type Class, present } from '../../../../protocol/src/index.js';
-import type { OperationName } from '../../graph/endpoints.js';
-import type { IResourceService, WriteResult } from '../contracts.js';
-import { AddToRelationshipService } from './add-to-relationship.service.js';
+import { type Class, present } from '../../../protocol/src/index.js';
+import type { OperationName } from '../graph/endpoints.js';
 import { BuiltInService } from './built-in.service.js';
-import { CreateService } from './create.service.js';
-import { DeleteService } from './delete.service.js';
-import { GetAllService } from './get-all.service.js';
-import { GetByIdService } from './get-by-id.service.js';
-import { GetRelationshipService } from './get-relationship.service.js';
-import { GetSecondaryService } from './get-secondary.service.js';
-import { RemoveFromRelationshipService } from './remove-from-relationship.service.js';
-import { SetRelationshipService } from './set-relationship.service.js';
-import { UpdateService } from './update.service.js';
+import {
+  AddToRelationshipService,
+  CreateService,
+  DeleteService,
+  RemoveFromRelationshipService,
+  SetRelationshipService,
+  UpdateService,
+} from './command.services.js';
+import type { IResourceService, WriteResult } from './contracts.js';
+import {
+  GetAllService,
+  GetByIdService,
+  GetRelationshipService,
+  GetSecondaryService,
+} from './query.services.js';
 
 /* eslint-disable @typescript-eslint/no-unsafe-declaration-merging -- A class has one base, so it borrows the methods below. */
 export interface JsonApiResourceService<T, Result extends WriteResult<T> = T>

@@ -1,16 +1,14 @@
 // What a built-in service works with comes by property, so that a subclass can call a bare `super()`.
 // The keys are symbols, so that no member of a subclass can hide one.
 import { Inject } from '@nestjs/common';
-import { rolesOf } from '../../definitions/provider.decorators.js';
-import type { OperationName } from '../../graph/endpoints.js';
-import type { ResourceRef } from '../../graph/resource-options.js';
-import { Finder } from '../../reading/finder.js';
-import type { Changes } from '../../request/changes.js';
-import type { Context } from '../../request/context.js';
-import type { JsonApiContext } from '../../request/json-api-context.js';
-import { Writer } from '../../writing/writer.js';
-import { Contexts } from '../contexts.js';
-import { writeFor } from '../writes.js';
+import { rolesOf } from '../definitions/provider.decorators.js';
+import type { OperationName } from '../graph/endpoints.js';
+import type { ResourceRef } from '../graph/resource-options.js';
+import { Finder } from '../reading/finder.js';
+import type { Context } from '../request/context.js';
+import type { JsonApiContext } from '../request/json-api-context.js';
+import { Writer } from '../writing/writer.js';
+import { Contexts } from './contexts.js';
 
 export const CONTEXTS = Symbol('contexts');
 export const FINDER = Symbol('finder');
@@ -37,17 +35,3 @@ export const contextFor = (
   given: JsonApiContext,
   operation: OperationName,
 ): Context => service[CONTEXTS].for(given, operation, service[SERVED]);
-
-/** Has the writer store one call of a built-in service. Gives the entity, or what stands for it in an answer. */
-export async function write(
-  service: BuiltInService,
-  context: Context,
-  id: string | undefined,
-  changes?: Changes,
-): Promise<object | undefined> {
-  const { entity, result } = await context.transaction(() =>
-    service[WRITER].writeOne(writeFor(context, id, changes)),
-  );
-  context.openTransaction?.rest();
-  return entity ?? result;
-}
