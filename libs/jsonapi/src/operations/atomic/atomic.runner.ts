@@ -123,9 +123,13 @@ export class AtomicRunner {
     this.operations.report(first.write);
     const { writes, failure } = await this.writer.write(set.map(({ write }) => write));
     this.tracer.note({ 'jsonapi.count': writes.length });
+    if (failure) {
+      // The transaction is spoilt, so the writes before the failure only count to tell which operation it is.
+      run.results.length += writes.length;
+      throw failure.error;
+    }
     const texts = await this.render(writes);
     for (const { identity, data } of texts) this.keep(run, first.parsed.context, data, identity?.id);
-    if (failure) throw failure.error;
 
     run.opened.splice(0, writes.length);
     // The writer may have begun with the one that it stopped at, so that one is read anew.

@@ -18,11 +18,16 @@ type Members = Map<string, PropertyDescriptor | undefined>;
 
 /** Calls `wake` before a member is set, or before code gets a value that it could change from within. */
 function watch(entity: object, name: string, held: PropertyDescriptor | undefined, wake: () => void): void {
-  const isPlain = held && 'value' in held && (typeof held.value !== 'object' || held.value === null);
+  const get = (): unknown => {
+    const value: unknown = held?.get ? held.get.call(entity) : held?.value;
+    if (held && (typeof value !== 'object' || value === null)) return value;
+    wake();
+    return readMember(entity, name);
+  };
   Object.defineProperty(entity, name, {
     enumerable: held?.enumerable ?? false,
     configurable: true,
-    get: (): unknown => (isPlain ? held.value : (wake(), readMember(entity, name))),
+    get,
     set: (value) => (wake(), writeMember(entity, name, value)),
   });
 }
