@@ -18,7 +18,7 @@ function library(isCustom: boolean) {
   class Shelf {
     @PrimaryKey() id!: number;
     @Attr() @Property({ default: 0 }) touched!: number;
-    @HasMany() @OneToMany(() => Volume, 'shelf') volumes = new Collection<object>(this);
+    @HasMany({ dependent: true }) @OneToMany(() => Volume, 'shelf') volumes = new Collection<object>(this);
     @HasMany()
     @ManyToMany({ entity: () => Topic, pivotEntity: () => Sign, fixedOrder: true, fixedOrderColumn: 'place' })
     topics = new Collection<Topic>(this);
@@ -46,6 +46,11 @@ function library(isCustom: boolean) {
   class Shelves {
     async update(id, changes, { em }) {
       return changes.applyTo(await em.findOneOrFail(Shelf, Number(id)));
+    }
+
+    async delete(id, { em }) {
+      await em.nativeDelete(Volume, { shelf: Number(id) });
+      await em.nativeDelete(Shelf, Number(id));
     }
 
     async addToRelationship(id, name, members, { em }) {
@@ -100,6 +105,13 @@ describe.each([
       { fields: { topic: { create: false } } },
       () => addTo('topics', 'topics', 3),
       'read-only-field',
+    ],
+    [
+      "a dependent's delete",
+      'Volume',
+      { delete: where.equals('title', 'a') },
+      () => app.delete('/shelves/2'),
+      'permission-denied',
     ],
     ["a pivot row's position", 'Sign', { fields: { place: { change: false } } }, reorder, 'read-only-field'],
     [
@@ -175,6 +187,17 @@ describe('a write to one row', () => {
   ])('is refused by a rule that reads %s', async (_read, rule, send) => {
     rules.Volume = rule;
     expect(await effectOf(send())).toEqual(['403 permission-denied']);
+  });
+
+  it('shows onAuthorize all of the write or nothing of it', async () => {
+    const seen = new Set<string>();
+    rules.Volume = ({ changes, previous, diff }) => {
+      if (changes)
+        seen.add(JSON.stringify([changes.get('title'), changes.get('shelf').id, previous.title, diff]));
+      return {};
+    };
+    await patch({ title: 'a' }, { shelf: toOne('shelves', 2) }).expect(200);
+    expect([...seen]).toEqual(['["a",2,"a",{"shelf":{"from":"1","to":"2"}}]']);
   });
 
   it('gets the same answer for a right and a wrong guess at a field that is never shown', async () => {

@@ -1,6 +1,8 @@
 // A batch gives what its operations would give one by one, whatever in the database or in the host's code could tell.
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { Entity, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import { EntityManager, raw } from '@mikro-orm/core';
+import { Entity, Filter, ManyToOne, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import { APP_GUARD } from '@nestjs/core';
 import { Attr, filters, HasOne, Resource } from 'jsonapi-for-nest';
 import { ref } from '../support/client.js';
 import { problemsOf } from '../support/problems.js';
@@ -23,17 +25,18 @@ class Ticket {
 }
 
 let stamps = 0;
+let stampOf: (() => unknown) | undefined;
 
 @Entity()
 @Resource()
 class Stub {
   @PrimaryKey() id!: number;
   @Attr() @Property({ unique: true }) code!: string;
-  @Attr() @Property({ onCreate: () => ++stamps }) stamp!: number;
+  @Attr() @Property({ onCreate: () => stampOf?.() ?? ++stamps }) stamp!: number;
 }
 
 let authorize: ((context) => unknown) | undefined;
-afterEach(() => void (authorize = undefined));
+afterEach(() => void (authorize = stampOf = undefined));
 
 const { app, alter, effectOf } = useTables({
   entities: [Desk, Ticket, Stub],
@@ -66,6 +69,12 @@ describe('adds', () => {
     expect(placesOf(await app.atomic(...ADDS))).toEqual([2, 3, 4]);
   });
 
+  it('are numbered in turn by SQL that code gives as a value', async () => {
+    stampOf = () => raw(`(select count(*) from ${app.schema}.stub)`);
+    const { body } = await app.atomic(...['a', 'b', 'c'].map((code) => add(code, {}, 'stubs'))).expect(200);
+    expect(body['atomic:results'].map(({ data }) => data.attributes.stamp)).toEqual([0, 1, 2]);
+  });
+
   it('each fire a trigger for the statement, also one that was made a moment ago', async () => {
     await app.atomic(add('x'), add('y')).expect(200);
     await alter(
@@ -79,14 +88,14 @@ describe('adds', () => {
 
   it.each([
     ['each of them', () => true],
-    ['the last one only', ({ changes }) => changes.get('code') === 'c'],
+    ['the last one only', ({ changes }) => changes?.get('code') === 'c'],
   ])('are seen by an onAuthorize that counts rows for %s', async (_which, counts) => {
     authorize = async (context) => ({ create: !counts(context) || (await context.em.count(Ticket)) < 4 });
     expect(await problemsOf(app.atomic(...ADDS))).toEqual(['403 permission-denied /atomic:operations/2']);
   });
 
   it('each go by the rules that their own changes give', async () => {
-    authorize = ({ changes }) => ({ create: changes.get('code') !== 'b' });
+    authorize = ({ changes }) => ({ create: changes?.get('code') !== 'b' });
     expect(await problemsOf(app.atomic(...ADDS))).toEqual(['403 permission-denied /atomic:operations/1']);
   });
 
@@ -127,5 +136,34 @@ describe('updates and removes', () => {
     );
     const request = app.atomic(...[1, 2].map((id) => ({ op: 'remove', ref: ref('desks', id) })));
     expect(await effectOf(request)).toEqual(['404 resource-not-found']);
+  });
+});
+
+describe("a guard that sets a filter's parameters for its own operation", () => {
+  @Entity()
+  @Filter({ name: 'floor', cond: ({ floor }) => ({ floor }), default: true })
+  @Resource()
+  class Room {
+    @PrimaryKey() id!: number;
+    @Attr() @Property() floor!: number;
+    @Attr() @Property({ default: false }) clean!: boolean;
+  }
+  const guardFor = (em: EntityManager) => ({
+    canActivate(execution) {
+      em.setFilterParams('floor', { floor: execution.switchToHttp().getRequest().params.id === '1' ? 9 : 1 });
+      return true;
+    },
+  });
+  const rooms = useTables({
+    entities: [Room],
+    providers: [{ provide: APP_GUARD, inject: [EntityManager], useFactory: guardFor }],
+    rows: 'insert into room (floor) values (1), (1)',
+  });
+
+  it('is not overruled by that of the next', async () => {
+    const request = rooms.app.atomic(
+      ...[1, 2].map((id) => ({ op: 'update', data: edit('rooms', id, { clean: true }) })),
+    );
+    expect(await problemsOf(request)).toEqual(['404 resource-not-found /atomic:operations/0']);
   });
 });

@@ -19,7 +19,7 @@ import { Rules } from '../rules/rules.js';
 import { Accepted } from '../services/accepted.js';
 import { Settings } from '../settings.js';
 import { Repositories } from '../storage/repositories.js';
-import { Admission, changesIn } from '../writing/admission.js';
+import { Admission } from '../writing/admission.js';
 import { type Confirm, Referee } from '../writing/referee.js';
 import { idInUrl, type Parsed } from './operation.js';
 import { OperationLocker } from './operation.locker.js';
@@ -129,7 +129,6 @@ export class HandlerOperations {
       ...updateOf(context, String(body.id)),
       resource: body.resource,
       body,
-      changes: changesIn(body),
     };
     const write =
       method === 'POST'

@@ -6,7 +6,7 @@ import { identityIn } from '../graph/model.js';
 import { familyOf, type Field } from '../graph/resource-type.js';
 import { toJson } from '../graph/values/to-json.js';
 import { INSTANCES } from '../plans/read-plan.js';
-import { actionOf, proceed, type Needs, type Write } from '../plans/write.js';
+import { actionOf, type Needs, proceed, type Write } from '../plans/write.js';
 import { Adopter } from '../reading/adopter.js';
 import { fieldsIn } from '../request/body/parse-body.js';
 import type { Context } from '../request/context.js';
@@ -23,7 +23,7 @@ import { Settings } from '../settings.js';
 import { logger } from '../support/log.js';
 import { stringify } from '../support/stringify.js';
 import { Tracer } from '../support/tracer.js';
-import { Admission, changesIn } from '../writing/admission.js';
+import { Admission } from '../writing/admission.js';
 import { NeedsPlanner } from '../writing/needs.planner.js';
 import { type Finish, OperationGuards, type Parsed } from './operation.js';
 import { OperationLocker } from './operation.locker.js';
@@ -82,7 +82,7 @@ export class WriteOperations {
     const reason = isReplaced ? 'a service replaces it' : mayBeEmpty ? 'its answer may be a 204' : undefined;
     const needs = reason ? { ...planned, entity: reason, alone: true } : planned;
     const shows = hasData && !isReplaced ? (batch ? query : withDefaultInclude(subject, query)) : undefined;
-    return { context, action, resource, id, body, changes: body && changesIn(body), needs, shows };
+    return { context, action, resource, id, body, needs, shows };
   }
 
   /** Locks the row and admits the body, so that any service gets changes that this caller may send. */

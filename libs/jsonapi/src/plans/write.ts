@@ -29,7 +29,7 @@ export interface Write {
   readonly needs: Pick<Needs, 'entity'>;
   /** What the client sent, until that has been admitted. */
   readonly body?: ParsedBody;
-  /** A delete has none. Until the body is admitted, they are its attributes alone. */
+  /** A delete has none, and neither has a body that is not admitted yet. */
   readonly changes?: Changes;
   /** The query of the answer, where that will show the row and no code of the host's gets the result. */
   readonly shows?: Query;

@@ -114,10 +114,12 @@ function heldFields({ resource }: Candidate): Field[] {
 /** The entity as decorators see it. Any of them may look at all of it, whatever its name says. */
 function viewForDecorators(candidate: Candidate): object {
   const fields = new Map(heldFields(candidate).map((field) => [field.key as PropertyKey, field]));
+  // A stand-in does not hold its new links, so its getters must read them from the view.
+  const isStandIn = [...candidate.links.values()].some(([target]) => target?.instance);
   return new Proxy(candidate.entity, {
-    get(entity, name): unknown {
+    get(entity, name, view): unknown {
       const field = fields.get(name);
-      return field ? plainValue(field, candidate) : Reflect.get(entity, name);
+      return field ? plainValue(field, candidate) : Reflect.get(entity, name, isStandIn ? view : entity);
     },
     // What a validator sets must not be stored.
     set: () => true,

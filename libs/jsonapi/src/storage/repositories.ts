@@ -22,7 +22,7 @@ export interface PlainWrites {
   /** What its own mapping and events ask of a write that sets these links. */
   needsOf(model: Model, action: Action, links: readonly Relation[]): Omit<Needs, 'ownWrite'>;
   /** Whether nothing in the database could tell some such writes, stored together, from the same in turn. `reads` is all that they read. */
-  mayShare(action: Action, reads: ReadPlan, context: Context): Promise<boolean>;
+  mayShare(action: Action, reads: ReadPlan, context: Context, isFresh: boolean): Promise<boolean>;
   save(step: PlainStep): Promise<Stored>;
 }
 

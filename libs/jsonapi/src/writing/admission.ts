@@ -28,7 +28,7 @@ function asSubtype(body: ParsedBody, resource: ResourceType): ParsedBody {
 }
 
 /** The changes for the attributes of a body, and for these links. */
-export function changesIn(
+function changesIn(
   { resource, id, attributes }: ParsedBody,
   links: Iterable<[string, unknown]> = [],
   more?: Partial<Sent>,
@@ -60,25 +60,25 @@ export class Admission {
     const body = asSubtype(write.body, resource);
     const pointer = isLinkage(context) ? '/data' : undefined;
     context.modelState = body.modelState;
-    if (this.rules.hidesFields(resource)) await this.assertShown(write, body, pointer);
-    if (pointer) assertLinkable(write, body);
     const isAllowed = !!pointer || this.capabilities.allowsAll(write, body);
+    const isHooked = !pointer && this.definitions.has(resource, 'onDeserialize');
+    // Such a create is known in full already, so `onAuthorize` need be asked only once before it.
+    const isWhole = action === 'create' && isAllowed && !isHooked && body.relationships.size === 0;
+    const whole = isWhole ? proceed(write, { body: undefined, changes: changesIn(body) }) : undefined;
+    if (this.rules.hidesFields(resource)) await this.assertShown(write, body, pointer);
+    if (whole) return whole;
+
+    if (pointer) assertLinkable(write, body);
     const allowed = isAllowed ? body : await this.capabilities.withoutReadOnly(write, body);
-    // The changes that hooks have seen so far are then complete, and `onAuthorize` need not be asked again.
-    const isComplete = allowed === write.body && allowed.relationships.size === 0;
     const named =
       allowed.relationships.size > 0 ? await this.targets.named(write, allowed, preloaded) : undefined;
-    let changes = isComplete
-      ? present(write.changes)
-      : changesIn(allowed, named?.values, { pointer, instances: named?.instances });
+    let changes = changesIn(allowed, named?.values, { pointer, instances: named?.instances });
 
     const guardsAll = !pointer && !!this.settings.options.guardToMany;
     const guards = action === 'update' && modeOf(context) === 'set' && memberGuards(body, changes, guardsAll);
     if (guards) changes = changes.noting({ guards });
     const admitted = proceed(write, { body: undefined, changes, targets: named?.rows });
-    return pointer || !this.definitions.has(resource, 'onDeserialize')
-      ? admitted
-      : this.deserialized(admitted);
+    return isHooked ? this.deserialized(admitted) : admitted;
   }
 
   /** What `onDeserialize` sets is the server's, and so passes the field rules. */

@@ -60,6 +60,11 @@ function blockingLinks(resources: readonly ResourceType[]): Relation[] {
   return [...links];
 }
 
+function resourceOf(writes: readonly Write[]): ResourceType {
+  const { subject } = present(writes[0]).context;
+  return writes.length > 1 ? rootResource(subject) : subject;
+}
+
 /** The rows that one delete has come to. A cascade dooms a row, but only its own rules can judge a dependent. */
 export type Reached = Readonly<Record<'doomed' | 'judged', IdentitySet>>;
 
@@ -101,13 +106,28 @@ export class DeletePlanner {
 
   /** The rows of `writes` are locked and of one hierarchy. `reached` gets every row that the plan deletes. */
   async plan(writes: readonly Write[], reached: Reached): Promise<(SaveStep | DeleteStep | NestedStep)[]> {
+    const { context, needs } = present(writes[0]);
+    const [resource, rows] = [resourceOf(writes), writes.map(({ stored }) => present(stored))];
+    const { steps, cascades } = await this.dependents(writes, reached);
+    const released = await this.releasing(context, rows, reached.doomed);
+    const rule = await this.rules.visibility(context, resource);
+    const own =
+      needs.entity === undefined
+        ? { entities: [], sets: [{ model: resource.model, rows }, ...cascades] }
+        : { entities: rows.map(({ values }) => values), sets: cascades };
+    return [...steps, ...released, { kind: 'delete', context, resource, rule, ...own }];
+  }
+
+  /** Locks and judges what goes with the rows: as writes of their own, or as sets. */
+  async dependents(
+    writes: readonly Write[],
+    { doomed, judged }: Reached,
+  ): Promise<{ steps: NestedStep[]; cascades: RowSet[] }> {
     const write = present(writes[0]);
     const { context } = write;
-    const resource = writes.length > 1 ? rootResource(context.subject) : context.subject;
-    const rows = writes.map(({ stored }) => present(stored));
-    const { doomed, judged } = reached;
+    const [resource, rows] = [resourceOf(writes), writes.map(({ stored }) => present(stored))];
     for (const row of rows) for (const set of [doomed, judged]) set.add(row);
-    const steps: (SaveStep | NestedStep)[] = [];
+    const steps: NestedStep[] = [];
     const cascades: RowSet[] = [];
     const levels: [ResourceType, readonly Row[]][] = [[resource, rows]];
     for (const [base, level] of levels) {
@@ -133,13 +153,7 @@ export class DeletePlanner {
         }
       }
     }
-    steps.push(...(await this.releasing(context, rows, doomed)));
-    const rule = await this.rules.visibility(context, resource);
-    const own =
-      write.needs.entity === undefined
-        ? { entities: [], sets: [{ model: resource.model, rows }, ...cascades] }
-        : { entities: rows.map(({ values }) => values), sets: cascades };
-    return [...steps, { kind: 'delete', context, resource, rule, ...own }];
+    return { steps, cascades };
   }
 
   /**

@@ -116,12 +116,19 @@ export class LinkTargets {
     const canonical = (one: unknown) => canonicalId(relation.target.key, idOf(relation, one));
     const given = targetsIn(value);
     const unknown = given.filter((one) => !knownRow(one));
-    const found = unknown.length > 0 ? await this.byIds(write, target, unknown.map(canonical)) : undefined;
+    // An entity stands for its own row, and not for another that has the same id.
+    const keyOf = (one: unknown) => (isRecord(one) ? relation.target.primaryKey?.read(one) : undefined);
+    const [exact, named] = [unknown.filter((one) => keyOf(one)), unknown.filter((one) => !keyOf(one))];
+    const found = named.length > 0 ? await this.byIds(write, target, named.map(canonical)) : undefined;
+    const where = theseRows(exact.map((one) => rowFor(relation, one as object)));
+    const meant =
+      exact.length > 0
+        ? await this.lookup.where(write.context, target, where, { select: INSTANCES, use: 'link' })
+        : [];
+    const byKey = new Map(meant.map((row) => [row.primaryKey, row]));
     const rows = given.map((one) => {
-      const row = knownRow(one) ?? found?.get(canonical(one) ?? '');
-      // An entity stands for its own row, and not for another that the caller sees by the same id.
-      const meant = isRecord(one) ? relation.target.primaryKey?.read(one) : undefined;
-      if (row && (meant ?? row.primaryKey) === (row.primaryKey ?? meant)) return row;
+      const row = knownRow(one) ?? (keyOf(one) ? byKey.get(keyOf(one)) : found?.get(canonical(one) ?? ''));
+      if (row) return row;
       throw new JsonApiError(targetMissing(target, changes?.pointerTo(field)));
     });
     return distinctRows(rows);

@@ -30,6 +30,8 @@ export class Locker {
   /** A missing or hidden row is a 404. A create has no row, and one that is locked already stays as it is. */
   async lock(write: Write): Promise<Write> {
     if (write.id === undefined || write.stored) return write;
+    // The hooks that say which rows exist get no changes before there is a row for them to differ from.
+    if (!write.context.write?.stored) proceed(write, { changes: undefined });
     const [stored] = await this.rowsOf([write]);
     if (!stored) throw notFound(write.context.subject);
     return withRow(write, stored);

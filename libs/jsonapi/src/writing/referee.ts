@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { groupBy, isRecord, present } from '../../../protocol/src/index.js';
 import { Definitions } from '../definitions/definitions.js';
+import { JsonApiError } from '../errors/json-api-error.js';
 import { idOfTarget } from '../graph/ids.js';
 import { type Identity, identityIn, type Model, type Relation } from '../graph/model.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
@@ -16,6 +17,7 @@ import { Reader } from '../storage/reader.js';
 import { Repositories } from '../storage/repositories.js';
 import { isStoredRow, unstoredRow } from './caused.js';
 import { type Checked, Checker, looseRow, type Result } from './checker.js';
+import { DeletePlanner } from './delete.planner.js';
 import { Validator } from './validator.js';
 import { WritePlanner } from './write.planner.js';
 
@@ -34,6 +36,7 @@ export class Referee {
     private readonly rules: Rules,
 
     private readonly planner: WritePlanner,
+    private readonly deletes: DeletePlanner,
     private readonly validator: Validator,
     private readonly checker: Checker,
     private readonly lookup: Lookup,
@@ -55,6 +58,7 @@ export class Referee {
     const { write } = checked;
     const { context, resource } = write;
     const [own, ...caused] = await this.rehearse(checked);
+    const refusal = await this.refusalOfDependents(write);
     const { created } = present(context.openTransaction);
     const createdBefore = created.get(resource);
 
@@ -72,6 +76,8 @@ export class Referee {
           `The rules must judge the ${resource.model.name} that was stored. Return that entity.`,
         );
       await this.spoiling(context, async () => {
+        // A service that only marks the row as deleted leaves its dependents alone.
+        if (refusal && !stored && (await this.isGone(write))) throw refusal;
         const others = await this.resultsOf(
           caused.filter(({ link }) => !stored?.includes(link)),
           row,
@@ -142,6 +148,37 @@ export class Referee {
       { write, due: all, link },
       ...caused.filter(({ write }) => write.action !== 'delete' && this.rules.governs(write.resource)),
     ];
+  }
+
+  /** What the rules of the dependents, at any depth, would say to a delete. */
+  private async refusalOfDependents(write: Write): Promise<JsonApiError | undefined> {
+    const { action, stored, resource } = write;
+    if (
+      action !== 'delete' ||
+      !stored ||
+      stored.isLoose ||
+      !resource.relationships.some(({ dependent }) => dependent)
+    )
+      return undefined;
+    const reached = { doomed: new IdentitySet(), judged: new IdentitySet() };
+    const levels = [[write] as readonly Write[]];
+    try {
+      for (const level of levels)
+        for (const { writes } of (await this.deletes.dependents(level, reached)).steps) levels.push(writes);
+      return undefined;
+    } catch (error) {
+      if (
+        error instanceof JsonApiError &&
+        (error.status === 403 || error.errors[0]?.code === 'still-referenced')
+      )
+        return error;
+      throw error;
+    }
+  }
+
+  private async isGone({ context, resource: { model }, stored }: Write): Promise<boolean> {
+    const plan = { model, select: IDENTITIES, where: theseRows([present(stored)]), unfiltered: true };
+    return (await this.reader.find(context, plan)).rows.length === 0;
   }
 
   /** The write's own row, if the host's code has told which it is. */

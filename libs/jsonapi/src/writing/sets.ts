@@ -42,7 +42,8 @@ export class SetPlanner {
   /** For writes of one kind and resource that need the same, and of which none must be alone. */
   async lock(writes: readonly Write[]): Promise<WriteSet> {
     const first = present(writes[0]);
-    const locked = writes.length > 1 && (await this.mayShare(writes)) ? await this.withRows(writes) : [];
+    const locked =
+      writes.length > 1 && (await this.mayShare(writes, true)) ? await this.withRows(writes) : [];
     if (locked.length < 2) return { writes: [await this.locker.lock(proceed(first))] };
     // A target that is at fault is found again in the turn of its own write.
     const targets = await this.targets
@@ -54,7 +55,8 @@ export class SetPlanner {
     return { writes: locked, targets };
   }
 
-  private async mayShare(writes: readonly Write[]): Promise<boolean> {
+  /** Without `isFresh`, it goes by what the catalogue said some seconds ago. */
+  async mayShare(writes: readonly Write[], isFresh: boolean): Promise<boolean> {
     const { context, resource, action, shows } = proceed(present(writes[0]));
     const { model } = resource;
     if (action === 'delete' ? this.deletes.reachesOthers(resource) : !this.showsOwnRow(resource))
@@ -70,7 +72,7 @@ export class SetPlanner {
     if (!isLocal(where) || !areLocal(tests) || !links.every((step) => isUnaffected(model, step)))
       return false;
     const reads = { model, where, select: { links, tests } };
-    return !!(await this.repositories.storeOf(model)?.plain?.mayShare(action, reads, context));
+    return !!(await this.repositories.storeOf(model)?.plain?.mayShare(action, reads, context, isFresh));
   }
 
   /** A result must be as it was right after its own write, and these could show a later one. */

@@ -315,7 +315,7 @@ export function narrowFlushes(
       all
         .values()
         .filter((entity) => !passed.has(entity))
-        [Symbol.iterator]();
+        .values();
     const cascadeToOthers: Searching['cascade'] = (entity, type, ...rest) =>
       type === Cascade.PERSIST && passed.has(entity) ? undefined : cascade(entity, type, ...rest);
     Object.assign(all, { [Symbol.iterator]: others });

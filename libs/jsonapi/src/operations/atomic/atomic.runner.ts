@@ -24,6 +24,7 @@ import { Services } from '../../services/services.js';
 import { Settings } from '../../settings.js';
 import { Repositories } from '../../storage/repositories.js';
 import { Tracer } from '../../support/tracer.js';
+import { SetPlanner } from '../../writing/sets.js';
 import { Writer } from '../../writing/writer.js';
 import { OperationGuards, parametersOf, type Parsed, parseFor } from '../operation.js';
 import { WriteOperations } from '../write.operations.js';
@@ -76,6 +77,7 @@ export class AtomicRunner {
     private readonly guards: OperationGuards,
     private readonly operations: WriteOperations,
     private readonly services: Services,
+    private readonly sets: SetPlanner,
     private readonly writer: Writer,
     private readonly repositories: Repositories,
     private readonly adopter: Adopter,
@@ -182,13 +184,22 @@ export class AtomicRunner {
   private async gather(run: Run): Promise<Opened[]> {
     const { whole, operations, results, opened } = run;
     const transaction = present(whole.openTransaction);
-    const [{ activity }, budget] = [transaction, whole.budget.lend()];
+    const budget = whole.budget.lend();
+    const { activity: before } = transaction;
     const first = (opened[0] ??= await this.open(run, present(operations[results.length]), budget));
     if ('error' in first) throw first.error;
     const set = [first];
-    if (first.write.needs.alone || transaction.activity !== activity) return set;
-    for (const given of likeNeighbours(operations, results.length, first.endpoint)) {
-      if (set.length >= run.most) break;
+    if (first.write.needs.alone || transaction.activity !== before) return set;
+    const neighbours = likeNeighbours(operations, results.length, first.endpoint);
+    let neighbour = neighbours.next();
+    // A guard may set up the entity manager for its own operation, so it runs early only where a set is possible.
+    if (neighbour.done || !(await this.sets.mayShare([first.write], false))) return set;
+    for (
+      const { activity } = transaction;
+      !neighbour.done && set.length < run.most;
+      neighbour = neighbours.next()
+    ) {
+      const given = neighbour.value;
       const next =
         opened[set.length] ?? (await this.open(run, given, budget).catch((error: unknown) => ({ error })));
       // A guard that has used the database must see the operations before its own, so it runs again after them.

@@ -89,7 +89,8 @@ export class OrmDatabase implements Database {
   readonly plain: PlainWrites = {
     needsOf: (model, action, links) =>
       needsOfOrm({ em: this.orm.em, mapping: this.mapping }, model, action, links),
-    mayShare: async (action, reads, context) => mayShare(await this.session(context), action, reads),
+    mayShare: async (action, reads, context, isFresh) =>
+      mayShare(await this.session(context), action, reads, isFresh),
     save: async (step) =>
       savePlain((await present(step.context.openTransaction).join<OrmTransaction>(this)).session, step),
   };

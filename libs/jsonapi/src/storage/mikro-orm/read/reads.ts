@@ -1,7 +1,10 @@
 // Compiles a plan, runs it, and reads the rows.
 import { getOrCreate, present } from '../../../../../protocol/src/index.js';
-import { exactId, type Model } from '../../../graph/model.js';
-import { IDENTITIES, type ReadPlan, theseRows } from '../../../plans/read-plan.js';
+import { loadedOf } from '../../../graph/mikro-orm/internals.js';
+import { rowKeyOf } from '../../../graph/mikro-orm/keys.js';
+import { exactId, type Identity, type Model } from '../../../graph/model.js';
+import { IDENTITIES, INSTANCES, type ReadPlan, theseRows } from '../../../plans/read-plan.js';
+import type { RowSet } from '../../../plans/write-plan.js';
 import { WEIGHT } from '../../../request/budget.js';
 import { rowsIn, withRows } from '../../members.js';
 import { tooManyResources } from '../../refusals.js';
@@ -60,6 +63,7 @@ async function readRows(session: Session, plan: ReadPlan, written: Model | undef
   for (const row of locked ? rows : [])
     if (!locked?.has(exactId(row))) session.unlocked.set(row.values, undefined);
   await instances.complete(written);
+  if (locked && plan.select.lazyInstances) await refreshLoaded(session, { model: plan.model, rows });
   if (plan.total === undefined || plan.total === 'none') return { rows };
   const [first = []] = records;
   const total =
@@ -119,4 +123,24 @@ export async function findMembers(
       ? { rows: [] }
       : await findRows(session, { model, select, use, where: theseRows(found), through: parents.relation });
   return withRows(members, rows);
+}
+
+/** Those of the rows that the transaction holds as entities. */
+export function loadedAmong({ em, mapping }: Session, { model, rows }: RowSet): Identity[] {
+  const entities = [...loadedOf(em, mapping.metaOf(model)).values()];
+  const loaded = new Set(entities.map((entity) => rowKeyOf(model).read(entity)));
+  return loaded.size > 0 ? rows.filter((row) => loaded.has(exactId(row))) : [];
+}
+
+/** For rows that are locked or written as no entities. Code that has loaded one, such as `onAuthorize`, must not find it as it was. */
+export function refreshLoaded(session: Session, set: RowSet): Promise<unknown> | undefined {
+  const loaded = loadedAmong(session, set);
+  if (loaded.length === 0) return undefined;
+  return findRows(session, {
+    model: set.model,
+    select: INSTANCES,
+    where: theseRows(loaded),
+    use: 'link',
+    unfiltered: true,
+  });
 }

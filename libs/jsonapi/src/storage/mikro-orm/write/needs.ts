@@ -2,7 +2,7 @@
 // entity, so a feature that is on none of them gets one.
 import {
   Collection,
-  type EntityManager,
+  EntityManager,
   type EntityMetadata,
   type EntityProperty,
   EventType,
@@ -141,6 +141,7 @@ export function isSeenByOrm({ em, mapping }: Orm, model: Model): boolean {
   return [model, ...model.subtypes].some((member) => {
     const meta = mapping.metaOf(member);
     return (
+      hasOwnManager(em) ||
       hasListeners(em, meta, WRITE_EVENTS) ||
       meta.props.some(({ onUpdate, onCreate }) => onUpdate ?? onCreate)
     );
@@ -154,7 +155,12 @@ function watcherOf(em: EntityManager, meta: EntityMetadata): string | undefined 
   return isListenedTo ? 'a listener of the ORM sees it' : undefined;
 }
 
-const hasOwnManager = ({ config }: EntityManager) => !!config.get('entityManager');
+/** A driver of the host's may bring such a class too. */
+const hasOwnManager = (em: EntityManager) =>
+  !!em.config.get('entityManager') ||
+  ['flush', 'persist', 'remove'].some(
+    (name) => readMember(em, name) !== readMember(EntityManager.prototype, name),
+  );
 
 /** The column of such a link takes the text of its target's primary key as it is. */
 function holdsPlainKey({ mapping }: Orm, relation: Relation): boolean {
@@ -191,11 +197,16 @@ export function needsOfOrm(
   };
 }
 
-/** The facts of the written table are read anew, since a trigger that a migration has just added would tell. */
-export async function mayShare(session: Session, action: Action, reads: ReadPlan): Promise<boolean> {
+/** `isFresh` reads the facts of the written table anew, since a trigger that a migration has just added would tell. */
+export async function mayShare(
+  session: Session,
+  action: Action,
+  reads: ReadPlan,
+  isFresh: boolean,
+): Promise<boolean> {
   const { mapping } = session;
   if ((await restrictionsFor(session, reads)).size > 0) return false;
-  const { tellsOrder } = await session.factsOf(mapping.metaOf(reads.model), true);
+  const { tellsOrder } = await session.factsOf(mapping.metaOf(reads.model), isFresh);
   if (tellsOrder[action]) return false;
   for (const { target } of relationsIn(reads))
     if (target.isView || !(await session.factsOf(mapping.metaOf(target))).isOrdinary) return false;

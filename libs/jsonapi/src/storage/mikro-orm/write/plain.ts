@@ -1,17 +1,16 @@
 // The inserts and updates of rows that are no entities: the request's values become the library's statements.
 import { type EntityProperty, isRaw, ReferenceKind, ValidationError } from '@mikro-orm/core';
 import { present, readMember, writeMember } from '../../../../../protocol/src/index.js';
-import { loadedOf } from '../../../graph/mikro-orm/internals.js';
 import { rowKeyOf } from '../../../graph/mikro-orm/keys.js';
-import { exactId, type Identity, identityIn, type Model } from '../../../graph/model.js';
+import { exactId, identityIn, type Model } from '../../../graph/model.js';
 import { isLocalPlan } from '../../../plans/locality.js';
-import { IDENTITIES, INSTANCES, type ReadPlan, theseRows } from '../../../plans/read-plan.js';
-import type { PlainRow, PlainStep, RowSet, Stored } from '../../../plans/write-plan.js';
+import { IDENTITIES, type ReadPlan } from '../../../plans/read-plan.js';
+import type { PlainRow, PlainStep, Stored } from '../../../plans/write-plan.js';
 import type { Row } from '../../repository.js';
 import { holdsLink } from '../mapping.js';
 import { Instances } from '../read/instances.js';
 import { restrictionsFor } from '../read/orm-filters.js';
-import { findRows, spendOn } from '../read/reads.js';
+import { refreshLoaded, spendOn } from '../read/reads.js';
 import type { Session } from '../session.js';
 import type { Cells } from '../sql/projection.js';
 import type { Returning } from '../sql/select.js';
@@ -24,7 +23,7 @@ function payloadOf(
   model: Model,
   { stored, values, changed, links }: PlainRow,
 ): Payload {
-  const meta = mapping.metaOf(model);
+  const meta = mapping.metaOf(model) as Payload['meta'];
   for (const prop of stored ? [] : meta.props)
     if (
       (prop.default ?? null) !== null &&
@@ -75,24 +74,8 @@ async function update(
   });
   const due = updates.filter((one) => one !== undefined);
   const returned = due.length > 0 ? await updateRows(session, target, due) : [];
-  // Code that has loaded one of the rows, such as `onAuthorize`, must not find it there as it was.
-  const loaded = loadedAmong(session, { model, rows: due.flatMap((one) => one.rows) });
-  if (loaded.length > 0)
-    await findRows(session, {
-      model,
-      select: INSTANCES,
-      where: theseRows(loaded),
-      use: 'link',
-      unfiltered: true,
-    });
+  await refreshLoaded(session, { model, rows: due.flatMap((one) => one.rows) });
   return updates.map((one) => one && returned.shift()?.[0]);
-}
-
-/** Those of the rows that the transaction holds as entities. */
-export function loadedAmong({ em, mapping }: Session, { model, rows }: RowSet): Identity[] {
-  const entities = [...loadedOf(em, mapping.metaOf(model)).values()];
-  const loaded = new Set(entities.map((entity) => rowKeyOf(model).read(entity)));
-  return loaded.size > 0 ? rows.filter((row) => loaded.has(exactId(row))) : [];
 }
 
 export async function savePlain(session: Session, step: PlainStep): Promise<Stored> {

@@ -3,6 +3,7 @@ import {
   type EntityManager,
   type EntityMetadata,
   type EntityProperty,
+  isRaw,
   OptimisticLockError,
 } from '@mikro-orm/core';
 import { present, readMember } from '../../../../../protocol/src/index.js';
@@ -113,7 +114,10 @@ export async function insertRows(
   inserts: readonly Insert[],
 ): Promise<(Cells | undefined)[]> {
   const width = inserts.reduce((most, { cells }) => Math.max(most, cells.size), 1);
-  const size = Math.ceil(MOST_PARAMETERS / width);
+  // SQL that code has given as a value may read the table, and must then find the rows before its own.
+  const hasSql =
+    inserts.length > 1 && inserts.some(({ cells }) => [...cells.values()].some(({ value }) => isRaw(value)));
+  const size = hasSql ? 1 : Math.ceil(MOST_PARAMETERS / width);
   const returned = [];
   for (let start = 0; start < inserts.length; start += size)
     returned.push(await insertSome(session, target, inserts.slice(start, start + size)));

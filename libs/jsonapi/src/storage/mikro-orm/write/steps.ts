@@ -17,13 +17,12 @@ import { allOf, IDENTITIES, INSTANCES, theseRows } from '../../../plans/read-pla
 import { type DeleteStep, pairsOf, type RowSet, type WriteStep } from '../../../plans/write-plan.js';
 import { distinctRows } from '../../members.js';
 import { holdsLink } from '../mapping.js';
-import { findRows } from '../read/reads.js';
+import { findRows, loadedAmong } from '../read/reads.js';
 import type { Session } from '../session.js';
 import { deleteRows } from './deletes.js';
 import { exposeFineChanges, flushInserts, flushUpdates } from './flush.js';
 import { addLinks, clearLinks, type Pair, removeLinks } from './links.js';
 import { isSeenByOrm } from './needs.js';
-import { loadedAmong } from './plain.js';
 import { RestingEntities } from './resting.js';
 import { refused } from './statements.js';
 
