@@ -71,6 +71,7 @@ import { OtherEndPlanner } from './writing/other-end.planner.js';
 import { PivotPlanner } from './writing/pivot.planner.js';
 import { PlainSaver } from './writing/plain.saver.js';
 import { Referee } from './writing/referee.js';
+import { Rehearsal } from './writing/rehearsal.js';
 import { SetPlanner } from './writing/sets.js';
 import { Validator } from './writing/validator.js';
 import { WriteHooks } from './writing/write-hooks.js';
@@ -118,6 +119,7 @@ const STAGES = {
   write: [
     Writer,
     Referee,
+    Rehearsal,
     NeedsPlanner,
     SetPlanner,
     Locker,

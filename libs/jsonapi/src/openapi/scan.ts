@@ -5,8 +5,8 @@ import { spellingsOf } from '../graph/naming.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import { NOT_FOR_SWAGGER } from '../http/routing/generated.js';
 import { joinPaths } from '../http/routing/mount.js';
-import { ROUTES } from '../request/routes.js';
 import type { Route, Routing } from '../http/routing/routing.js';
+import { ROUTES } from '../request/routes.js';
 import { SWAGGER_KEYS } from '../support/nest-internals.js';
 
 /** An extension of each scanned operation that is ours. It holds the number of its handler. */

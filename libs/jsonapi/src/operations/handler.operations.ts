@@ -21,6 +21,7 @@ import { Settings } from '../settings.js';
 import { Repositories } from '../storage/repositories.js';
 import { Admission } from '../writing/admission.js';
 import { type Confirm, Referee } from '../writing/referee.js';
+import { Validator } from '../writing/validator.js';
 import { idInUrl, type Parsed } from './operation.js';
 import { OperationLocker } from './operation.locker.js';
 import { hasPreconditions, Preconditions } from './preconditions.js';
@@ -80,6 +81,7 @@ export class HandlerOperations {
     private readonly rules: Rules,
     private readonly admission: Admission,
     private readonly referee: Referee,
+    private readonly validator: Validator,
     private readonly lookup: Lookup,
     private readonly finder: Finder,
     private readonly repositories: Repositories,
@@ -135,7 +137,7 @@ export class HandlerOperations {
         ? proceed(asked, { action: 'create', id: undefined })
         : await this.locker.lock(proceed(asked), true);
     const confirm = await this.referee.judge(await this.admission.admit(write));
-    await this.referee.validate(present(context.write), method !== 'PATCH');
+    await this.validator.checkForHost(present(context.write), method !== 'PATCH');
     return confirm;
   }
 

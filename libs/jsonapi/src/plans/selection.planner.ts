@@ -12,8 +12,8 @@ import {
   type ResourceType,
 } from '../graph/resource-type.js';
 import type { Context } from '../request/context.js';
-import { lineageOf } from '../support/prototypes.js';
 import { Rules } from '../rules/rules.js';
+import { lineageOf } from '../support/prototypes.js';
 import type { Selection, Step, Tests } from './read-plan.js';
 
 export interface Fieldset {

@@ -12,6 +12,7 @@ import type { Relationship, ResourceType } from '../graph/resource-type.js';
 import { quoted, suggest } from '../support/suggest.js';
 import { parseFields } from './fields-parser.js';
 import { parseFilter, startsWithFunction } from './filters/filter-parser.js';
+import { parseShortFilters, resourceAt, type ShortFilter } from './filters/short-filter.js';
 import {
   anyAlternative,
   closeIncludes,
@@ -24,7 +25,6 @@ import {
 import { collectPage, type PageRequest, type PageSizes, toPagination, usualSize } from './page-parser.js';
 import { type Given, type Place, type QuerySettings, refuse } from './place.js';
 import { type Parameter, splitName } from './query-string.js';
-import { parseShortFilters, resourceAt, type ShortFilter } from './filters/short-filter.js';
 import { parseSort } from './sort-parser.js';
 import { parseSummary, SUMMARY_PARAMETERS } from './summary-parser.js';
 

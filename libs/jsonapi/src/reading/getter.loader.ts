@@ -2,11 +2,11 @@ import { Injectable } from '@nestjs/common';
 import { groupBy, present } from '../../../protocol/src/index.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import type { ResourceType } from '../graph/resource-type.js';
+import { CollectionPlanner } from '../plans/collection.planner.js';
+import { INSTANCES } from '../plans/read-plan.js';
 import type { Context } from '../request/context.js';
 import { Reader } from '../storage/reader.js';
 import type { Row } from '../storage/repository.js';
-import { CollectionPlanner } from '../plans/collection.planner.js';
-import { INSTANCES } from '../plans/read-plan.js';
 
 /** Loads the relationships that getters read onto instances, with only the rows that exist for the caller. */
 @Injectable()

@@ -13,12 +13,12 @@ import {
   type Selection,
   withIds,
 } from '../plans/read-plan.js';
-import { Rules } from '../rules/rules.js';
 import type { Context } from '../request/context.js';
+import { Rules } from '../rules/rules.js';
+import type { Page } from '../services/contracts.js';
 import { Reader } from '../storage/reader.js';
 import type { Row } from '../storage/repository.js';
 import { Tracer } from '../support/tracer.js';
-import type { Page } from '../services/contracts.js';
 
 /** Which rows make a collection before a client's query is applied. */
 export interface Collection {

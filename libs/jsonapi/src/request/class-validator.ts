@@ -27,7 +27,6 @@ export async function loadDecoratedRules(): Promise<DecoratedRules> {
     return {
       decorationsOf: () => [],
       propertiesOf: () => NONE,
-
       validate: () => Promise.resolve([]),
     };
   const { getMetadataStorage, validate } = await import('class-validator');
@@ -36,7 +35,6 @@ export async function loadDecoratedRules(): Promise<DecoratedRules> {
   const read = (owner: Class) => getMetadataStorage().getTargetValidationMetadatas(owner, '', false, false);
   return {
     decorationsOf: read,
-
     propertiesOf: (owner) =>
       getOrCreate(known, owner, () => new Set(read(owner).map(({ propertyName }) => propertyName))),
     validate: (object) => validate(object, { forbidUnknownValues: false }),

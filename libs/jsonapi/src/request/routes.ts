@@ -5,8 +5,8 @@ import { covers, type OperationName, OPERATIONS } from '../graph/endpoints.js';
 import { spellingsOf } from '../graph/naming.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import type { Relationship, ResourceType } from '../graph/resource-type.js';
-import type { Endpoint } from './context.js';
 import { quoted, suggest } from '../support/suggest.js';
+import type { Endpoint } from './context.js';
 
 export type Method = 'GET' | 'POST' | 'PATCH' | 'DELETE';
 

@@ -1,12 +1,12 @@
 // Follows a path of properties. On a client's path the access rules hold at each step.
-import { type PathOperand, ID, type MaybePromise } from '../../../protocol/src/index.js';
+import { ID, type MaybePromise, type PathOperand } from '../../../protocol/src/index.js';
 import type { FieldFunctions } from '../graph/field-function.js';
 import type { FilterFunctions } from '../graph/filter-function.js';
 import type { Model, Relation } from '../graph/model.js';
 import type { ResourceGraph } from '../graph/resource-graph.js';
 import { relationshipAt, type ResourceType } from '../graph/resource-type.js';
-import { suggest } from '../support/suggest.js';
 import { allOf, type Condition, keyOperands, type Operand, type Step, stepsOf } from '../plans/read-plan.js';
+import { suggest } from '../support/suggest.js';
 
 export interface Guard {
   readonly graph: ResourceGraph;

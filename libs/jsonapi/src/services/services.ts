@@ -13,6 +13,8 @@ import { Repositories } from '../storage/repositories.js';
 import { declaredMethod } from '../support/prototypes.js';
 import { Locker } from '../writing/locker.js';
 import { Referee } from '../writing/referee.js';
+import { Rehearsal } from '../writing/rehearsal.js';
+import { Validator } from '../writing/validator.js';
 import { Writer } from '../writing/writer.js';
 import { Accepted } from './accepted.js';
 import { BuiltInService, CONTEXTS, FINDER, SERVED, WRITER } from './built-in.service.js';
@@ -59,6 +61,8 @@ export class Services {
     private readonly writer: Writer,
     private readonly locker: Locker,
     private readonly referee: Referee,
+    private readonly rehearsal: Rehearsal,
+    private readonly validator: Validator,
     private readonly repositories: Repositories,
     private readonly mistakes: Mistakes,
   ) {}
@@ -126,12 +130,12 @@ export class Services {
     const { referee, contexts } = this;
     let write = present(context.write);
     const isClients = write.needs !== FOR_CODE;
-    const isRuled = referee.bearsOn(write.resource);
+    const isRuled = this.rehearsal.bearsOn(write.resource);
     if (!isClients && isRuled && this.repositories.hasStorage(write.resource.model))
       write = await this.locker.lock(write);
     const confirm = isClients || isRuled ? await referee.judge(write) : undefined;
     write = present(context.write);
-    if (isClients && write.changes) await referee.validate(write, write.action === 'create');
+    if (isClients && write.changes) await this.validator.checkForHost(write, write.action === 'create');
 
     const parameters = given.map((one) => (one instanceof Changes ? context.changes : one));
     const result = await invoke(service, context.operation, [...parameters, context]);

@@ -39,7 +39,7 @@ export interface Checked {
 }
 
 /** The same with its own row as it is stored, or as an object that storage does not have. */
-export interface Result extends Checked {
+export interface Outcome extends Checked {
   readonly row: Identity | Row | undefined;
   /** The tests that this row has failed, if it was read with one for each of its checks. */
   readonly failed?: ReadonlySet<string>;
@@ -163,7 +163,7 @@ export class Checker {
 
   /** Judges what some writes have stored. Gives the first that has failed a check, by its place, and the refusal. */
   async firstRefusal(
-    results: readonly Result[],
+    results: readonly Outcome[],
   ): Promise<Readonly<{ index: number; error: JsonApiError }> | undefined> {
     const all = results.flatMap(({ write, due, row, failed }, index) =>
       due.map(({ check, condition, rows }) => ({
@@ -187,7 +187,7 @@ export class Checker {
     return first && { index: first.index, error: refusalFor(first.check, first.write.changes) };
   }
 
-  async assertResults(results: readonly Result[]): Promise<void> {
+  async assertResults(results: readonly Outcome[]): Promise<void> {
     const refusal = await this.firstRefusal(results);
     if (refusal) throw refusal.error;
   }

@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { defineMember, type MaybePromise, present } from '../../../protocol/src/index.js';
+import { Definitions } from '../definitions/definitions.js';
 import type { Relation } from '../graph/model.js';
 import { ResourceGraph } from '../graph/resource-graph.js';
 import { countOf, INSTANCES, targetsHeldBy } from '../plans/read-plan.js';
 import { IdentitySet, type LinkChange, type PlannedRow } from '../plans/write-plan.js';
-import type { Write } from '../plans/write.js';
+import { modeOf, proceed, type Write } from '../plans/write.js';
 import { Lookup } from '../reading/lookup.js';
 import { targetsIn } from '../request/changes.js';
 import { DecoratedRules } from '../request/class-validator.js';
@@ -20,6 +21,7 @@ import { after } from '../support/after.js';
 export class Validator {
   constructor(
     private readonly graph: ResourceGraph,
+    private readonly definitions: Definitions,
     private readonly rules: Rules,
     private readonly lookup: Lookup,
     private readonly reader: Reader,
@@ -40,6 +42,27 @@ export class Validator {
     for (const { name } of links.keys()) sent.add(name);
     // A link can give a new pivot row nothing but its ends, so the rest is left to the table's defaults.
     return this.check(write, stored, { entity, sent, links, isWhole: !stored && !cause });
+  }
+
+  /** The built-in services validate what they write. The host's own code gets changes that have been validated here. */
+  async checkForHost(write: Write, isWhole: boolean): Promise<void> {
+    const { context, resource, stored } = write;
+    const changes = present(write.changes);
+    if (modeOf(context) !== 'set') return;
+    // `onPrepareWrite` may yet fill in what is missing.
+    const checksAll = isWhole && !this.definitions.has(resource, 'onPrepareWrite');
+    await this.checkChanges(write, checksAll, isWhole ? undefined : stored);
+    if (!changes.sent || !stored || isWhole) return;
+
+    // With these, `changes.applyTo` keeps the links that the caller cannot see.
+    const hiddenTargets = new Map<string, readonly object[]>();
+    const ruledPivots = new Set<string>();
+    for (const relationship of resource.relationships.filter(({ key }) => changes.values.has(key))) {
+      hiddenTargets.set(relationship.key, await this.lookup.hiddenTargets(context, stored, relationship));
+      if (relationship.relation.positioned && (await this.rules.step(context, relationship)).pivot)
+        ruledPivots.add(relationship.key);
+    }
+    if (hiddenTargets.size > 0) proceed(write, { changes: changes.noting({ hiddenTargets, ruledPivots }) });
   }
 
   /** For changes alone, which no entity may have yet. `isWhole` checks the fields that they leave out too. */

@@ -36,7 +36,6 @@ export class Writer {
     private readonly rules: Rules,
     private readonly lookup: Lookup,
     private readonly sets: SetPlanner,
-
     private readonly admission: Admission,
     private readonly planner: WritePlanner,
     private readonly checker: Checker,

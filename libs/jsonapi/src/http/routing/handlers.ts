@@ -4,8 +4,8 @@ import type { ResourceGraph } from '../../graph/resource-graph.js';
 import type { ResourceRef } from '../../graph/resource-options.js';
 import { classOf } from '../../graph/resource-ref.js';
 import type { ResourceType } from '../../graph/resource-type.js';
-import { httpCodeOf, parametersIn } from '../../support/nest-internals.js';
 import type { Handler, Parent } from '../../operations/handler.operations.js';
+import { httpCodeOf, parametersIn } from '../../support/nest-internals.js';
 import { marksOfHandler, resourceOfController } from './handler-marks.js';
 import type { HostRoute } from './host-routes.js';
 

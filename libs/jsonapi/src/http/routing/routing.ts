@@ -9,7 +9,9 @@ import { spellingsOf } from '../../graph/naming.js';
 import { ResourceGraph } from '../../graph/resource-graph.js';
 import { identityOf } from '../../graph/resource-ref.js';
 import type { ResourceType } from '../../graph/resource-type.js';
+import type { Handler } from '../../operations/handler.operations.js';
 import type { Endpoint } from '../../request/context.js';
+import { type Method, ROUTES } from '../../request/routes.js';
 import { Settings } from '../../settings.js';
 import { markHandler } from '../../support/instruments.js';
 import {
@@ -20,14 +22,12 @@ import {
   removeRoute,
   setPaths,
 } from '../../support/nest-internals.js';
-import type { Handler } from '../../operations/handler.operations.js';
 import { generated } from './generated.js';
 import { resourceOfController } from './handler-marks.js';
 import { handlerFor } from './handlers.js';
 import { controllersOf, type HostRoute, routesOf } from './host-routes.js';
 import { joinPaths, Mount, patternOf } from './mount.js';
 import { PathIndex } from './path-index.js';
-import { type Method, ROUTES } from '../../request/routes.js';
 import { Takeovers } from './takeovers.js';
 
 export type Route =

@@ -2,10 +2,10 @@
 import type { AtomicOperation, ResourceIdentifier } from '../../../../protocol/src/index.js';
 import { at, JsonApiError } from '../../errors/json-api-error.js';
 import type { ResourceGraph } from '../../graph/resource-graph.js';
-import type { Address, Endpoint } from '../../request/context.js';
 import { assertShape, type BodySettings, sentIdOf } from '../../request/body/parse-body.js';
-import { quoted, suggest } from '../../support/suggest.js';
+import type { Address, Endpoint } from '../../request/context.js';
 import { endpointAt, pathNotFound, type Place, placeAt, ROUTES } from '../../request/routes.js';
+import { quoted, suggest } from '../../support/suggest.js';
 
 const METHOD_OF = { add: 'POST', update: 'PATCH', remove: 'DELETE' };
 

@@ -6,11 +6,11 @@ import { familyOf, type ResourceType } from '../../graph/resource-type.js';
 import { areComparable, type ValueType } from '../../graph/values/value-type.js';
 import { quoted, suggest } from '../../support/suggest.js';
 import { type FieldPath, operandOf, resolvePath, resolveToMany } from '../operands/field-path.js';
-import { anyOf, comparison, textTest } from './field-tests.js';
 import { isConverted, itemFor, orderedType, valueFor, valueType } from '../operands/field-values.js';
-import { Scanner } from '../scanner.js';
 import { operandFrom, readOperand } from '../operands/operand-parser.js';
 import { type Place, refuse } from '../place.js';
+import { Scanner } from '../scanner.js';
+import { anyOf, comparison, textTest } from './field-tests.js';
 
 /** The parser inside one pair of parentheses. */
 interface Call {

@@ -10,10 +10,10 @@ import type { ResourceType } from '../../graph/resource-type.js';
 import { quoted, suggest } from '../../support/suggest.js';
 import { type FieldPath, holdsJson, operandOf, resolvePath } from '../operands/field-path.js';
 import { valueFor, valueType } from '../operands/field-values.js';
-import { anyOf, comparison, textTest } from './field-tests.js';
-import { Scanner } from '../scanner.js';
 import { readOperand } from '../operands/operand-parser.js';
 import { advance, type Place, refuse } from '../place.js';
+import { Scanner } from '../scanner.js';
+import { anyOf, comparison, textTest } from './field-tests.js';
 
 export interface ShortFilter {
   readonly keys: readonly string[];

@@ -6,8 +6,8 @@ import { fromJson, textToJson, unbounded } from '../../graph/values/from-json.js
 import { isOrdered, ValueError, type ValueType } from '../../graph/values/value-type.js';
 import { decodeId, decodeText } from '../../graph/wire.js';
 import { quoted } from '../../support/suggest.js';
-import { type FieldPath, requireOpen } from './field-path.js';
 import { type Place, refuse } from '../place.js';
+import { type FieldPath, requireOpen } from './field-path.js';
 
 /** A converter hides the stored value, which a function or a comparison with another field would give away. */
 export const isConverted = (field: FieldPath): boolean =>

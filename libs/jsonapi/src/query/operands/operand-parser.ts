@@ -2,6 +2,8 @@
 import { applied, COUNT, functionNames, type Signature, signatureOf } from '../../graph/field-function.js';
 import type { ValueType } from '../../graph/values/value-type.js';
 import { quoted, suggest } from '../../support/suggest.js';
+import { type Place, refuse } from '../place.js';
+import type { Scanner } from '../scanner.js';
 import {
   type FieldPath,
   operandOf,
@@ -11,8 +13,6 @@ import {
   type Scope,
 } from './field-path.js';
 import { isConverted, valueType } from './field-values.js';
-import type { Scanner } from '../scanner.js';
-import { type Place, refuse } from '../place.js';
 
 /** The SQL of a function may name its argument twice, so each level may double the statement. */
 const MOST_NESTED = 4;

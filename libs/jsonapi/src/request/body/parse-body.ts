@@ -21,8 +21,8 @@ import type { Limits } from '../../support/limits.js';
 import { quoted, suggest } from '../../support/suggest.js';
 import { type Budget, membersIn, weightOfEmbeddables } from '../budget.js';
 import type { Endpoint } from '../context.js';
-import { assertLinkageMethods, assertResourceMethods, methodOf } from './linkage-methods.js';
 import { ModelState } from '../model-state.js';
+import { assertLinkageMethods, assertResourceMethods, methodOf } from './linkage-methods.js';
 
 const MOST_VIOLATIONS = 100;
 

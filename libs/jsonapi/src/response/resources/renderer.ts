@@ -5,10 +5,10 @@ import { atOnce, Definitions, RENDER_HOOKS } from '../../definitions/definitions
 import { Discovery, type Provided } from '../../definitions/discovery.js';
 import type { ResourceType } from '../../graph/resource-type.js';
 import { encodeId } from '../../graph/wire.js';
-import { PermissionsPlanner } from '../../rules/permissions.planner.js';
 import type { Fieldset } from '../../plans/selection.planner.js';
-import type { Context } from '../../request/context.js';
 import type { Compound, Node } from '../../reading/compound.js';
+import type { Context } from '../../request/context.js';
+import { PermissionsPlanner } from '../../rules/permissions.planner.js';
 import { Settings } from '../../settings.js';
 import { Slot } from '../../support/slot.js';
 import { flat } from '../json.js';

@@ -9,10 +9,10 @@ import {
   type ResourceType,
 } from '../../graph/resource-type.js';
 import { encodeId, encodeValue } from '../../graph/wire.js';
-import type { RowPermissions } from '../../rules/permissions.planner.js';
 import type { Fieldset } from '../../plans/selection.planner.js';
-import type { JsonApiContext } from '../../request/json-api-context.js';
 import { type Node, shows } from '../../reading/compound.js';
+import type { JsonApiContext } from '../../request/json-api-context.js';
+import type { RowPermissions } from '../../rules/permissions.planner.js';
 import type { Row } from '../../storage/repository.js';
 import { encode, hasMembers, listOf } from '../json.js';
 import type { Urls } from '../links.js';

@@ -8,8 +8,8 @@ import type { Participant } from '../../request/transaction.js';
 import type { Database } from '../../storage/repositories.js';
 import type { Found, IResourceRepository } from '../../storage/repository.js';
 import { NO_DATABASE } from '../orm.js';
-import type { Schema } from './schema.js';
 import { entityOf, Queries } from './rows.js';
+import type { Schema } from './schema.js';
 import { type StoredRow, Tables } from './tables.js';
 import { UnitOfWork } from './unit-of-work.js';
 

@@ -5,8 +5,8 @@ import { at, JsonApiError } from '../../errors/json-api-error.js';
 import { keyValue } from '../../graph/ids.js';
 import { isKindOf, type Model, rootOf } from '../../graph/model.js';
 import type { Changes } from '../../request/changes.js';
-import type { Schema } from './schema.js';
 import { columnsOf, entityOf, heldLinksOf, valuesOf } from './rows.js';
+import type { Schema } from './schema.js';
 import type { StoredRow, Tables } from './tables.js';
 
 export class UnitOfWork {
