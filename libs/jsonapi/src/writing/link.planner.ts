@@ -96,7 +96,6 @@ export class LinkPlanner {
     );
     const isOrdered = mode === 'set' && relation.positioned && relation.order.length === 0 && relation.owns;
     const moved = isOrdered ? movedIn(current, targets, added.length) : undefined;
-    assertMembersKept(write.changes?.sent?.guards?.get(relation.name), removed, !!moved);
     if (added.length + removed.length === 0 && !moved) return undefined;
     const changing =
       mode === 'set' ? targets : targets.filter((row) => before.has(row) === (mode === 'remove'));
@@ -112,7 +111,9 @@ export class LinkPlanner {
     // The entity may hold the first choice already, from its constructor or through the link's column.
     if (relation.heldBy === 'self' && !relation.toMany)
       return (await this.difference(write, chosen)) ?? { ...chosen, added: [], removed: [] };
-    return this.difference(write, chosen, write.stored && { ...write.stored, links: {} });
+    const remade = await this.difference(write, chosen, write.stored && { ...write.stored, links: {} });
+    if (remade) assertMembersKept(write.changes, remade);
+    return remade;
   }
 
   private askHooks(

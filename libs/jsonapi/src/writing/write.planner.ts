@@ -14,6 +14,7 @@ import type {
   WriteStep,
 } from '../plans/write-plan.js';
 import { proceed, type Write } from '../plans/write.js';
+import { assertMembersKept } from '../request/body/member-guards.js';
 import { weightOfEntity } from '../request/budget.js';
 import { fieldForbidden, Rules } from '../rules/rules.js';
 import { after } from '../support/after.js';
@@ -60,8 +61,10 @@ export class WritePlanner {
 
   /** No hook that writes has run yet, so a refusal from here changes nothing. */
   approve({ write, requests }: Asked): MaybePromise<Approved> {
-    if (!this.checker.bearsOn(write)) return { write, requests, due: [] };
-    return this.checker.checkWrite(write).then((due) => ({ write, requests, due }));
+    return after(this.checker.bearsOn(write) ? this.checker.checkWrite(write) : [], (due) => {
+      for (const link of write.links ?? []) assertMembersKept(write.changes, link);
+      return { write, requests, due };
+    });
   }
 
   /** Loads all that the changes name, and learns which links they change. */

@@ -29,6 +29,7 @@ import {
   blankEntity,
   byColumns,
   changedProperties,
+  dataOf,
   depthOf,
   dispatchOnLoad,
   entityFor,
@@ -308,7 +309,13 @@ describe('entityFor and dispatchOnLoad, on the entity factory and `dispatchOnLoa
   });
 });
 
-describe('changedProperties, on the comparator', () => {
+describe('dataOf and changedProperties, on the comparator', () => {
+  it('gives the values as the database takes them', async () => {
+    const loaf = await em.findOne(Loaf, 1);
+    loaf.weight = 1.5;
+    expect(dataOf(em, loaf)).toMatchObject({ id: 1, weight: 1500 });
+  });
+
   it('names what differs, and schedules nothing', async () => {
     const loaf = await em.findOne(Loaf, 1);
     expect(changedProperties(em, meta, loaf)).toEqual([]);

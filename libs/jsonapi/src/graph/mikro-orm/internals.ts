@@ -135,13 +135,12 @@ export function entityFor(
 
 export const dispatchOnLoad = (em: EntityManager): Promise<void> => em.getUnitOfWork().dispatchOnLoadEvent();
 
+/** An entity's values as a flush would store them, by property. */
+export const dataOf = (em: EntityManager, entity: object) => em.getComparator().prepareEntity(entity);
+
 /** The names of the properties that differ from the snapshot. Working out change sets would also schedule them. */
-export function changedProperties(em: EntityManager, meta: EntityMetadata, entity: object): string[] {
-  const comparator = em.getComparator();
-  return Object.keys(
-    comparator.diffEntities(meta.class, snapshotOf(entity) ?? {}, comparator.prepareEntity(entity)),
-  );
-}
+export const changedProperties = (em: EntityManager, meta: EntityMetadata, entity: object): string[] =>
+  Object.keys(em.getComparator().diffEntities(meta.class, snapshotOf(entity) ?? {}, dataOf(em, entity)));
 
 /** The loaded entities of one hierarchy, by the hashes of their keys. The public list has those of all types. */
 export const loadedOf = (em: EntityManager, meta: EntityMetadata): Map<string, object> =>

@@ -2,7 +2,7 @@
 import { pointerTo } from '../../../../protocol/src/index.js';
 import { at, catalogued, type ErrorInit, JsonApiError } from '../../errors/json-api-error.js';
 import { idOfTarget } from '../../graph/ids.js';
-import type { Identity } from '../../graph/model.js';
+import type { Identity, Relation } from '../../graph/model.js';
 import { type Changes, type MemberGuard, targetsIn } from '../changes.js';
 import type { ParsedBody } from './parse-body.js';
 
@@ -43,10 +43,14 @@ export function memberGuards(
 
 /** `removed` has only members that the caller can see. One that the client listed is dropped by the host's choice. */
 export function assertMembersKept(
-  guard: MemberGuard | undefined,
-  removed: readonly Identity[],
-  isReordered: boolean,
+  changes: Changes | undefined,
+  {
+    relation,
+    removed,
+    moved,
+  }: Readonly<{ relation: Relation; removed: readonly Identity[]; moved?: unknown }>,
 ): void {
-  if (guard && (removed.some(({ id }) => !guard.listed.has(id)) || (isReordered && guard.keepsOrder)))
+  const guard = changes?.sent?.guards?.get(relation.name);
+  if (guard && (removed.some(({ id }) => !guard.listed.has(id)) || (moved && guard.keepsOrder)))
     throw new JsonApiError(guard.refusal);
 }

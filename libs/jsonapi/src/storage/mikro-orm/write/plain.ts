@@ -1,6 +1,7 @@
 // The inserts and updates of rows that are no entities: the request's values become the library's statements.
 import { type EntityProperty, isRaw, ReferenceKind, ValidationError } from '@mikro-orm/core';
 import { present, readMember, writeMember } from '../../../../../protocol/src/index.js';
+import { dataOf } from '../../../graph/mikro-orm/internals.js';
 import { rowKeyOf } from '../../../graph/mikro-orm/keys.js';
 import { exactId, identityIn, type Model } from '../../../graph/model.js';
 import { isLocalPlan } from '../../../plans/locality.js';
@@ -31,7 +32,7 @@ function payloadOf(
       readMember(values, prop.name) === undefined
     )
       writeMember(values, prop.name, prop.default);
-  const all = em.getComparator().prepareEntity(values) as Record<string, unknown>;
+  const all = dataOf(em, values) as Record<string, unknown>;
   const payload = stored ? Object.fromEntries(changed.map((name) => [name, all[name]])) : all;
   for (const [{ name }, target] of links) payload[name] = target ? exactId(target) : null;
   const missing =
