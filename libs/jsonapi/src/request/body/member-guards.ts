@@ -2,7 +2,7 @@
 import { pointerTo } from '../../../../protocol/src/index.js';
 import { at, catalogued, type ErrorInit, JsonApiError } from '../../errors/json-api-error.js';
 import { idOfTarget } from '../../graph/ids.js';
-import type { Identity, Relation } from '../../graph/model.js';
+import type { LinkChange } from '../../plans/write-plan.js';
 import { type Changes, type MemberGuard, targetsIn } from '../changes.js';
 import type { ParsedBody } from './parse-body.js';
 
@@ -44,11 +44,7 @@ export function memberGuards(
 /** `removed` has only members that the caller can see. One that the client listed is dropped by the host's choice. */
 export function assertMembersKept(
   changes: Changes | undefined,
-  {
-    relation,
-    removed,
-    moved,
-  }: Readonly<{ relation: Relation; removed: readonly Identity[]; moved?: unknown }>,
+  { relation, removed, moved }: LinkChange,
 ): void {
   const guard = changes?.sent?.guards?.get(relation.name);
   if (guard && (removed.some(({ id }) => !guard.listed.has(id)) || (moved && guard.keepsOrder)))
